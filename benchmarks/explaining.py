@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import lmemarket
-from lmemarket.explanation.market import Market
+from lmemarket.studies.explanation.market import Market
 
 TIME, BUS = "2016-04-18 13:00", "3066"
 

@@ -23,12 +23,13 @@ import pandas as pd
 import lmemarket
 from benchmarks import peers
 from benchmarks.measure import TEXAS, run_command, show, spread_days
-from lmemarket import runner, simulation
+from lmemarket import runner
 from lmemarket.agents.participants import Traders
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.results.record import Recorder
 from lmemarket.results.writer import RunWriter
+from lmemarket.simulation import model as simulation
 
 STEPS = {
     "offer": (Traders, "offer"),

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import lmemarket
 from lmemarket.results.result import reader_of
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation.model import MarketModel
 
 SAMPLED_WINDOWS = 12
 

@@ -10,18 +10,18 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from lmemarket.credits.section import check_rules, credit_section
 from lmemarket.errors import InputError
-from lmemarket.execution import Player
 from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter, claimed
+from lmemarket.running.player import Player
+from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.load import Scenario, load_scenario
-from lmemarket.simulation import MarketModel
-from lmemarket.workers import check_workers
+from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.credits.in_run import check_rules, credit_section
 
 Progress = Callable[[int, int], None]  # windows finished, and windows in all
 
@@ -133,7 +133,7 @@ def _add_sections(
     if scenario.settings.credits is not None:
         writer.add_section("credits", *credit_section(_reader(scenario, writer.folder)))
     if writer.header["agents_depart"]:
-        from lmemarket.experiments.section import experiment_section
+        from lmemarket.studies.experiments.against_truthful import experiment_section
 
         reader = _reader(scenario, writer.folder)
         writer.add_section("experiment", *experiment_section(scenario, reader, workers, scheduler))

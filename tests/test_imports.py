@@ -27,7 +27,7 @@ IMPORTS = {module: imported_by(path) for module, path in FILES.items()}
 
 def test_there_is_no_cycle():
     order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
-    assert order.index("lmemarket.market.grid") < order.index("lmemarket.simulation")
+    assert order.index("lmemarket.market.grid") < order.index("lmemarket.simulation.model")
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmemarket.cli import cases, experiment, explain, report, runs, sweep, trade, verify
+from lmemarket.cli import cases, explain, invest, report, runs, sweep, trade, verify
 from lmemarket.errors import LmeMarketError
 
 INTERRUPTED = 130
@@ -76,7 +76,7 @@ _register("Run", runs.run, runs.export, report.report, report.compare)
 _register("Cases", cases.cases, cases.init, cases.check, cases.convert)
 _register("Equilibrium", verify.verify, explain.explain)
 _register("Credits", trade.trade, trade.threshold, trade.cap)
-_register("Experiments", sweep.sweep, experiment.invest)
+_register("Experiments", sweep.sweep, invest.invest)
 
 
 def main() -> None:

@@ -8,11 +8,11 @@ from rich.table import Table
 from rich.text import Text
 
 from lmemarket.cli.display import console, plain_table
-from lmemarket.credits import wording
-from lmemarket.credits.threshold import first_to_deviate
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.window import time_label
 from lmemarket.results.wording import amount, whole
+from lmemarket.studies.credits import wording
+from lmemarket.studies.credits.threshold import first_to_deviate
 
 MOST_ROWS = 10
 MOST_BUYERS = 3

@@ -10,7 +10,7 @@ from lmemarket.cli import options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lmemarket.explanation.market import Market
+    from lmemarket.studies.explanation.market import Market
 
 MOST_ROWS = 50
 FILES = {"why": ("moves", "lines"), "kinks": ("kinks_buses", "kinks_lines"), "curve": ("curve",)}
@@ -68,8 +68,8 @@ def explain(
 ) -> None:
     """Say why a bus has its LME: who moves for one more MW, which lines bind, and for how long."""
     from lmemarket.errors import InputError
-    from lmemarket.explanation.market import Market
-    from lmemarket.scenarios.spreadsheet import write_csv
+    from lmemarket.studies.explanation.market import Market
+    from lmemarket.tables.spreadsheet import write_csv
 
     mode = "kinks" if kinks else "why" if curve is None else "curve"
     for wrong, cause in (
@@ -108,7 +108,7 @@ def _show_why(
 ) -> tuple[list["pd.DataFrame"], bool]:
     import pandas as pd
 
-    from lmemarket.explanation.why import explanation_of
+    from lmemarket.studies.explanation.why import explanation_of
 
     why = explanation_of(market, bus, time, None if reference is None else market.bus(reference))
     if bus is None:
@@ -125,9 +125,9 @@ def _show_curve(
     market: "Market", bus: int | None, time: str | None, mw: float
 ) -> list["pd.DataFrame"]:
     from lmemarket.cli.display import progress_bar
-    from lmemarket.explanation import text
-    from lmemarket.explanation.curves import curve_of
     from lmemarket.market.window import time_label
+    from lmemarket.studies.explanation import text
+    from lmemarket.studies.explanation.curves import curve_of
 
     period = market.period(time)
     bus = period.most_extreme_bus if bus is None else bus
@@ -145,8 +145,8 @@ def _show_kinks(
     market: "Market", buses: list[str] | None, lines: list[str] | None, times: object
 ) -> list["pd.DataFrame"]:
     from lmemarket.cli.display import progress_bar
-    from lmemarket.explanation import text
-    from lmemarket.explanation.sides import sides_of
+    from lmemarket.studies.explanation import text
+    from lmemarket.studies.explanation.sides import sides_of
 
     search = not buses and not lines
     with progress_bar("One-sided values", "periods") as progress:
@@ -177,7 +177,7 @@ def _show_kinks(
 
 
 def _show_notes(market: "Market") -> None:
-    from lmemarket.explanation.text import paragraph
+    from lmemarket.studies.explanation.text import paragraph
 
     for note in market.notes:
         typer.echo(f"\n{paragraph('Note:', note)}")

@@ -26,7 +26,7 @@ def run(
 ) -> None:
     """Run the market, check both theorems, and save the signals and accounts."""
     from lmemarket.cli.display import progress_bar, show_files, show_notes, show_run
-    from lmemarket.cli.experiment import show_experiment
+    from lmemarket.cli.experiment_display import show_experiment
     from lmemarket.cli.trade import show_credits
     from lmemarket.results.summary import failed_checks
     from lmemarket.runner import run_scenario

@@ -11,7 +11,7 @@ from lmemarket.cli import options
 from lmemarket.errors import InfeasibleError, LmeMarketError
 
 if TYPE_CHECKING:
-    from lmemarket.sweeps.tables import Tables
+    from lmemarket.results.sweep_tables import Tables
 
 COMBINATIONS_LISTED, PROBLEMS_LISTED = 24, 5
 TITLE_WIDTH = 16
@@ -45,8 +45,8 @@ def sweep(
 ) -> None:
     """Run a grid of settings and seeds into one table. Run it again to do only what is missing."""
     from lmemarket.cli.display import progress_bar, show_files, show_notes
+    from lmemarket.results.sweep_tables import FAILED, INFEASIBLE
     from lmemarket.sweeps.api import carry_out
-    from lmemarket.sweeps.job import FAILED, INFEASIBLE
     from lmemarket.sweeps.plan import plan_sweep
 
     plan = plan_sweep(scenario, None, seeds, options.overrides_from(assignments, start, hours))
@@ -59,7 +59,7 @@ def sweep(
         again = "Start it again without --overwrite" if overwrite else "Start it again"
         typer.echo(f"The sweep's finished runs are in {folder}. {again} to go on.", err=True)
         raise
-    _show(tables, made)
+    _show(tables, made, len(plan.jobs) - made)
     show_files(folder)
     if tables.failing_checks:
         raise typer.Exit(1)
@@ -69,13 +69,13 @@ def sweep(
         raise typer.Exit(InfeasibleError.exit_code)
 
 
-def _show(tables: "Tables", made: int) -> None:
+def _show(tables: "Tables", made: int, kept: int) -> None:
     from lmemarket.cli.display import console
-    from lmemarket.sweeps import wording
+    from lmemarket.report import sweep_wording as wording
 
     screen = console()
-    screen.print(f"{tables.plan.name}: {wording.extent(tables)}, {wording.tally(tables)}.")
-    if kept := len(tables.plan.jobs) - made:
+    screen.print(f"{tables.name}: {wording.extent(tables)}, {wording.tally(tables)}.")
+    if kept:
         screen.print(f"Made now: {made:,}. Already in the folder: {kept:,}.")
     _show_means(tables)
     for caution in wording.cautions(tables):
@@ -89,11 +89,11 @@ def _show(tables: "Tables", made: int) -> None:
 
 def _show_means(tables: "Tables") -> None:
     from lmemarket.cli.display import console, plain_table
+    from lmemarket.report.sweep_wording import headline_measures
+    from lmemarket.results.sweep_tables import CONFIDENCE
     from lmemarket.results.wording import whole
-    from lmemarket.sweeps.tables import CONFIDENCE
-    from lmemarket.sweeps.wording import headline_measures
 
-    screen, grid, estimate = console(), tables.plan.grid, tables.estimate
+    screen, grid, estimate = console(), tables.grid, tables.estimate
     titles = dict(list(next(iter(headline_measures(tables).values()), {}).items())[:2])
     if not titles:
         return
@@ -109,8 +109,8 @@ def _show_means(tables: "Tables") -> None:
     headers = [axis.name for axis in grid.axes]
     headers += [textwrap.fill(", ".join(title), TITLE_WIDTH) for title in titles.values()]
     table = plain_table(*headers, text_columns=len(grid.axes))
-    for row, combination in enumerate(tables.plan.combinations[:COMBINATIONS_LISTED]):
-        labels = [axis.labels[at] for axis, at in zip(grid.axes, combination.choice, strict=True)]
+    for row, choice in enumerate(list(grid.choices())[:COMBINATIONS_LISTED]):
+        labels = [axis.labels[at] for axis, at in zip(grid.axes, choice, strict=True)]
         table.add_row(*labels, *(cell(row, measure) for measure in titles))
     screen.print("", table, sep="\n")
     if grid.combinations > COMBINATIONS_LISTED:

@@ -31,7 +31,7 @@ def trade(
 ) -> None:
     """Trade carbon credits on a finished run, with no new dispatch. The run is not changed."""
     from lmemarket.cli.credit_display import show_trading
-    from lmemarket.credits.trading import trade as trade_on
+    from lmemarket.studies.credits.trading import trade as trade_on
 
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
@@ -49,7 +49,7 @@ def threshold(
 ) -> None:
     """Find the credit price at which a run's dispatch stops being an equilibrium."""
     from lmemarket.cli.credit_display import show_thresholds
-    from lmemarket.credits.threshold import credit_thresholds
+    from lmemarket.studies.credits.threshold import credit_thresholds
 
     table = credit_thresholds(run)
     _write(out, {"thresholds": table}, {}, overwrite)
@@ -73,8 +73,8 @@ def cap(
     """Find the carbon price that meets an emissions cap, and check the dispatch at that price."""
     from lmemarket.cli.credit_display import show_cap
     from lmemarket.cli.display import progress_bar, show_notes
-    from lmemarket.credits.cap import search_cap
     from lmemarket.scenarios.load import load_scenario
+    from lmemarket.studies.credits.cap import search_cap
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
     loaded = load_scenario(scenario, overrides)
@@ -118,7 +118,7 @@ def _write(
     summaries: Mapping[str, object],
     overwrite: bool,
 ) -> None:
-    from lmemarket.scenarios.spreadsheet import write_csv
+    from lmemarket.tables.spreadsheet import write_csv
 
     if folder is None:
         return

@@ -60,10 +60,10 @@ def verify(
     Exits 1 if they are not, and says who would deviate.
     """
     from lmemarket.cli.display import progress_bar
-    from lmemarket.verification.api import examine, present
-    from lmemarket.verification.findings import expect_room
-    from lmemarket.verification.judge import Tolerances
-    from lmemarket.verification.subject import subject_of
+    from lmemarket.studies.verification.api import examine, present
+    from lmemarket.studies.verification.findings import expect_room
+    from lmemarket.studies.verification.judge import Tolerances
+    from lmemarket.studies.verification.subject import subject_of
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
     tables = present({
@@ -98,8 +98,8 @@ def verify(
 
 def _verify_random(count: int, seed: int, workers: int | None, out: Path, overwrite: bool) -> int:
     from lmemarket.cli.display import progress_bar
-    from lmemarket.verification.trials import run_trials
-    from lmemarket.workers import available_cores
+    from lmemarket.running.workers import available_cores
+    from lmemarket.studies.verification.trials import run_trials
 
     workers = workers or (available_cores() if count >= GRIDS_WORTH_WORKERS else 1)
     with progress_bar("Random grids", "grids") as progress:

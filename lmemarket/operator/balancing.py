@@ -14,7 +14,7 @@ from lmemarket.market.network import Network
 from lmemarket.market.plans import Role
 from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
 from lmemarket.operator.diagnosis import least_imbalance
-from lmemarket.operator.grid_program import GridProgram, Start
+from lmemarket.operator.solving.grid_program import GridProgram, Start
 
 # Among equally good plans, do not cycle energy or leave demand unserved for nothing.
 NEEDLESS = [Role.CHARGE, Role.DISCHARGE, Role.FORWARD, Role.BACKWARD, Role.UNSERVED]

@@ -15,10 +15,10 @@ from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Duals, Signals
-from lmemarket.operator import warm_start
 from lmemarket.operator.diagnosis import Confirmed, least_imbalance
-from lmemarket.operator.grid_program import GridProgram, Start
-from lmemarket.operator.period_chain import PeriodChain
+from lmemarket.operator.solving import warm_start
+from lmemarket.operator.solving.grid_program import GridProgram, Start
+from lmemarket.operator.solving.period_chain import PeriodChain
 
 # A chain starts afresh after this many periods, which drops the lines that no longer bind.
 CHAIN_PERIODS = 24

@@ -23,8 +23,8 @@ from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Duals, Signals
-from lmemarket.operator import ties
 from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
+from lmemarket.operator.solving import ties
 
 _ADVICE = 'The single LP is ill-posed on all but small cases; set engine = "fast"'
 _HIGHS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

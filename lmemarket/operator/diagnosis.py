@@ -13,7 +13,7 @@ from lmemarket.market.plans import Plans, Role, Variables, nearest_zero
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Duals
 from lmemarket.market.window import Window
-from lmemarket.operator.grid_program import GridProgram, Start
+from lmemarket.operator.solving.grid_program import GridProgram, Start
 
 NAMED = 6  # how many buses, lines or units a message lists
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.credits.wording import CHECKS, SCHEMES
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.fuels import fuel_colours
@@ -16,6 +15,7 @@ from lmemarket.report.theme import Spec
 from lmemarket.report.verdicts import verdict
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import amount
+from lmemarket.studies.credits.wording import CHECKS, SCHEMES
 
 _MOST_NODES = 10
 _TITLES = {

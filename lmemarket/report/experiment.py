@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.experiments.wording import MEASURES, statements
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.clock import time_axis
@@ -13,6 +12,7 @@ from lmemarket.report.markup import Html, counted, decimals_for, fixed, tag, tex
 from lmemarket.report.page import Card, Figure, Section, Table
 from lmemarket.report.saved import saved_table, titled
 from lmemarket.results.reader import RunReader
+from lmemarket.studies.experiments.wording import MEASURES, statements
 
 _MOST_PORTFOLIOS = 6
 _FIGURES = ["profit", "gain", "carbon_gain_t", "regret", "regret_t", "refused_mwh"]

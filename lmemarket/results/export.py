@@ -10,7 +10,7 @@ from lmemarket.errors import InputError, did_you_mean
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
-from lmemarket.scenarios.spreadsheet import write_csv
+from lmemarket.tables.spreadsheet import write_csv
 
 # The time × name tables that are written unless others are asked for.
 USUAL = {

@@ -13,8 +13,8 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
-from lmemarket.outcome import Outcome
 from lmemarket.results.layout import PERIOD_TABLES, TABLE_OF_KIND, TOTALS, PeriodTable
+from lmemarket.simulation.outcome import Outcome
 
 Columns = dict[str, Floats]
 

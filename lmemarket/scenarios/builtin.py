@@ -8,7 +8,7 @@ from importlib import import_module
 import pandas as pd
 
 from lmemarket.scenarios.case import source_of
-from lmemarket.scenarios.source import Source
+from lmemarket.tables.source import Source
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _two_periods(storage: bool) -> Source:
 
 
 def _from_module(name: str) -> Source:
-    source: Source = import_module(f"lmemarket.scenarios.{name}").builtin()
+    source: Source = import_module(f"lmemarket.{name}").builtin()
     return source
 
 
@@ -75,6 +75,7 @@ BUILTINS = {
         partial(_from_module, "importers.rts_gmlc"),
     ),
     "texas": Builtin(
-        "A synthetic Texas grid: 2,000 buses, and a year of hours.", partial(_from_module, "texas")
+        "A synthetic Texas grid: 2,000 buses, and a year of hours.",
+        partial(_from_module, "scenarios.texas"),
     ),
 }

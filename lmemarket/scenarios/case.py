@@ -15,9 +15,9 @@ from lmemarket.market.grid import Grid
 from lmemarket.scenarios.assemble import assemble
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
-from lmemarket.scenarios.source import RawTable, Source
 from lmemarket.scenarios.validate import CleanTables, Columns, validate
 from lmemarket.settings import Settings
+from lmemarket.tables.source import RawTable, Source
 
 _DEFAULT_SETTINGS = Settings()
 

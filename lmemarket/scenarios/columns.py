@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Names
-from lmemarket.scenarios.cells import (
+from lmemarket.scenarios.headers import NAME, match_headers
+from lmemarket.scenarios.schema import Column, Table
+from lmemarket.settings.reading import FileSettings
+from lmemarket.tables.cells import (
     FLAGS,
     Cells,
     Numbers,
@@ -19,12 +22,9 @@ from lmemarket.scenarios.cells import (
     to_names,
     to_numbers,
 )
-from lmemarket.scenarios.findings import Findings, listed, quoted
-from lmemarket.scenarios.headers import NAME, match_headers
-from lmemarket.scenarios.limits import MAX_MAGNITUDE
-from lmemarket.scenarios.schema import Column, Table
-from lmemarket.scenarios.source import RawTable
-from lmemarket.settings.reading import FileSettings
+from lmemarket.tables.findings import Findings, listed, quoted
+from lmemarket.tables.limits import MAX_MAGNITUDE
+from lmemarket.tables.source import RawTable
 
 _NO_ROWS = pd.DataFrame()
 _UNIT_SPELLINGS = {

@@ -7,14 +7,14 @@ import numpy as np
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats
-from lmemarket.scenarios.cells import header_key, to_name
 from lmemarket.scenarios.columns import Draft, read_columns
-from lmemarket.scenarios.findings import Findings, listed, quoted
 from lmemarket.scenarios.fuels import find_fuel
-from lmemarket.scenarios.headers import expected_headers, misspelling_of
+from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import Column, Table
-from lmemarket.scenarios.tables import read_table
 from lmemarket.settings.reading import EmissionSettings, FileSettings
+from lmemarket.tables.cells import header_key, misspelling_of, to_name
+from lmemarket.tables.csv_files import read_table
+from lmemarket.tables.findings import Findings, listed, quoted
 
 RATE = "co2_t_per_mwh"
 

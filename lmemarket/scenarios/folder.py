@@ -1,17 +1,18 @@
-"""Read a case folder, and tell its tables from the other files or sheets beside them."""
+"""Read a case folder or workbook, and tell its tables from its other files or sheets."""
 
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from lmemarket.errors import InputError
-from lmemarket.scenarios.cells import header_key
-from lmemarket.scenarios.findings import Findings, listed
-from lmemarket.scenarios.headers import expected_headers, misspelling_of
+from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
-from lmemarket.scenarios.source import RawTable, Source
-from lmemarket.scenarios.tables import read_raw_time_table, read_table
-from lmemarket.scenarios.time_table import TIME_HEADERS
 from lmemarket.settings.reading import FileSettings
+from lmemarket.tables.cells import header_key, misspelling_of
+from lmemarket.tables.csv_files import read_raw_time_table, read_table
+from lmemarket.tables.findings import Findings, listed
+from lmemarket.tables.source import RawTable, Source
+from lmemarket.tables.time_table import TIME_HEADERS
+from lmemarket.tables.workbook import Workbook
 
 SCENARIO_FILE = "scenario.toml"
 
@@ -70,6 +71,19 @@ def read_folder(folder: Path, settings: FileSettings) -> Source:
         return read_table(origin, settings, headers_of(table))
 
     return gather(str(folder), tables, others, read, "{}.csv", findings)
+
+
+def read_workbook(path: Path, settings: FileSettings) -> Source:
+    book, ignored = Workbook(path), {header_key(name) for name in settings.ignore}
+    titles = {book.origin(t): t for t in book.titles if header_key(t) not in ignored}
+    keys = {origin: header_key(title).removesuffix("csv") for origin, title in titles.items()}
+    tables = {origin: key for origin, key in keys.items() if key in TABLE_NAMES}
+    others = {origin: title for origin, title in titles.items() if origin not in tables}
+
+    def read(origin: str, table: str) -> RawTable:
+        return book.table(titles[origin], headers_of(table))
+
+    return gather(str(path), tables, others, read, "{}", Findings())
 
 
 def _is_meant_as_scenario(path: Path) -> bool:

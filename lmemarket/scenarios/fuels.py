@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lmemarket.scenarios.cells import header_key
+from lmemarket.tables.cells import header_key
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
-from difflib import get_close_matches
 
-from lmemarket.scenarios.cells import header_key
-from lmemarket.scenarios.findings import Findings, listed, quoted
 from lmemarket.scenarios.schema import Column, Table
+from lmemarket.tables.cells import header_key, misspelling_of
+from lmemarket.tables.findings import Findings, listed, quoted
 
 NAME = "name"  # stands for any table's name column
 
@@ -61,17 +60,6 @@ def match_headers(
     if extras:
         findings.notes.append(f"{origin}: columns not used: {listed(extras, most=20)}.")
     return found
-
-
-def misspelling_of(word: str, known: Collection[str]) -> str | None:
-    """The known word that this one is a slip for, if any."""
-    key = header_key(word)[:100]
-    by_key = {header_key(name): name for name in known}
-    # Slips rarely touch the first letter: `power` is not `owner`.
-    same_start = [other for other in by_key if other[:1] == key[:1]]
-    nearest = get_close_matches(key, by_key, 1, 0.85) or get_close_matches(key, same_start, 1, 0.8)
-    swapped = [other for other in same_start if sorted(other) == sorted(key)]
-    return by_key[(nearest or swapped)[0]] if nearest or swapped else None
 
 
 def _meant_column(header: str, absent: Sequence[Column]) -> Column | None:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from lmemarket.scenarios.emissions import read_rates
-from lmemarket.scenarios.times import read_moment
 from lmemarket.settings import Settings
 from lmemarket.settings.parse import Layer, nest, resolve_settings
+from lmemarket.tables.times import read_moment
 
 _RATE_TABLES = {"by_unit": "generator", "by_fuel": "fuel"}
 _READING_SECTIONS = ("files", "time", "emissions")

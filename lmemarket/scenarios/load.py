@@ -11,16 +11,16 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.case import Case, case_from, implied_settings, read_again, source_of
-from lmemarket.scenarios.findings import Findings
-from lmemarket.scenarios.folder import find_scenario_file, read_folder, table_files
+from lmemarket.scenarios.folder import find_scenario_file, read_folder, read_workbook, table_files
 from lmemarket.scenarios.layers import PlacedLayer, settings_from
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.scenario_file import ScenarioFile, read_scenario_file
-from lmemarket.scenarios.source import Source
-from lmemarket.scenarios.workbook import WORKBOOK_SUFFIXES, read_workbook
 from lmemarket.settings import Settings
 from lmemarket.settings.parse import Layer, as_layer, nest
 from lmemarket.settings.reading import FileSettings
+from lmemarket.tables.findings import Findings
+from lmemarket.tables.source import Source
+from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
 
 _EXPECTED = (
     "a built-in name, a case folder, a scenario .toml, an .xlsx workbook, a MATPOWER .m or .mat, "
@@ -172,7 +172,7 @@ def _read(target: object, settings: FileSettings) -> Source:
         return source_of(target)
     if isinstance(target, Path) and target.suffix.lower() in WORKBOOK_SUFFIXES and target.is_file():
         return read_workbook(target, settings)
-    from lmemarket.scenarios.importers import read_foreign
+    from lmemarket.importers import read_foreign
 
     if (source := read_foreign(target, settings)) is not None:
         return source

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmemarket.errors import did_you_mean
-from lmemarket.scenarios.cells import header_key
 from lmemarket.scenarios.columns import Draft
-from lmemarket.scenarios.findings import Findings, listed, quoted
 from lmemarket.scenarios.profiles import Profiles
 from lmemarket.scenarios.schema import PROFILES, Column
+from lmemarket.tables.cells import header_key
+from lmemarket.tables.findings import Findings, listed, quoted
 
 
 def used_profiles(tables: dict[str, Draft]) -> set[str]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from lmemarket.market.arrays import Bools
 from lmemarket.scenarios.columns import Draft
-from lmemarket.scenarios.findings import Findings, listed, quoted
 from lmemarket.scenarios.profiles import Profiles
+from lmemarket.tables.findings import Findings, listed, quoted
 
 # A limit and its profile are rounded apart, so a product may miss an equal limit by this much.
 ROUNDING = 1e-12

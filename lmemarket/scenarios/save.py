@@ -13,9 +13,9 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.scenarios.folder import SCENARIO_FILE, find_scenario_file, table_files
 from lmemarket.scenarios.schema import PROFILES, TABLES
-from lmemarket.scenarios.spreadsheet import write_csv
-from lmemarket.scenarios.times import FIRST_TIME, zone_name
 from lmemarket.settings.parse import Layer, nest
+from lmemarket.tables.spreadsheet import write_csv
+from lmemarket.tables.times import FIRST_TIME, zone_name
 
 NOTES_FILE = "conversion-notes.txt"
 _ALWAYS_WRITTEN = {"generators": ("cost_per_mwh", "co2_t_per_mwh")}

@@ -197,6 +197,4 @@ TABLES = {table.name: table for table in (BUSES, LINES, GENERATORS, OFFERS, LOAD
 
 # The profiles table has `time`, then a column of numbers for each profile.
 PROFILES = "profiles"
-TIME = "time"
-PERIOD_HOURS = "period_hours"  # a reserved column, since a single row has no spacing
 TABLE_NAMES = (*TABLES, PROFILES)

@@ -8,17 +8,17 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Ints
-from lmemarket.scenarios.cells import Cells
 from lmemarket.scenarios.columns import read_columns
 from lmemarket.scenarios.emissions import resolve_rates
-from lmemarket.scenarios.findings import Findings
 from lmemarket.scenarios.offers import check_offers, replace_quadratics
 from lmemarket.scenarios.profiles import Profiles, read_profiles
 from lmemarket.scenarios.references import resolve_references, used_profiles
 from lmemarket.scenarios.rules import check_rules, derive_defaults
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
-from lmemarket.scenarios.source import Source
 from lmemarket.settings import Settings
+from lmemarket.tables.cells import Cells
+from lmemarket.tables.findings import Findings
+from lmemarket.tables.source import Source
 
 Columns = dict[str, Cells]
 

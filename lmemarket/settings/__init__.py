@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.settings.credits import CreditSettings
-from lmemarket.settings.experiment import ExperimentSettings
 from lmemarket.settings.reading import EmissionSettings, FileSettings, TimeSettings
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, field_validator
 
-from lmemarket.settings.section import Section
+from lmemarket.settings.base import Section
 from lmemarket.settings.selection import Kind, Name, Selection, as_list
 
 SHARE_ROUNDING = 1e-9

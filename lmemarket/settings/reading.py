@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from lmemarket.errors import did_you_mean
-from lmemarket.settings.section import Section
+from lmemarket.settings.base import Section
 
 
 class FileSettings(Section):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Names
 from lmemarket.market.roster import Roster
-from lmemarket.settings.section import Section
+from lmemarket.settings.base import Section
 
 Kind = Literal["load", "generator", "storage", "link", "line"]
 

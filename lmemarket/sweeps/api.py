@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from lmemarket.report.page import plotly_figures
+from lmemarket.report.sweep_page import plot_sections
+from lmemarket.report.sweep_wording import tally
+from lmemarket.results.sweep_tables import Record, Tables
 from lmemarket.runner import Progress
+from lmemarket.running.workers import available_cores, check_workers, open_pool
 from lmemarket.sweeps.folder import SweepFolder
-from lmemarket.sweeps.job import Record, perform, solver_versions
-from lmemarket.sweeps.page import plot_sections
+from lmemarket.sweeps.job import perform, solver_versions
 from lmemarket.sweeps.plan import Plan, plan_sweep
-from lmemarket.sweeps.tables import Tables
-from lmemarket.sweeps.wording import tally
-from lmemarket.workers import available_cores, check_workers, open_pool
 
 
 class Sweep:
@@ -28,7 +28,7 @@ class Sweep:
         self._tables, self._folder = tables, folder
 
     def __repr__(self) -> str:
-        return f"<Sweep {self._tables.plan.name!r}: {tally(self._tables)}>"
+        return f"<Sweep {self._tables.name!r}: {tally(self._tables)}>"
 
     @property
     def folder(self) -> Path | None:
@@ -108,7 +108,7 @@ def carry_out(
             records = folder.results(plan)
         missing = [job for job in plan.jobs if job.key not in records]
         if folder and missing:  # whatever stops the sweep, no table of earlier inputs is left
-            folder.publish(Tables(plan, records))
+            folder.publish(plan.tables(records))
         try:
             progress(0, len(missing))
             for done, (position, result) in enumerate(pool.as_finished(missing), start=1):
@@ -118,7 +118,7 @@ def carry_out(
                     folder.add(key, records[key])
                 progress(done, len(missing))
         finally:
-            tables = Tables(plan, records)
+            tables = plan.tables(records)
             if folder:
                 folder.publish(tables)
     return tables, len(missing)

@@ -11,14 +11,13 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from lmemarket.errors import InputError, LmeMarketError
+from lmemarket.report.sweep_page import sweep_page
 from lmemarket.results.layout import LOCK, REPORT
 from lmemarket.results.summary import FINISHED, UNFINISHED, library_versions
+from lmemarket.results.sweep_tables import CONFIDENCE, INFEASIBLE, PENDING, Record, Tables
 from lmemarket.results.writer import write_atomically
-from lmemarket.scenarios.spreadsheet import write_csv
-from lmemarket.sweeps.job import INFEASIBLE, PENDING, Record
-from lmemarket.sweeps.page import sweep_page
 from lmemarket.sweeps.plan import Plan
-from lmemarket.sweeps.tables import CONFIDENCE, Tables
+from lmemarket.tables.spreadsheet import write_csv
 
 FORMAT = 1
 
@@ -113,16 +112,15 @@ class SweepFolder:
         return self.path / RECORDS / f"{key}.json"
 
     def _save_summary(self, tables: Tables, status: str) -> None:
-        plan = tables.plan
         summary = {
             "format": FORMAT,
             "status": status,
-            "name": plan.name,
-            "grid": {axis.name: axis.cells for axis in plan.grid.axes},
-            "seeds": sorted({job.seed for job in tables.jobs}),
+            "name": tables.name,
+            "grid": {axis.name: axis.cells for axis in tables.grid.axes},
+            "seeds": sorted(set(tables.seeds)),
             "runs": tables.counts,
             "confidence": CONFIDENCE,
-            "notes": plan.notes,
+            "notes": tables.notes,
             "versions": library_versions(),
         }
         write_atomically(self.path / SUMMARY, _json(summary))

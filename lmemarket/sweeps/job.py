@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from math import isfinite
 from pathlib import Path
@@ -10,15 +10,13 @@ from typing import Any
 
 import cloudpickle
 
-from lmemarket.errors import InfeasibleError, LmeMarketError
+from lmemarket.errors import LmeMarketError
 from lmemarket.results.result import Result
 from lmemarket.results.summary import FINISHED, failed_checks, library_versions
+from lmemarket.results.sweep_tables import Record
 from lmemarket.runner import run_scenario
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.load import Scenario
-
-INFEASIBLE, FAILED, PENDING = "infeasible", "failed", "pending"
-STATUSES = (FINISHED, INFEASIBLE, FAILED, PENDING)
 
 _NOT_MEASURES = ("format", "planned_windows", "agents_depart", "settings", "versions", "notes")
 _OF_PORTFOLIOS = ("gain", "carbon_gain_t", "regret", "regret_t")
@@ -41,20 +39,6 @@ class Job:
     @property
     def key(self) -> str:
         return f"{self.digest[:32]}-{self.seed}"
-
-
-@dataclass(frozen=True)
-class Record:
-    status: str
-    error: str = ""
-    measures: Mapping[str, float | None] = field(default_factory=dict)
-    failed_checks: tuple[str, ...] = ()
-
-    @classmethod
-    def of_error(cls, error: Exception) -> "Record":
-        kind = "" if isinstance(error, LmeMarketError) else f"{type(error).__name__}: "
-        text = f"{kind}{error}".encode(errors="replace").decode()
-        return cls(INFEASIBLE if isinstance(error, InfeasibleError) else FAILED, text)
 
 
 def perform(scratch: str | None, versions: Mapping[str, str], job: Job) -> Record:

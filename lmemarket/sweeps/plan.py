@@ -7,18 +7,19 @@ from pathlib import Path
 from reprlib import repr as brief
 from typing import Any
 
-from lmemarket.credits.section import check_rules
 from lmemarket.errors import InputError
-from lmemarket.experiments.loading import create
-from lmemarket.pickling import pickled
+from lmemarket.results.sweep_tables import PENDING, Record, Tables
+from lmemarket.running.pickling import pickled
 from lmemarket.scenarios.case import Case, implied_settings
 from lmemarket.scenarios.layers import PlacedLayer, settings_from
 from lmemarket.scenarios.load import Located
+from lmemarket.scenarios.sweep_grid import CASE, SEED, SEEDS, SweepGrid, read_grid
 from lmemarket.settings import Settings
 from lmemarket.settings.parse import Layer, as_layer
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation.loading import create
+from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.credits.in_run import check_rules
 from lmemarket.sweeps.fingerprint import Fingerprint
-from lmemarket.sweeps.grid import CASE, SEED, SEEDS, SweepGrid, read_grid
 from lmemarket.sweeps.job import Job, solver_versions
 
 PROBLEMS_LISTED = 20
@@ -43,6 +44,12 @@ class Plan:
         """Seed by seed, so that an interrupted sweep has something of every combination."""
         by_seed = zip(*(each.jobs for each in self.combinations), strict=True)
         return list({job.key: job for jobs in by_seed for job in jobs}.values())
+
+    def tables(self, records: Mapping[str, Record]) -> Tables:
+        """Of its own runs alone, whatever else `records` has."""
+        jobs = [job for each in self.combinations for job in each.jobs]
+        runs = [(job.seed, records.get(job.key, Record(PENDING))) for job in jobs]
+        return Tables(self.name, self.grid, self.notes, runs)
 
 
 def plan_sweep(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lmemarket
-from lmemarket.credits.trading import trade
+from lmemarket.studies.credits.trading import trade
 from tests.grids import grid_g, profiles
 
 WIND = {"generator": "wind", "bus": "1", "fuel": "wind", "cost_per_mwh": 0, "co2_t_per_mwh": 0}

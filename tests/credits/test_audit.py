@@ -5,12 +5,12 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from lmemarket.credits.audit import audit
-from lmemarket.credits.history import History
-from lmemarket.credits.market import hold_market
-from lmemarket.credits.rulebook import Rulebook
 from lmemarket.results.result import reader_of
 from lmemarket.settings.credits import CreditSettings
+from lmemarket.studies.credits.audit import audit
+from lmemarket.studies.credits.history import History
+from lmemarket.studies.credits.market import hold_market
+from lmemarket.studies.credits.rulebook import Rulebook
 from tests.credits.support import run
 
 

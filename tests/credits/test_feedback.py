@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linprog
 
 from lmemarket import InfeasibleError, InputError
-from lmemarket.credits.cap import best_response_in_money, meet_cap
-from lmemarket.credits.priced import model_at
-from lmemarket.credits.threshold import credit_thresholds
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.settings import Settings
+from lmemarket.studies.credits.cap import best_response_in_money, meet_cap
+from lmemarket.studies.credits.priced import model_at
+from lmemarket.studies.credits.threshold import credit_thresholds
 from tests.credits.support import random_case, run
 from tests.grids import FREE_LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 
@@ -193,7 +193,7 @@ def test_a_cap_with_storage_ramps_and_congestion(seed):
 
 
 def test_the_cap_check_fails_on_a_wrong_mixture(monkeypatch):
-    monkeypatch.setattr("lmemarket.credits.cap._mix", lambda first, second, share: first)
+    monkeypatch.setattr("lmemarket.studies.credits.cap._mix", lambda first, second, share: first)
     check = meet_cap(G_FREE, 70).summary["checks"]["cap"]
     assert (check["holds"], check["gaps"]["emissions"]["gap"]) == (False, approx(30))
 

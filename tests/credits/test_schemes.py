@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lmemarket.credits import flow_tracing
+from lmemarket.studies.credits import flow_tracing
 from tests.credits.support import one_bus, random_case, run, traded
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 

@@ -2,7 +2,7 @@
 
 import lmemarket
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation.model import MarketModel
 from tests.grids import grid_g, profiles
 
 

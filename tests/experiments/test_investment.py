@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.experiments.investment import invest
+from lmemarket.studies.investment.rounds import invest
 from tests.grids import LINE, grid_g
 
 WIND = {"name": "new wind", "kind": "wind", "bus": 1, "step_mw": 30, "annual_cost_per_mw": 50_000}

@@ -13,7 +13,7 @@ from pytest import approx
 
 import lmemarket
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation.model import MarketModel
 from lmemarket.strategies import Bandit, Markup, Signals, Strategy
 from tests.experiments.support import one_bus, run, unit
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g

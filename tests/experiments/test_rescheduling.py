@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from lmemarket.experiments.nearest import nearest_plan
 from lmemarket.market.plans import Role
 from lmemarket.strategies import Strategy
+from lmemarket.studies.experiments.nearest import nearest_plan
 from tests.experiments.support import agents, one_bus, outcomes, run, unit
 from tests.grids import LOAD, grid_g, profiles
 

@@ -4,9 +4,9 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.experiments.wording import statements
 from lmemarket.results.summary import failed_checks
 from lmemarket.strategies import Markup, Strategy
+from lmemarket.studies.experiments.wording import statements
 from tests.experiments.support import agents, one_bus, run, unit
 from tests.grids import FREE_LINE, LOAD, UNIT_A, UNIT_B, grid_g
 

@@ -12,7 +12,7 @@ from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 from lmemarket.operator.clearing import clear
 from lmemarket.settings import Settings
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation.model import MarketModel
 from tests.grids import grid_g, profiles
 
 

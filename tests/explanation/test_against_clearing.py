@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from lmemarket.explanation.curves import emissions_curve
-from lmemarket.explanation.marginal_units import marginal_unit_formula
-from lmemarket.explanation.market import Market
-from lmemarket.explanation.sides import one_sided
-from lmemarket.explanation.why import explain
+from lmemarket.studies.explanation.curves import emissions_curve
+from lmemarket.studies.explanation.marginal_units import marginal_unit_formula
+from lmemarket.studies.explanation.market import Market
+from lmemarket.studies.explanation.sides import one_sided
+from lmemarket.studies.explanation.why import explain
 from tests.explanation.support import feasible_cases, totals, with_demand, with_limit
 
 # Far less than the distance between breakpoints on these grids, and far more than rounding.

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from lmemarket.cli import app
-from lmemarket.explanation import why
+from lmemarket.studies.explanation import why
 from tests.explanation.support import one_bus, wind_coal_gas
 
 

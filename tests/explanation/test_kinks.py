@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from lmemarket import InputError
-from lmemarket.explanation.curves import emissions_curve
-from lmemarket.explanation.sides import one_sided
+from lmemarket.studies.explanation.curves import emissions_curve
+from lmemarket.studies.explanation.sides import one_sided
 from tests.explanation.support import one_bus, wind_coal_gas
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 

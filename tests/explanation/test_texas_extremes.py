@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.explanation.marginal_units import marginal_unit_formula
-from lmemarket.explanation.market import Market
-from lmemarket.explanation.why import explain
+from lmemarket.studies.explanation.marginal_units import marginal_unit_formula
+from lmemarket.studies.explanation.market import Market
+from lmemarket.studies.explanation.why import explain
 from tests.explanation.support import totals, with_demand
 
 FOLDER = Path(__file__).parents[3] / "shared" / "cases" / "texas-2016"

@@ -9,11 +9,11 @@ from pytest import approx
 
 import lmemarket
 from lmemarket import InputError, SolverError
-from lmemarket.explanation import why as why_module
-from lmemarket.explanation.directions import DirectionalProgram
-from lmemarket.explanation.market import Market
-from lmemarket.explanation.sides import one_sided
-from lmemarket.explanation.why import explain
+from lmemarket.studies.explanation import why as why_module
+from lmemarket.studies.explanation.directions import DirectionalProgram
+from lmemarket.studies.explanation.market import Market
+from lmemarket.studies.explanation.sides import one_sided
+from lmemarket.studies.explanation.why import explain
 from tests.explanation.support import one_bus, wind_coal_gas
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from lmemarket.scenarios.importers import _reader_of_path, read_foreign
+from lmemarket.importers import _reader_of_path, read_foreign
 
 
 @pytest.mark.parametrize(

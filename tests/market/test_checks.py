@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import lmemarket
-from lmemarket import simulation
 from lmemarket.agents.participants import GeneratorFleet
 from lmemarket.operator import clearing
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.settings import Settings
-from lmemarket.simulation import MarketModel
+from lmemarket.simulation import model as simulation
+from lmemarket.simulation.model import MarketModel
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import lmemarket
-from lmemarket.operator.interior_guess import InteriorPoint
+from lmemarket.operator.solving.interior_guess import InteriorPoint
 from tests.grids import assert_all_hold, profiles
 
 BUSES, UNITS, BATTERIES, PERIODS = 8, 14, 24, 8

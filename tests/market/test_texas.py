@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import lmemarket
-from lmemarket.operator import clearing, warm_start
+from lmemarket.operator import clearing
+from lmemarket.operator.solving import warm_start
 from tests.grids import assert_all_hold
 
 TEXAS = Path(__file__).parents[3] / "shared" / "cases" / "texas-2016"

@@ -7,12 +7,12 @@ import re
 from math import inf
 from pathlib import Path
 
-from lmemarket.scenarios import limits
 from lmemarket.scenarios.columns import allowed
 from lmemarket.scenarios.fuels import FUELS
 from lmemarket.scenarios.schema import TABLES
 from lmemarket.settings import Settings
 from lmemarket.settings.parse import MAX_NESTING
+from lmemarket.tables import limits
 
 PAGE = Path(__file__).parents[2] / "docs" / "inputs.md"
 GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

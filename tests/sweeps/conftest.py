@@ -1,7 +1,7 @@
 import cloudpickle
 import pytest
 
-from lmemarket import workers
+from lmemarket.running import workers
 from lmemarket.sweeps import api
 
 

@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import lmemarket
-from lmemarket import simulation
 from lmemarket.cli import app
+from lmemarket.simulation import model as simulation
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, MARKUP, OWN, study
 

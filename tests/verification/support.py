@@ -5,9 +5,9 @@ import pandas as pd
 from hypothesis import HealthCheck, assume, settings
 from hypothesis import strategies as st
 
-from lmemarket.verification.properties import Played
-from lmemarket.verification.random_grids import FEATURES, random_grid
-from lmemarket.verification.schedules import SCHEDULES, direction
+from lmemarket.studies.verification.properties import Played
+from lmemarket.studies.verification.random_grids import FEATURES, random_grid
+from lmemarket.studies.verification.schedules import SCHEDULES, direction
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -9,7 +9,7 @@ from hypothesis import given
 import lmemarket
 from lmemarket.operator import combined
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.verification.properties import Played, invariance_faults, slope_faults
+from lmemarket.studies.verification.properties import Played, invariance_faults, slope_faults
 from tests.grids import FREE_LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 from tests.verification.support import examples, feasible, grids, with_engine
 

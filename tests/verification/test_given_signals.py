@@ -7,8 +7,8 @@ from hypothesis import given
 
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.operator.clearing import clear
-from lmemarket.verification.api import assert_equilibrium, verify
-from lmemarket.verification.properties import Played
+from lmemarket.studies.verification.api import assert_equilibrium, verify
+from lmemarket.studies.verification.properties import Played
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 from tests.verification.support import examples, exported, feasible, grids, seeds, with_engine
 

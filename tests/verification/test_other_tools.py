@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmemarket.verification.api import assert_equilibrium, verify
+from lmemarket.studies.verification.api import assert_equilibrium, verify
 
 
 def test_pypsas_interior_point_solution_rounded_in_csv_files(tmp_path):

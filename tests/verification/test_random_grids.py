@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.verification.properties import (
+from lmemarket.studies.verification.properties import (
     Played,
     invariance_faults,
     slope_faults,
     theorem_faults,
 )
-from lmemarket.verification.random_grids import random_grid
+from lmemarket.studies.verification.random_grids import random_grid
 from tests.grids import UNIT_A, UNIT_B, grid_g
 from tests.verification.support import examples, feasible, grids, seeds
 

@@ -11,7 +11,7 @@ import lmemarket
 from lmemarket import InputError
 from lmemarket.agents import participants
 from lmemarket.cli import app
-from lmemarket.verification.api import verify
+from lmemarket.studies.verification.api import verify
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g, profiles
 
 TIMES = pd.date_range("2024-01-01", periods=4, freq="h")

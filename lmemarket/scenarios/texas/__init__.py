@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lmemarket.scenarios.source import RawTable, Source
+from lmemarket.tables.source import RawTable, Source
 
 _TABLES = ("buses", "lines", "generators", "loads", "storage", "profiles")
 _NOTES = (

@@ -1,0 +1,63 @@
+"""`lmemarket invest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lmemarket.cli import options
+
+if TYPE_CHECKING:
+    from lmemarket.studies.investment.rounds import Investment
+
+LISTED = 8  # rows of a table that may be long
+
+
+def invest(
+    scenario: options.ScenarioArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The study's folder; by default a new one under runs/."),
+    ] = None,
+    start: options.StartOption = None,
+    hours: options.HoursOption = None,
+    overwrite: options.OverwriteOption = False,
+    assignments: options.SetOption = None,
+) -> None:
+    """Let investors add wind, solar, storage and line capacity for as long as it pays."""
+    from lmemarket.cli.display import console, progress_bar
+    from lmemarket.scenarios.load import load_scenario
+    from lmemarket.studies.investment.rounds import invest_in
+
+    loaded = load_scenario(scenario, options.overrides_from(assignments, start, hours))
+    folder = out or options.default_folder(loaded.name, reuse=overwrite)
+    with progress_bar(loaded.name, "rounds") as progress:
+        study = invest_in(loaded, folder, overwrite, progress)
+    _show_investment(study)
+    console().print(f"\nSaved in {folder}", soft_wrap=True)
+    if study.summary["failed_windows"]:
+        console().print(f"A check FAILS in {study.summary['failed_windows']} windows.")
+        raise typer.Exit(1)
+
+
+def _show_investment(study: "Investment") -> None:
+    from lmemarket.cli.display import console, plain_table
+    from lmemarket.results.wording import whole
+    from lmemarket.studies.experiments.wording import MEASURES
+
+    screen, summary = console(), study.summary
+    ending = "nothing more pays" if summary["settled"] else "more would pay: allow more rounds"
+    screen.print(f"{summary['name']}: after round {summary['rounds'] - 1}, {ending}.\n")
+    table = plain_table("Candidate", "Built, MW", "Energy, $/MW", "Credits, $/MW", "Cost, $/MW")
+    last = study.appraisals[study.appraisals["round_number"] == summary["rounds"] - 1]
+    columns = ["built_mw", "energy_revenue_per_mw", "credit_revenue_per_mw", "annual_cost_per_mw"]
+    for name, figures in zip(last["candidate"], last[columns].to_numpy(), strict=True):
+        table.add_row(name, *map(whole, figures))
+    screen.print(table)
+    screen.print("Revenues are a year's, of one more MW in the last round.\n", style="dim")
+    table = plain_table("A year", "Before", "After", "Change")
+    for key, (label, unit) in {"investment_cost": ("Investment cost", "$"), **MEASURES}.items():
+        before, after = summary["before"].get(key), summary["after"].get(key)
+        if before is not None and after is not None and (before or after):
+            table.add_row(f"{label}, {unit}", whole(before), whole(after), whole(after - before))
+    screen.print(table)

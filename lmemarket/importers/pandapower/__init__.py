@@ -1,0 +1,29 @@
+"""pandapower networks, as objects or JSON. Both are read without importing pandapower."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from lmemarket.importers.foreign import MAX_FILE_BYTES
+from lmemarket.importers.pandapower.branches import branches, energised
+from lmemarket.importers.pandapower.injections import generators, links, loads
+from lmemarket.importers.pandapower.net import Net, parse_json
+from lmemarket.importers.quadratics import with_fine_blocks
+from lmemarket.tables.source import Source
+from lmemarket.tables.text import read_bytes
+
+
+def read(source: object) -> Source:
+    if isinstance(source, Path):
+        net = Net(parse_json(read_bytes(source, MAX_FILE_BYTES), str(source)), str(source))
+    else:
+        net = Net(cast(Mapping[str, object], source), "the pandapower network")
+    # A zero rating or voltage gives values that are not finite, and those are refused by row.
+    with np.errstate(all="ignore"):
+        tables = energised(net, *branches(net))
+        tables["generators"], tables["offers"] = generators(net)
+        tables["loads"], tables["links"] = loads(net), links(net)
+        notes = [*dict.fromkeys(net.notes), *net.account_for_the_rest()]
+        return with_fine_blocks(Source(tables, notes))

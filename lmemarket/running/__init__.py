@@ -1,0 +1,1 @@
+"""Playing windows here, on processes or on Dask."""

@@ -1,0 +1,1 @@
+"""The Mesa model, its outcome, and the agents that run strategies."""

@@ -1,0 +1,129 @@
+"""The traders of an experiment: strategists for some units, and truthful fleets for the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.agents.best_response import best_flows
+from lmemarket.agents.participants import Traders
+from lmemarket.market.accounts import Accounts
+from lmemarket.market.arrays import Bools, Floats, Names
+from lmemarket.market.dispatch import Answers, Response
+from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
+from lmemarket.market.roster import Roster
+from lmemarket.market.signals import Signals
+from lmemarket.market.window import Window
+from lmemarket.simulation.strategist import Strategist
+from lmemarket.strategies import Signals as LabelledSignals
+
+
+class StrategicTraders(Traders):
+    def __init__(
+        self,
+        truthful: Traders,
+        strategists: list[Strategist],
+        roster: Roster,
+        buses: Names,
+        carbon_price: float,
+    ) -> None:
+        super().__init__(truthful.fleets, truthful.lines, truthful.carry_state)
+        self.strategists, self.carbon_price = strategists, carbon_price
+        self.buses = pd.Index(buses, name="bus", dtype=str)
+        accounts = np.concatenate([strategist.accounts for strategist in strategists])
+        self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
+        self.stated: Offer
+        self.heard: LabelledSignals
+        self.window: Window
+
+    def offer(self, window: Window) -> Offer:
+        self.window, truth = window, super().offer(window)
+        for strategist in self.strategists:
+            strategist.offer(window, truth)
+        return self._state()
+
+    def hear(self, signals: Signals, average_co2_t_per_mwh: Floats) -> None:
+        published = signals.without_carbon_price(self.carbon_price)
+        times = self.window.times.rename("time")
+        self.heard = LabelledSignals(
+            pd.DataFrame(published.lmp.T, times, self.buses),
+            pd.DataFrame(published.lme.T, times, self.buses),
+            pd.Series(average_co2_t_per_mwh, times),
+            _resolution=(signals.money.resolution, signals.carbon.resolution),
+        )
+
+    def revise(self) -> Bools:
+        """Let strategies answer the first signals. Marks the variables of those that changed."""
+        revised = np.zeros(len(self.truth.plans.variables), dtype=bool)
+        for strategist in self.strategists:
+            if strategist.revises and strategist.revise(self.heard):
+                revised |= strategist.rows
+        if revised.any():
+            self._state()
+        return revised
+
+    def respond(self, signals: Signals) -> Answers:
+        """Strategies choose the plans. The best plan, and so regret, stays the truthful one."""
+        answers = super().respond(signals)
+        truthful, flows = answers.participants, answers.network
+        own = [strategist.respond(self.heard).plans for strategist in self.strategists]
+        plans = self._overlaid(truthful.plans, own)
+        if len(self.blind_lines):
+            sci = signals.carbon.line.copy()
+            sci[self.blind_lines] = 0.0
+            seen = replace(signals, carbon=replace(signals.carbon, line=sci))
+            flows = best_flows(self.lines.limits, seen)
+        return Answers(Response(plans, _best(truthful, plans), truthful.unbounded), flows)
+
+    def close(self, plan: Floats, accounts: Accounts) -> None:
+        super().close(plan, accounts)
+        for each in self.strategists:
+            if len(each.units):
+                own = accounts.profit[each.units], accounts.carbon_t[each.units]
+                each.learn(plan[each.rows], *own, self.heard)
+
+    @property
+    def stateless(self) -> bool:
+        return super().stateless and all(each.stateless for each in self.strategists)
+
+    def memory(self) -> dict[str, Any] | None:
+        fleets, learnt = super().memory(), [each.memory() for each in self.strategists]
+        return None if fleets is None or None in learnt else fleets | {"strategies": learnt}
+
+    def recall(self, memory: Mapping[str, Any]) -> None:
+        super().recall(memory)
+        for strategist, learnt in zip(self.strategists, memory["strategies"], strict=True):
+            strategist.recall(learnt)
+
+    def _state(self) -> Offer:
+        parts = [strategist.stated._offer for strategist in self.strategists]
+        cost, co2 = self.truth.cost_per_mwh.copy(), self.truth.co2_t_per_mwh.copy()
+        for strategist, part in zip(self.strategists, parts, strict=True):
+            cost[strategist.rows], co2[strategist.rows] = part.cost_per_mwh, part.co2_t_per_mwh
+        plans = self._overlaid(self.truth.plans, [part.plans for part in parts])
+        self.stated = Offer(plans, cost, co2)
+        return self.stated
+
+    def _overlaid(self, everyone: Plans, own: Sequence[Plans]) -> Plans:
+        """Everyone's plans, with each strategist's bounds in place of its units'."""
+        lower, upper, rows = everyone.lower.copy(), everyone.upper.copy(), everyone.constraints
+        row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
+        for strategist, plans in zip(self.strategists, own, strict=True):
+            lower[strategist.rows], upper[strategist.rows] = plans.lower, plans.upper
+            if plans.constraints:
+                its = np.isin(rows.agent, strategist.units)
+                row_lower[its], row_upper[its] = plans.constraints.lower, plans.constraints.upper
+        constraints = replace(rows, lower=row_lower, upper=row_upper)
+        return Plans(everyone.variables, lower, upper, constraints)
+
+
+def _best(truthful: Response, answered: Plans) -> Floats:
+    """Only a load's strategy knows how flexible it is, so the demand it answers is its best."""
+    best, variables = truthful.best.copy(), answered.variables
+    demand, unserved = variables.role == Role.DEMAND, variables.role == Role.UNSERVED
+    best[demand] = nearest_zero(answered.lower[demand], answered.upper[demand])
+    its_load = np.searchsorted(variables.agent[demand], variables.agent[unserved])
+    best[unserved] = np.where(best[unserved] > 0, np.maximum(best[demand][its_load], 0.0), 0.0)
+    return best

@@ -1,0 +1,151 @@
+"""The credit market, as a Mesa model. One step is one compliance period."""
+
+from dataclasses import dataclass, fields
+from operator import attrgetter
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.agents.base import Model
+from lmemarket.market.arrays import Floats
+from lmemarket.studies.credits import auction
+from lmemarket.studies.credits.history import History
+from lmemarket.studies.credits.registry import Registry, labelled
+from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.studies.credits.traders import Statement, Trader
+
+# A marginal unit's account is zero but for rounding, which must not be sold as a credit.
+ROUNDING_T = 1e-9
+ROUNDING_OF_TURNOVER = 1e-13
+
+FIGURES = [field.name for field in fields(Statement)]
+
+
+@dataclass(frozen=True)
+class Books:
+    """Everything that trading wrote down."""
+
+    journal: pd.DataFrame
+    statements: pd.DataFrame  # a row for each period and owner with anything to state
+    auctions: pd.DataFrame  # by period
+
+
+class CreditMarket(Model):
+    def __init__(self, rules: Rulebook, history: History) -> None:
+        super().__init__(rng=0)  # nothing here is random
+        self.rules, self.history = rules, history
+        self.registry = Registry()
+        self.traders = [Trader(self, *owner, self.registry) for owner in enumerate(rules.terms)]
+        self._rounding_t = ROUNDING_T + ROUNDING_OF_TURNOVER * history.turnover_t
+        self._statements: list[Floats] = []
+        self._auctions: list[tuple[float, float, float]] = []
+        self.seal()
+
+    def step(self) -> None:
+        active = self._open(self.history.carbon_t[self.registry.period])
+        bids = [order for trader in active for order in trader.bids()]
+        asks = [order for trader in active for order in trader.asks()]
+        cleared = auction.clear(bids, asks)
+        self._settle(cleared)
+        for trader in active:
+            trader.comply()
+        self._close(active)
+        sizes = [sum(order.tonnes for order in side) for side in (bids, asks)]
+        self._auctions.append((sizes[0], sizes[1], cleared.price))
+        self.registry.period += 1
+        self.running = self.registry.period < len(self.history.labels)
+
+    def _open(self, account: Floats) -> list[Trader]:
+        """Forfeit what is not eligible, carry out contracts, net the rest, and issue credits."""
+        rules, registry, contracts = self.rules, self.registry, self.rules.contracts
+        registry.rounding_t = rounding = float(self._rounding_t[registry.period])
+
+        def exact(tonnes: Floats) -> Floats:
+            return np.where(np.abs(tonnes) > rounding, tonnes, 0.0)
+
+        def by_owner(tonnes: Floats) -> Floats:
+            return np.asarray(np.bincount(rules.owner_of, tonnes, len(self.traders)), np.float64)
+
+        account = exact(account)
+        forfeited = np.where(rules.eligible, 0.0, np.maximum(-account, 0.0))
+        kept = exact((account + forfeited) * contracts.kept(len(account)))
+        sold = (account + forfeited)[contracts.asset] * contracts.share
+        taken_on = np.bincount(contracts.buyer, np.maximum(sold, 0.0), len(self.traders))
+        net = exact(by_owner(kept) + taken_on)
+
+        opening = np.column_stack([by_owner(account), np.maximum(net, 0.0), by_owner(forfeited)])
+        involved = net != 0
+        involved[rules.owner_of[account != 0]] = involved[contracts.buyer] = True
+        involved[[owner for owner, lots in registry.holdings.items() if lots]] = True
+        active = [self.traders[owner] for owner in np.flatnonzero(involved).tolist()]
+        for trader, (carbon, positive, lost) in zip(
+            active, opening[involved].tolist(), strict=True
+        ):
+            trader.statement = Statement(carbon_t=carbon, positive_t=positive, forfeited_t=lost)
+
+        for leg in np.flatnonzero(sold < -rounding).tolist():
+            self._deliver(leg, -float(sold[leg]))
+        # An owner's net credit comes from its negative accounts, in proportion to their size.
+        negative = np.minimum(kept, 0.0)
+        origins = np.flatnonzero((kept < 0) & (net[rules.owner_of] < 0))
+        owners = rules.owner_of[origins]
+        credits = -negative[origins] * (net[owners] / by_owner(negative)[owners])
+        for asset, tonnes in zip(origins.tolist(), credits.tolist(), strict=True):
+            self._issue(asset, tonnes)
+        return active
+
+    def _issue(self, asset: int, tonnes: float) -> int:
+        owner = int(self.rules.owner_of[asset])
+        self.traders[owner].statement.issued_t += tonnes
+        return self.registry.issue(owner, asset, tonnes)
+
+    def _deliver(self, leg: int, tonnes: float) -> None:
+        contracts = self.rules.contracts
+        asset, buyer = int(contracts.asset[leg]), int(contracts.buyer[leg])
+        seller, price = int(self.rules.owner_of[asset]), float(contracts.price[leg])
+        self.registry.deliver(seller, buyer, self._issue(asset, tonnes), price)
+        self.traders[seller].sell(tonnes, price)
+        self.traders[buyer].buy(tonnes, price)
+
+    def _settle(self, cleared: auction.Auction) -> None:
+        """Everyone pays or is paid for their own fill. Sellers then deliver to buyers in turn."""
+        for owner, tonnes in cleared.bought.items():
+            self.traders[owner].buy(tonnes, cleared.price)
+        waiting = list(cleared.bought.items())[::-1]
+        for seller, left in cleared.sold.items():
+            self.traders[seller].sell(left, cleared.price)
+            while left > 0 and waiting:
+                buyer, owed = waiting.pop()
+                self.registry.transfer(seller, buyer, min(left, owed), cleared.price)
+                if owed > left:
+                    waiting.append((buyer, owed - left))
+                left -= owed
+
+    def _close(self, active: list[Trader]) -> None:
+        registry, life = self.registry, self.rules.settings.bank_periods
+        for trader in active:
+            if life is not None:
+                trader.statement.expired_t = registry.expire(trader.owner, registry.period - life)
+            trader.statement.held_t = registry.balance(trader.owner)
+        figures = attrgetter(*FIGURES)
+        rows = [(registry.period, each.owner, *figures(each.statement)) for each in active]
+        self._statements.append(np.array(rows, dtype=np.float64).reshape(-1, 2 + len(FIGURES)))
+
+    def books(self) -> Books:
+        rules, labels = self.rules, self.history.labels
+        rows = np.concatenate(self._statements)
+        statements = pd.DataFrame(rows[:, 2:], columns=FIGURES)
+        statements.insert(0, "period", labelled(rows[:, 0].astype(np.intp), labels))
+        statements.insert(1, "owner", labelled(rows[:, 1].astype(np.intp), rules.owners))
+        columns = ["bid_t", "offered_t", "auction_price"]
+        auctions = pd.DataFrame(self._auctions, labels, columns, dtype=float)
+        return Books(
+            self.registry.journal(labels, rules.owners, rules.roster), statements, auctions
+        )
+
+
+def hold_market(rules: Rulebook, history: History) -> Books:
+    market = CreditMarket(rules, history)
+    while market.running:
+        market.step()
+    return market.books()

@@ -1,0 +1,191 @@
+"""The credit price at which each agent would rather leave the dispatch.
+
+Once a tonne is worth λ, an agent minimises money + λ × carbon over its own plans. At the published
+signals its plan stays best up to
+
+    λ* = min over plans that save carbon of (money lost) / (carbon saved).
+
+All of an agent's best plans have the same money and carbon, so λ* needs no dispatch: only the
+signals and the agent's own data.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.agents import offers
+from lmemarket.agents.best_response import best_plans
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
+from lmemarket.market.network import Network
+from lmemarket.market.plans import Offer, Plans
+from lmemarket.market.window import Window, time_label
+from lmemarket.operator.solving import ties
+from lmemarket.results.reader import RunReader
+from lmemarket.results.result import Result, reader_of
+
+# Saved signals have been rounded a few more times than the operator's.
+COARSER = 10.0
+# Stands for a missing limit. The threshold depends only on which ways a plan can move.
+FAR_MW = 1e6
+LEAST_SAVING_T = 1e-6
+LEAST_PROGRESS = 1e-9
+
+
+def credit_thresholds(run: Result | str | os.PathLike[str]) -> pd.DataFrame:
+    """Each agent's threshold in $/t, and the time it applies to, the first to deviate first.
+
+    Agents that no credit price would move are left out.
+    """
+    reader = reader_of(run)
+    if reader.summary["agents_depart"]:
+        raise InputError(
+            f"{reader.folder}: a threshold is for the paper's truthful price-takers, and this "
+            "run's agents follow other strategies."
+        )
+    return thresholds(reader)
+
+
+def thresholds(reader: RunReader) -> pd.DataFrame:
+    grid, roster = reader.grid, reader.roster
+    network = Network(grid.lines, len(grid.buses.name))
+    lowest = _Lowest(np.full(len(roster), np.inf), np.zeros(len(roster), dtype=np.intp))
+    for index, periods in enumerate(reader.windows):
+        window = Window.of(grid, periods, index)
+        margins = _Margins.of(reader, window)
+        plans = margins.plans
+        alone = np.flatnonzero(plans.movable & ~plans.linked)
+        room = plans.upper[alone] > plans.lower[alone]
+        prices = margins.flip(margins.money[alone], margins.carbon[alone], room)
+        lowest.note(plans.variables.agent[alone], prices, periods.start)
+        if plans.constraints:
+            _search(margins.select(plans.linked), lowest, periods.start)
+
+        lines = reader.window(index, "lines", ["congestion_price", "sci"])
+        binding = np.flatnonzero(lines["sci"].any(axis=0))
+        sci = lines["sci"].T[binding]
+        rent = lines["congestion_price"].T[binding] - reader.settings.carbon_price * sci
+        limits = network.limits(window)
+        room = limits.upper[binding] > limits.lower[binding]
+        lowest.note(roster.participants + binding, margins.flip(-rent, sci, room), periods.start)
+
+    table = roster.frame()[["kind", "name"]].assign(
+        price=lowest.price + reader.settings.carbon_price, time=grid.times[lowest.period]
+    )
+    return table[np.isfinite(lowest.price)].sort_values("price", kind="stable", ignore_index=True)
+
+
+def first_to_deviate(table: pd.DataFrame) -> dict[str, Any]:
+    if table.empty:
+        return dict.fromkeys(("price", "kind", "name", "time"))
+    kind, name, price, time = table.iloc[0]
+    return {"price": float(price), "kind": kind, "name": name, "time": time_label(time)}
+
+
+@dataclass(frozen=True)
+class _Lowest:
+    """Each agent's threshold so far, above the carbon price that the run already had."""
+
+    price: Floats
+    period: Ints
+
+    def note(self, agents: Ints, prices: Floats, first_period: int) -> None:
+        """`prices` has a row for each of `agents`, and a column for each period."""
+        least, period = prices.min(axis=1), prices.argmin(axis=1)
+        for row in np.flatnonzero(least < self.price[agents]).tolist():
+            agent = agents[row]
+            if least[row] < self.price[agent] * (1 - LEAST_PROGRESS):
+                self.price[agent], self.period[agent] = least[row], first_period + period[row]
+
+
+@dataclass(frozen=True)
+class _Margins:
+    """What a MWh of each variable loses at the published signals, in money and in carbon."""
+
+    plans: Plans
+    money: Floats
+    carbon: Floats
+    money_tie: Floats  # by period
+    carbon_tie: Floats
+
+    @classmethod
+    def of(cls, reader: RunReader, window: Window) -> "_Margins":
+        price = reader.settings.carbon_price
+        offer = _true_offer(reader, window).with_carbon_price(price)
+        buses = reader.window(window.index, "buses", ["lmp", "lme"])
+        lme = np.nan_to_num(buses["lme"].T)
+        nodal = np.nan_to_num(buses["lmp"].T) + price * lme
+
+        def tie(per_mwh: Floats, signal: Floats) -> Floats:
+            finest = ties.finest_resolution(per_mwh[offer.plans.movable, 0])
+            return np.array([COARSER * ties.resolution(finest, each) for each in signal.T])
+
+        cost, co2, value = offer.cost_per_mwh, offer.co2_t_per_mwh, offer.plans.variables.value
+        return cls(
+            offer.plans, cost - value(nodal), co2 - value(lme), tie(cost, nodal), tie(co2, lme)
+        )
+
+    def select(self, which: Bools) -> "_Margins":
+        plans = self.plans.select(which)
+        return replace(self, plans=plans, money=self.money[which], carbon=self.carbon[which])
+
+    def flip(self, money: Floats, carbon: Floats, room: Bools) -> Floats:
+        """The λ at which money + λ × carbon changes sign, for variables that stand alone."""
+        opposed = room & (money * carbon < 0)
+        opposed &= (np.abs(money) > self.money_tie) & (np.abs(carbon) > self.carbon_tie)
+        return np.asarray(
+            np.divide(-money, carbon, out=np.full(money.shape, np.inf), where=opposed)
+        )
+
+
+def _search(own: _Margins, lowest: _Lowest, first_period: int) -> None:
+    """Dinkelbach's method, for agents whose periods are linked.
+
+    Take the best plan at the lowest threshold yet. If it beats the present plan, its own ratio of
+    money lost to carbon saved is a lower threshold. This ends, since a set has few vertices.
+    """
+    plans = own.plans
+    lower = np.where(np.isinf(plans.lower), -FAR_MW, plans.lower)
+    upper = np.where(np.isinf(plans.upper), FAR_MW, plans.upper)
+    own = replace(own, plans=replace(plans, lower=lower, upper=upper))
+    layers = [(own.money, own.money_tie), (own.carbon, own.carbon_tie)]
+    present = best_plans(own.plans, layers).best
+    while len(present):
+        agents, agent = np.unique(own.plans.variables.agent, return_inverse=True)
+        before = lowest.price[agents]
+        weight = 1 / (1 + before[agent, None])  # of money, so that λ may be infinite
+        blend = weight * own.money + (1 - weight) * own.carbon
+        tie = np.minimum(own.money_tie, own.carbon_tie)
+        move = best_plans(own.plans, [(blend, tie)]).best - present
+        lost = np.bincount(agent, (own.money * move).sum(axis=1))
+        saved = -np.bincount(agent, (own.carbon * move).sum(axis=1))
+        size = sum_by(agent, np.abs(move), len(agents))
+        real = (saved > LEAST_SAVING_T + size @ own.carbon_tie) & (lost > 0)
+        # A new plan takes effect in the first period that it changes.
+        prices = np.full(size.shape, np.inf)
+        prices[real, (size[real] > ties.AT_BOUND_MW).argmax(axis=1)] = lost[real] / saved[real]
+        lowest.note(agents, prices, first_period)
+        again = (lowest.price[agents] < before)[agent]
+        own, present = own.select(again), present[again]
+
+
+def _true_offer(reader: RunReader, window: Window) -> Offer:
+    """Everyone's own data, with what they carried out of the window before."""
+    grid, span = reader.grid, reader.roster.span
+    output = state = None
+    if reader.settings.carry_state:
+        state = grid.storage.initial_mwh
+        if window.index:
+            closing = reader.closing_state(window.index - 1)
+            output, state = closing["generator"], closing["storage"]
+    parts = [offers.generator_offer(grid.generators, span["generator"].start, window, output)]
+    if np.isfinite(grid.loads.value_per_mwh).any():
+        parts.append(offers.load_offer(grid.loads, span["load"].start, window))
+    if len(grid.storage):
+        parts.append(offers.storage_offer(grid.storage, span["storage"].start, window, state))
+    if len(grid.links):
+        parts.append(offers.link_offer(grid.links, span["link"].start, window))
+    return Offer.join(parts)

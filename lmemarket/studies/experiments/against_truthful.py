@@ -1,0 +1,204 @@
+"""An experiment beside the truthful market: the run's "experiment" summary and tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InfeasibleError
+from lmemarket.market.arrays import Floats
+from lmemarket.results.reader import RunReader
+from lmemarket.results.summary import Tally
+from lmemarket.running.player import Player
+from lmemarket.scenarios.load import Scenario
+from lmemarket.simulation.model import MarketModel
+
+Findings = Sequence[Mapping[str, Any]]
+
+_RANGE = ["best_emissions_t", "worst_emissions_t"]
+_FORGONE = ["regret", "regret_t", "lost_opportunity", "lost_opportunity_t"]
+
+
+def experiment_section(
+    scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    findings = [reader.findings(index) for index in range(len(reader.windows))]
+    truthful, truthful_windows = _truthful_market(scenario, reader, workers, scheduler)
+    agents, entries = _agents(scenario, reader, truthful)
+    windows = _windows(reader, findings, truthful_windows)
+    strategic = agents[agents["portfolio"] != ""].groupby(["portfolio", "strategy"], sort=False)
+    portfolios = strategic.size().rename("units").to_frame().join(strategic.sum(numeric_only=True))
+
+    before = _measures(truthful)
+    after = _measures(reader.tally)
+    imbalances = [found["imbalance_mw"] for found in findings]
+    summary = {
+        "strategies": entries,
+        "truthful": before,
+        "actual": after,
+        "change": {name: _difference(after[name], before[name]) for name in after},
+        "equilibrium": bool(windows["equilibrium"].all()),
+        "equilibrium_windows": int(windows["equilibrium"].sum()),
+        "unbalanced_windows": int((~windows["balanced"]).sum()),
+        "largest_imbalance_mw": None if None in imbalances else max(imbalances),
+        **{name: _finite(agents[name].sum()) for name in _FORGONE},
+    }
+    if "carbon_blind" in findings[0]:
+        summary["carbon_blind"] = _emission_range(findings)
+    if savings := [found["rescheduling"] for found in findings if "rescheduling" in found]:
+        summary["rescheduling"] = {name: sum(each[name] for each in savings) for name in savings[0]}
+    return summary, {
+        "windows": windows,
+        "agents": agents,
+        "portfolios": portfolios.reset_index(),
+        "refusals": _refusals(reader, findings),
+        "decisions": _decisions(reader, findings),
+    }
+
+
+def _truthful_market(
+    scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
+) -> tuple[Tally, pd.DataFrame]:
+    """The same windows with no strategies: their sums, and a row for each."""
+    settings = scenario.settings.model_copy(update={"strategies": ()})
+    player, tally = Player(scenario.case.grid, settings, None), Tally(reader.roster)
+    loads, rows = reader.roster.span["load"], []
+    try:
+        with closing(player.records(0, workers, scheduler)) as records:
+            for record in records:
+                totals = record.totals
+                tally.add(record.facts, totals)
+                paid = _per_mwh(-totals["profit"][loads].sum(), totals["energy_mwh"][loads].sum())
+                rows.append((totals["cost"].sum(), totals["emissions_t"].sum(), paid))
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"The truthful market, which the experiment is measured against, fails. {error}"
+        ) from None
+    return tally, pd.DataFrame(rows, columns=["cost", "emissions_t", "load_lmp"], dtype=float)
+
+
+def _measures(tally: Tally) -> dict[str, float | None]:
+    of_loads = {name: values[tally.roster.span["load"]] for name, values in tally.totals.items()}
+    served = of_loads["energy_mwh"].sum()
+    return {
+        "cost": float(tally.totals["cost"].sum()),
+        "emissions_t": float(tally.totals["emissions_t"].sum()),
+        "unserved_mwh": float(tally.sums["unserved_mwh"]),
+        "load_lmp": _per_mwh(-of_loads["profit"].sum(), served),
+        "load_lme": _per_mwh(of_loads["carbon_t"].sum(), served),
+    }
+
+
+def _agents(
+    scenario: Scenario, reader: RunReader, truthful: Tally
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """A row for each account, and what each `[[strategies]]` table applied to."""
+    experiment = MarketModel(scenario.case.grid, scenario.settings, scenario.folder).experiment
+    assert experiment is not None
+    entries: list[dict[str, Any]] = [
+        {"strategy": entry.strategy_name, "portfolios": 0, "units": 0}
+        for entry in scenario.settings.strategies
+    ]
+    strategy, portfolio = np.full((2, len(reader.roster)), "", dtype=object)
+    for strategist in experiment.strategists:
+        entry = entries[strategist.entry]
+        entry["portfolios"] += 1
+        entry["units"] += len(strategist.accounts)
+        strategy[strategist.accounts] = entry["strategy"]
+        portfolio[strategist.accounts] = strategist.label
+    before, after = truthful.totals, reader.tally.totals
+    carbon_gain_t = before["carbon_t"] - after["carbon_t"]
+    carbon_money = scenario.settings.carbon_price * carbon_gain_t
+    columns: dict[str, Floats] = {
+        "energy_mwh": after["energy_mwh"],
+        "truthful_energy_mwh": before["energy_mwh"],
+        "profit": after["profit"],
+        "truthful_profit": before["profit"],
+        "gain": after["profit"] - before["profit"] + carbon_money,
+        "carbon_t": after["carbon_t"],
+        "truthful_carbon_t": before["carbon_t"],
+        "carbon_gain_t": carbon_gain_t,
+        **{name: after[name] for name in [*_FORGONE, "refused_mwh"]},
+    }
+    who = reader.roster.frame()[["kind", "name", "owner"]]
+    return who.assign(strategy=strategy, portfolio=portfolio, **columns), entries
+
+
+def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> pd.DataFrame:
+    def column(name: str) -> list[Any]:
+        return [found[name] for found in findings]
+
+    paid = [_per_mwh(-found["load_profit"], found["load_mwh"]) for found in findings]
+    columns = {
+        "time": _starts(reader),
+        "cost": column("cost"),
+        "truthful_cost": truthful["cost"],
+        "emissions_t": column("emissions_t"),
+        "truthful_emissions_t": truthful["emissions_t"],
+        "load_lmp": np.array(paid, dtype=float),
+        "truthful_load_lmp": truthful["load_lmp"],
+        "balanced": column("balanced"),
+        "imbalance_mw": [math.inf if mw is None else mw for mw in column("imbalance_mw")],
+        "equilibrium": column("equilibrium"),
+    }
+    ranges, savings = (
+        pd.DataFrame([found.get(part) or {} for found in findings], dtype=float)
+        for part in ("carbon_blind", "rescheduling")
+    )
+    return pd.concat([pd.DataFrame(columns), ranges, savings.fillna(0.0)], axis=1)
+
+
+def _emission_range(findings: Findings) -> dict[str, Any]:
+    """Summed over the windows whose answers balance; null where it has no bound."""
+    ranges = [found["carbon_blind"] for found in findings if found["carbon_blind"]]
+    ends = [[each[name] for each in ranges] for name in _RANGE]
+    best, worst = (None if None in end else math.fsum(end) for end in ends)
+    return {
+        "best_emissions_t": best,
+        "worst_emissions_t": worst,
+        "worth_t": _difference(worst, best),
+        "windows": len(ranges),
+    }
+
+
+def _refusals(reader: RunReader, findings: Findings) -> pd.DataFrame:
+    rows = [
+        (agent, periods.start + period, mw)
+        for periods, found in zip(reader.windows, findings, strict=True)
+        for agent, period, mw in found["refusals"]
+    ]
+    agent, period, mw = np.array(rows, dtype=float).reshape(-1, 3).T
+    who = reader.roster.frame()[["kind", "name"]].iloc[agent.astype(int)].reset_index(drop=True)
+    who.insert(0, "time", reader.grid.times[period.astype(int)])
+    return pd.DataFrame(who.assign(mw=mw))
+
+
+def _decisions(reader: RunReader, findings: Findings) -> pd.DataFrame:
+    made = [
+        (window, portfolio, figures)
+        for window, found in enumerate(findings)
+        for portfolio, figures in found["decisions"].items()
+    ]
+    table = pd.DataFrame([figures for _, _, figures in made], dtype=float)
+    table.insert(0, "portfolio", pd.array([portfolio for _, portfolio, _ in made], dtype=str))
+    table.insert(0, "time", _starts(reader)[[window for window, _, _ in made]])
+    return table
+
+
+def _starts(reader: RunReader) -> pd.DatetimeIndex:
+    return reader.grid.times[[periods.start for periods in reader.windows]]
+
+
+def _per_mwh(total: float, mwh: float) -> float | None:
+    return float(total / mwh) if mwh else None
+
+
+def _difference(after: float | None, before: float | None) -> float | None:
+    return None if after is None or before is None else after - before
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,112 @@
+"""`lmemarket.emissions_curve`: the paper's f_i(α), with its exact breakpoints."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InputError
+from lmemarket.lp.threads import one_blas_thread
+from lmemarket.studies.explanation.limits import describe
+from lmemarket.studies.explanation.market import Market, Period, warn_of
+from lmemarket.studies.explanation.paths import Path
+from lmemarket.studies.explanation.problem import Slope
+
+INFEASIBLE = "no dispatch is feasible beyond this"
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A stretch of one slope. Its far end and its sums are counted from the cleared demand."""
+
+    slope: Slope  # per MW further out
+    mw: float
+    cost: float
+    emissions: float
+    reached: str
+
+
+def emissions_curve(
+    source: object,
+    bus: object,
+    time: object = None,
+    *,
+    less_mw: float = 100.0,
+    more_mw: float = 100.0,
+    settings: Mapping[str, object] | None = None,
+) -> pd.DataFrame:
+    """Emissions and cost as one bus's demand varies in one period, with a row per breakpoint.
+
+    Args:
+        source: A run folder, a `Result`, or anything that `run` takes.
+        bus: The bus's name.
+        time: The period's start; by default the first period.
+        less_mw, more_mw: How far to go each way. The curve ends sooner where the grid does.
+        settings: For a scenario, as in `run`.
+
+    Returns:
+        A table indexed by `extra_mw`, which includes 0 and both ends. `emissions_t` and `cost`
+        are the whole window's, and are straight between rows. `lme` and `lmp` are their slopes
+        from each row to the next, and `reached` names the limit that makes the breakpoint.
+    """
+    market = Market(source, settings)
+    warn_of(market)
+    return curve_of(market, market.bus(bus), market.period(time), less_mw, more_mw)
+
+
+@one_blas_thread()
+def curve_of(
+    market: Market,
+    bus: int,
+    period: Period,
+    less_mw: float,
+    more_mw: float,
+    progress: Callable[[float], None] = lambda mw: None,
+) -> pd.DataFrame:
+    for name, mw in (("less_mw", less_mw), ("more_mw", more_mw)):
+        if not isinstance(mw, Real) or not 0 <= float(mw) < math.inf:
+            raise InputError(f"{name}: found {mw!r}, expected a finite number of 0 or more.")
+    path = Path(period.problem, bus, period.position)
+    below, ends_below = _pieces(market, path, -1, less_mw, progress)
+    above, ends_above = _pieces(market, path, +1, more_mw, lambda mw: progress(less_mw + mw))
+    below.reverse()
+    rows = [*below, _Piece(Slope(0.0, 0.0), 0.0, 0.0, 0.0, ""), *above]
+    reached = [row.reached for row in rows]
+    for end, infeasible in ((0, ends_below), (-1, ends_above)):
+        if infeasible and INFEASIBLE not in reached[end]:
+            reached[end] = "; ".join(filter(None, [reached[end], INFEASIBLE]))
+
+    sign = np.repeat([-1.0, 1.0], [len(below), len(above) + 1])
+    slopes = [*(piece.slope for piece in below + above), Slope(np.nan, np.nan)]
+    hours, total = market.grid.period_hours, period.window_total
+    return pd.DataFrame(
+        {
+            "emissions_t": [hours * (total.emissions + row.emissions) for row in rows],
+            "cost": [hours * (total.cost + row.cost) for row in rows],
+            "lme": 0.0 + sign * [slope.emissions for slope in slopes],
+            "lmp": 0.0 + sign * [slope.cost for slope in slopes],
+            "reached": reached,
+        },
+        pd.Index(sign * [row.mw for row in rows], name="extra_mw"),
+    )
+
+
+def _pieces(
+    market: Market, path: Path, sign: int, far_mw: float, progress: Callable[[float], None]
+) -> tuple[list[_Piece], bool]:
+    """One side of the curve, and whether it ends because nothing further is feasible."""
+    pieces: list[_Piece] = []
+    mw = cost = emissions = 0.0
+    for leg in path.legs(sign, far_mw):
+        slope = leg.slope
+        mw = far_mw if leg.limit is None else mw + leg.mw
+        cost, emissions = cost + leg.total.cost, emissions + leg.total.emissions
+        if pieces and path.problem.same(pieces[-1].slope, slope):
+            slope = pieces.pop().slope
+        reached = describe(leg.limit, path.problem, market.grid, market.roster)
+        pieces.append(_Piece(slope, mw, cost, emissions, reached))
+        progress(mw)
+    return pieces, mw < far_mw

@@ -1,0 +1,210 @@
+"""`lmemarket.explain`: the units, lines and limits behind one bus's signals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InputError
+from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.plans import Role
+from lmemarket.studies.explanation.answer import Explanation, FormulaCheck, Side
+from lmemarket.studies.explanation.limits import describe, reach
+from lmemarket.studies.explanation.marginal_units import marginal_unit_formula
+from lmemarket.studies.explanation.market import Market, Period
+from lmemarket.studies.explanation.paths import Path
+from lmemarket.studies.explanation.problem import Problem, Slope
+from lmemarket.studies.explanation.text import as_text
+
+# The search for the end of an LME's range stops after this many changes of the signals.
+MOST_LEGS = 20
+# An LME that holds this far holds without end.
+ENDLESS_MW = 1e7
+
+
+def explain(
+    source: object,
+    bus: object = None,
+    time: object = None,
+    *,
+    reference: object = None,
+    settings: Mapping[str, object] | None = None,
+) -> Explanation:
+    """Why a bus has its LME and LMP in a period.
+
+    Args:
+        source: A run folder, a `Result`, or anything that `run` takes.
+        bus: The bus's name; by default the bus whose LME is furthest from zero.
+        time: The period's start; by default the first period.
+        reference: The bus whose signals are the energy part. By default that part is the
+            load-weighted mean over the bus's island.
+        settings: For a scenario, as in `run`.
+    """
+    market = Market(source, settings)
+    at, base = (None if name is None else market.bus(name) for name in (bus, reference))
+    return explanation_of(market, at, time, base)
+
+
+@one_blas_thread()
+def explanation_of(
+    market: Market, bus: int | None, time: object, reference: int | None
+) -> Explanation:
+    period = market.period(time)
+    bus = period.most_extreme_bus if bus is None else bus
+    problem, t, names = period.problem, period.position, market.grid.buses.name
+    parts, lines = _split(market, period, bus, _weights(market, period, bus, reference))
+    path = Path(problem, bus, t)
+    up, down = (_side(market, path, sign) for sign in (1, -1))
+    slopes = [Slope(side.lmp, side.lme) for side in (up, down) if side]
+
+    formula = marginal_unit_formula(problem, t, np.array([bus]))
+    by_formula, check = Slope(float(formula.lmp[0]), float(formula.lme[0])), None
+    if not np.isnan(by_formula.cost):
+        agrees = len(slopes) == 2 and all(problem.same(by_formula, slope) for slope in slopes)
+        check = FormulaCheck(
+            by_formula.cost, by_formula.emissions, formula.units, formula.lines, agrees
+        )
+    published = Slope(float(period.published.lmp[bus]), float(period.published.lme[bus]))
+    why = Explanation(
+        bus=names[bus],
+        time=period.time,
+        lmp=published.cost,
+        lme=published.emissions,
+        unique=len(slopes) == 2 and problem.same(*slopes),
+        up=up,
+        down=down,
+        reference=None if reference is None else names[reference],
+        parts=parts + 0 * published.cost,  # blank where the bus has no price
+        lines=lines,
+        formula=check,
+        notes=(*market.notes, *_notes(market, period, bus, published, Slope(*parts.sum()))),
+    )
+    return replace(why, text=as_text(why))
+
+
+def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: Slope) -> list[str]:
+    problem, notes = period.problem, []
+    if market.run is not None and market.departs:
+        own = market.saved_signals(period.time)
+        notes.append(
+            f"The run itself published an LME of {own.lme[bus]:.6g} and an LMP of "
+            f"{own.lmp[bus]:.6g} here."
+        )
+    if market.model.settings.value_of_lost_load is not None:
+        notes.append("The case's loads may be shed, but the extra demand is firm.")
+    if problem.carbon_price:
+        notes.append(
+            f"The market clears with carbon at ${problem.carbon_price:,.2f}/t. Prices and costs "
+            "here leave that out; the full price is LMP + carbon price × LME."
+        )
+    if not np.isnan(published.cost) and not problem.same(published, cleared):
+        notes.append(
+            f"Clearing the run's inputs again gives an LMP of {cleared.cost:.6g} and an LME of "
+            f"{cleared.emissions:.6g}, not the saved values. The parts add up to the new ones."
+        )
+    return notes
+
+
+def _side(market: Market, path: Path, sign: int) -> Side | None:
+    problem, push = path.problem, path.push(sign)
+    if (direction := path.directions.direction(push)) is None:
+        return None
+    slope, change = direction.slope, path.directions.simplest(push, direction)
+    moves_hold_mw = float(reach(problem, problem.optimum, change).min())
+
+    holds_mw, limit, next_lme = 0.0, None, np.nan
+    for count, leg in enumerate(path.legs(sign, ENDLESS_MW), start=1):
+        if not problem.same_emissions(leg.slope.emissions, slope.emissions):
+            next_lme = 0.0 + sign * leg.slope.emissions
+            break
+        holds_mw, limit = (holds_mw + leg.mw, leg.limit) if leg.limit else (np.inf, None)
+        if count == MOST_LEGS:
+            limit = None
+            break
+    return Side(
+        lmp=0.0 + sign * slope.cost,
+        lme=0.0 + sign * slope.emissions,
+        moves=_moves(market, problem, problem.plan_in(change)),
+        moves_hold_mw=moves_hold_mw,
+        holds_mw=max(moves_hold_mw, holds_mw),
+        reached=describe(limit, problem, market.grid, market.roster),
+        next_lme=next_lme,
+    )
+
+
+def _moves(market: Market, problem: Problem, change: Floats) -> pd.DataFrame:
+    roster, offer, variables = market.roster, problem.offer, problem.plans.variables
+    mw = variables.net_mw(change, roster.participants)
+    mw[roster.span["link"]] *= -1  # a flow is drawn from its from bus
+    cost = sum_by(variables.agent, offer.cost_per_mwh * change, roster.participants)
+    emissions = sum_by(variables.agent, offer.co2_t_per_mwh * change, roster.participants)
+    period, agent = np.nonzero(((mw != 0) | (cost != 0) | (emissions != 0)).T)
+    return pd.DataFrame(
+        {
+            "time": problem.times[period],
+            "kind": roster.kind[agent],
+            "name": roster.name[agent],
+            "bus": market.grid.buses.name[roster.bus[agent]],
+            "fuel": roster.fuel[agent],
+            "mw": mw[agent, period],
+            "cost": 0.0 + cost[agent, period],
+            "emissions_t": 0.0 + emissions[agent, period],
+        }
+    )
+
+
+def _weights(market: Market, period: Period, bus: int, reference: int | None) -> Floats:
+    """The reference, as a share for each bus. An island with no demand weighs its buses alike."""
+    network, plans = period.problem.network, period.problem.plans
+    on_island = network.island == network.island[bus]
+    if reference is not None:
+        if not on_island[reference]:
+            names = market.grid.buses.name
+            raise InputError(
+                f"reference: no lines join bus {names[reference]!r} to bus {names[bus]!r}; "
+                "expected a bus of the same island."
+            )
+        return np.asarray(np.arange(network.buses) == reference, dtype=float)
+    loads = plans.variables.role == Role.DEMAND
+    mw = np.maximum(plans.lower[loads, period.position], 0.0)
+    demand = np.bincount(plans.variables.bus[loads, 0], mw, network.buses) * on_island
+    weights = demand if demand.any() else on_island
+    return np.asarray(weights / weights.sum())
+
+
+def _split(
+    market: Market, period: Period, bus: int, weights: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """signal = the reference's + Σ over lines of the line's dual × the bus's shift factor."""
+    problem, t, grid = period.problem, period.position, market.grid
+    network, signals = problem.network, problem.signals
+    at_lower, at_upper = (side[:, t] for side in problem.at_limit)
+    lines = np.flatnonzero(
+        (at_lower | at_upper) & (network.island[grid.lines.from_bus] == network.island[bus])
+    )
+    factors = network.shift_factors(lines)
+    factor = factors[:, bus] - factors @ weights
+    table = pd.DataFrame(
+        {
+            "from_bus": grid.buses.name[grid.lines.from_bus[lines]],
+            "to_bus": grid.buses.name[grid.lines.to_bus[lines]],
+            "flow_mw": problem.clearing.dispatch.flow[lines, t],
+            "congestion_price": period.published.congestion_price[lines],
+            "sci": period.published.sci[lines],
+            "shift_factor": factor,
+            "lmp_part": 0.0 + factor * signals.money.line[lines, t],
+            "lme_part": 0.0 + factor * signals.carbon.line[lines, t],
+        },
+        pd.Index(grid.lines.name[lines], name="line", dtype=str),
+    )
+    parts = pd.DataFrame(
+        {
+            "lmp": [weights @ signals.lmp[:, t], table["lmp_part"].sum()],
+            "lme": [weights @ signals.lme[:, t], table["lme_part"].sum()],
+        },
+        pd.Index(["energy", "congestion"], name="part"),
+    )
+    order = np.lexsort((-table["lmp_part"].abs(), -table["lme_part"].abs()))
+    return parts, table.iloc[order]

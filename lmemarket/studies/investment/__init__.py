@@ -1,0 +1,1 @@
+"""Rounds of a representative period, with building between them."""

@@ -1,0 +1,126 @@
+"""Investors, each with one thing that it can build. They judge it by published signals alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.agents import offers
+from lmemarket.agents.best_response import best_response
+from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
+from lmemarket.errors import InputError, did_you_mean
+from lmemarket.market.arrays import Floats
+from lmemarket.market.grid import Lines
+from lmemarket.market.plans import Offer
+from lmemarket.market.signals import Signals
+from lmemarket.market.window import Window
+from lmemarket.scenarios.case import Case
+from lmemarket.settings.behaviour import Candidate
+
+USUAL_EFFICIENCY = 0.9
+
+
+def check_candidates(case: Case, candidates: Sequence[Candidate], storage: bool) -> None:
+    tables, problems = case.tables, []
+    known = {"bus": tables["buses"].index, "line": tables["lines"].index}
+    known["profile"] = tables["profiles"].columns
+    for position, candidate in enumerate(candidates):
+        where, name = f"investment.candidates.{position}", candidate.name
+        for key, names in known.items():
+            if (given := getattr(candidate, key)) is not None and given not in names:
+                hint = did_you_mean(given, names)
+                problems.append(f"{where}.{key}: the case has no {key} {given!r}.{hint}")
+        if name in [other.name for other in candidates[:position]]:
+            problems.append(f"{where}.name: another candidate is called {name!r}.")
+        if candidate.kind != "line" and name in tables[_table(candidate)].index:
+            problems.append(f"{where}.name: the case already has a unit called {name!r}.")
+        if candidate.kind == "storage" and not storage:
+            problems.append(f"{where}: it is storage, which this run leaves out.")
+        if np.isinf(case.grid.lines.limit_mw[case.grid.lines.name == candidate.line]).any():
+            problems.append(f"{where}.line: {candidate.line!r} has no limit to raise.")
+    if problems:
+        raise InputError(*problems)
+
+
+def with_built(case: Case, candidates: Sequence[Candidate], built_mw: Sequence[float]) -> Case:
+    """The case with that much of each candidate added."""
+    tables, changed = case.tables, {}
+    for candidate, mw in zip(candidates, built_mw, strict=True):
+        name = _table(candidate)
+        if not mw:
+            continue
+        if candidate.kind == "line":
+            tables[name]["limit_mw"] += mw * (tables[name].index == candidate.line)
+        else:
+            index = pd.Index([candidate.name], name=tables[name].index.name)
+            unit = pd.DataFrame([_row(candidate, mw)], index)
+            tables[name] = pd.concat([tables[name], unit]) if len(tables[name]) else unit
+        changed[name] = tables[name]
+    return case.replace(name=case.name, **changed) if changed else case
+
+
+def _table(candidate: Candidate) -> str:
+    return {"line": "lines", "storage": "storage"}.get(candidate.kind, "generators")
+
+
+def _row(candidate: Candidate, mw: float) -> dict[str, object]:
+    row: dict[str, object] = {"bus": candidate.bus, "owner": candidate.name}
+    if candidate.kind == "storage":
+        efficiency = candidate.efficiency or USUAL_EFFICIENCY
+        return row | {
+            "power_mw": mw,
+            "energy_mwh": mw * (candidate.hours or 0.0),
+            "charge_efficiency": efficiency,
+            "discharge_efficiency": efficiency,
+        }
+    return row | {
+        "max_mw": mw,
+        "cost_per_mwh": 0.0,
+        "co2_t_per_mwh": 0.0,
+        "fuel": candidate.kind,
+        "profile": candidate.profile or "",
+    }
+
+
+class Appraiser:
+    """What one more MW of each candidate would earn, as a price-taker."""
+
+    def __init__(self, case: Case, candidates: Sequence[Candidate], carbon_price: float) -> None:
+        self.candidates, self.carbon_price = candidates, carbon_price
+        one_mw = [float(each.kind != "line") for each in candidates]
+        self.grid = with_built(case, candidates, one_mw).grid
+
+    def earnings(self, periods: slice, published: Signals, lines: Lines, flow: Floats) -> Floats:
+        """Candidate × (profit in $, carbon profit in t), in one window.
+
+        A line's investor also knows that line's present limit and its flow.
+        """
+        window, priced = Window.of(self.grid, periods), self._priced(published)
+        earned = []
+        for candidate in self.candidates:
+            if candidate.kind == "line":
+                [line] = np.flatnonzero(lines.name == candidate.line)
+                rating = window.profiles[self.grid.lines.limit_profile[line]]
+                # Where an angle limit is what binds, a higher rating earns nothing.
+                full = np.abs(flow[line]) >= lines.limit_mw[line] * rating - BALANCE_TOLERANCE_MW
+                price, sci = (signal[line] @ (rating * full) for signal in priced.per_mw_of_limit())
+                earned.append([price + self.carbon_price * sci, 0.0 - sci])
+            else:
+                offer = self._offer(candidate, window)
+                plan, value = best_response(offer, priced).best, offer.plans.variables.value
+                earned.append([(value(by) * plan).sum() for by in (published.lmp, published.lme)])
+        return np.asarray(np.array(earned) * window.period_hours)
+
+    def _offer(self, candidate: Candidate, window: Window) -> Offer:
+        storage, generators = self.grid.storage, self.grid.generators
+        if candidate.kind == "storage":
+            names, offer = storage.name, offers.storage_offer(storage, 0, window)
+        else:
+            names, offer = generators.name, offers.generator_offer(generators, 0, window)
+        return offer.select(names[offer.plans.variables.agent] == candidate.name)
+
+    def _priced(self, published: Signals) -> Signals:
+        """LMP + λ × LME, on which a market with a carbon price clears."""
+        money = published.without_carbon_price(-self.carbon_price).money
+        return Signals(replace(money, resolution=published.money.resolution), published.carbon)

@@ -1,0 +1,192 @@
+"""`lmemarket.invest`: rounds of a representative period, with building between them."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Floats
+from lmemarket.market.plans import Role
+from lmemarket.results.summary import THEOREMS, library_versions
+from lmemarket.scenarios.case import Case
+from lmemarket.scenarios.load import Scenario, load_scenario
+from lmemarket.settings.behaviour import InvestmentSettings
+from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.investment import folder as investment_folder
+from lmemarket.studies.investment.investors import Appraiser, check_candidates, with_built
+
+FORMAT = 1
+HOURS_PER_YEAR = 8760.0
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Investment:
+    """What `invest` returns. Money and tonnes are scaled to a year of 8,760 hours."""
+
+    rounds: pd.DataFrame
+    """The market in each round. Round 0 is the case as it was given."""
+    appraisals: pd.DataFrame
+    """For each round and candidate: what stood, what one more MW would earn, what was added."""
+    case: Case
+    """The grid of the last round."""
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        built = sum(self.summary["built_mw"].values())
+        return f"<Investment {self.summary['name']!r}: {built:,g} MW in {len(self.rounds)} rounds>"
+
+
+def invest(
+    scenario: object,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
+    overwrite: bool = False,
+) -> Investment:
+    """Let the investors of `[investment]` build, a step a round, until nothing more pays.
+
+    Args:
+        scenario: Anything that `run` takes. Its horizon is the representative period.
+        out: A folder for the tables and the final case. Without one, nothing is written.
+        settings: Any settings, by nested or dotted keys: `{"investment.credit_price": 30}`.
+        overwrite: Replace the investment study that is in `out`.
+    """
+    folder = None if out is None else Path(out)
+    return invest_in(load_scenario(scenario, settings), folder, overwrite)
+
+
+def invest_in(
+    scenario: Scenario,
+    out: Path | None,
+    overwrite: bool,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Investment:
+    rules = scenario.settings.investment
+    if rules is None:
+        raise InputError(
+            f"{scenario.name}: investment is missing. Add an [[investment.candidates]] table for "
+            "each thing that can be built."
+        )
+    check_candidates(scenario.case, rules.candidates, scenario.settings.storage)
+    if out is not None:
+        investment_folder.check(out, overwrite)
+    study = _build(scenario, rules, progress)
+    if out is not None:
+        tables = {"rounds": study.rounds, "appraisals": study.appraisals}
+        investment_folder.save(out, study.summary, tables, study.case, overwrite)
+    return study
+
+
+def _build(
+    scenario: Scenario, rules: InvestmentSettings, progress: Callable[[int, int], None]
+) -> Investment:
+    candidates = rules.candidates
+    appraiser = Appraiser(scenario.case, candidates, scenario.settings.carbon_price)
+    names = [each.name for each in candidates]
+    cost = np.array([each.annual_cost_per_mw for each in candidates])
+    step = np.array([each.step_mw for each in candidates])
+    most = np.array([np.inf if each.max_mw is None else each.max_mw for each in candidates])
+    # Where the market counts carbon as money, so do investors, whichever way it goes.
+    tax = scenario.settings.carbon_price
+    built, rounds, appraisals = np.zeros(len(candidates)), [], []
+    for number in range(rules.rounds + 1):
+        progress(number, rules.rounds + 1)
+        case = with_built(scenario.case, candidates, built.tolist())
+        market, earned = _play_round(case, scenario, rules, appraiser)
+        energy, avoided_t = earned.T
+        credit = rules.credit_price * np.maximum(avoided_t, 0.0) + tax * avoided_t
+        wanted = np.where(energy + credit > cost, np.minimum(step, most - built), 0.0)
+        added = wanted if number < rules.rounds else np.zeros(len(wanted))
+        rounds.append(
+            {
+                "round_number": number,
+                "built_mw": built.sum(),
+                "investment_cost": cost @ built,
+                **market,
+            }
+        )
+        appraisal = {
+            "round_number": number,
+            "candidate": names,
+            "built_mw": built,
+            "energy_revenue_per_mw": energy,
+            "avoided_t_per_mw": avoided_t,
+            "credit_revenue_per_mw": credit,
+            "annual_cost_per_mw": cost,
+            "added_mw": added,
+        }
+        appraisals.append(pd.DataFrame(appraisal))
+        if not added.any():
+            break
+        built = np.minimum(built + added, most)
+    table = pd.DataFrame(rounds).set_index("round_number")
+    summary = {
+        "format": FORMAT,
+        "name": scenario.name,
+        "rounds": len(table),
+        "settled": not wanted.any(),
+        "built_mw": dict(zip(names, built.tolist(), strict=True)),
+        "before": json.loads(table.iloc[0].to_json(double_precision=15)),
+        "after": json.loads(table.iloc[-1].to_json(double_precision=15)),
+        "failed_windows": int(table["failed_windows"].sum()),
+        "settings": scenario.settings.model_dump(mode="json", by_alias=True),
+        "inputs_sha256": scenario.case.digest,
+        "versions": library_versions(),
+    }
+    return Investment(table, pd.concat(appraisals, ignore_index=True), case, summary)
+
+
+def _play_round(
+    case: Case, scenario: Scenario, rules: InvestmentSettings, appraiser: Appraiser
+) -> tuple[dict[str, float], Floats]:
+    """The market's figures for a year, and each candidate's earnings in one."""
+    model = MarketModel(case.grid, scenario.settings, scenario.folder)
+    excused = THEOREMS if model.agents_depart else ()
+    loads = model.roster.span["load"]
+    sums, earned = np.zeros(5), np.zeros((len(rules.candidates), 2))
+    hours, failed = 0.0, 0
+    for index in _sample(model, rules.sample_windows):
+        outcome = model.play(index)
+        window, accounts, plan = outcome.window, outcome.accounts, outcome.settled.plan
+        role = outcome.truth.plans.variables.role
+        demand, unserved = (plan[role == each].sum() for each in (Role.DEMAND, Role.UNSERVED))
+        sums += [
+            accounts.cost.sum(),
+            accounts.emissions_t.sum(),
+            unserved * window.period_hours,
+            (demand - unserved) * window.period_hours,
+            -accounts.profit[loads].sum(),
+        ]
+        earned += appraiser.earnings(
+            model.windows[index], outcome.signals, case.grid.lines, outcome.settled.flow
+        )
+        hours += window.periods * window.period_hours
+        failed += any(not outcome.checks[name].holds for name in outcome.checks.keys() - excused)
+    cost, emissions_t, unserved_mwh, served_mwh, paid = sums * HOURS_PER_YEAR / hours
+    market = {
+        "cost": cost,
+        "emissions_t": emissions_t,
+        "unserved_mwh": unserved_mwh,
+        "load_lmp": paid / served_mwh if served_mwh else np.nan,
+        "failed_windows": failed,
+    }
+    return market, earned * HOURS_PER_YEAR / hours
+
+
+def _sample(model: MarketModel, count: int | None) -> list[int]:
+    """The middle window of each of `count` equal stretches."""
+    windows = len(model.windows)
+    if count is None or count >= windows:
+        return list(range(windows))
+    if not model.independent_windows:
+        raise InputError(
+            "investment.sample_windows: windows cannot be skipped where one depends on the last, "
+            "by carry_state or a strategy's memory. Shorten the horizon with start and hours."
+        )
+    return [int((stretch + 0.5) * windows / count) for stretch in range(count)]

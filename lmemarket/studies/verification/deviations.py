@@ -1,0 +1,180 @@
+"""Who would leave a feasible dispatch under given signals: first for money, then for carbon."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.agents.best_response import best_plans
+from lmemarket.equilibrium.checks import Measure
+from lmemarket.market.arrays import Bools, Floats, sum_by
+from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.network import Network
+from lmemarket.market.plans import Plans
+from lmemarket.market.roster import Roster
+from lmemarket.simulation.outcome import Outcome
+from lmemarket.studies.verification.moves import (
+    AT_LIMIT_MW,
+    FAR_MW,
+    NetworkProblem,
+    best_move,
+    endless,
+    holding,
+    moves_from,
+    room,
+)
+from lmemarket.studies.verification.schedules import direction
+
+COLUMNS = (
+    "time", "kind", "name", "reason", "mw", "best_mw", "deviation_mw", "profit_gain",
+    "carbon_gain_t",
+)  # fmt: skip
+# A line's signal is a difference of buses' signals, so it is known less well than they are.
+LINE_TOLERANCES = 4
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Money or carbon under given signals. `exact` holds the operator's own."""
+
+    exact: Measure
+    signal: Floats  # bus × period
+    tolerance: Floats  # by period
+
+    @classmethod
+    def of(cls, exact: Measure, signal: Floats, tolerance: float) -> "Layer":
+        return cls(exact, signal, tolerance + exact.duals.resolution)
+
+    @property
+    def agrees(self) -> Bools:
+        """Where the given signal is the operator's, to within the tolerance."""
+        return np.abs(self.signal - self.exact.duals.bus) <= self.tolerance
+
+    def margin(self, plans: Plans) -> Floats:
+        return self.exact.per_mwh - plans.variables.value(self.signal)
+
+
+class Deviations:
+    """`layers` is money alone, or money and then carbon."""
+
+    def __init__(
+        self, network: Network, roster: Roster, outcome: Outcome, layers: list[Layer], mw: float
+    ) -> None:
+        self.network, self.roster, self.outcome, self.layers = network, roster, outcome, layers
+        self.least_mw = mw + 2 * AT_LIMIT_MW
+
+    def at(self, dispatch: Dispatch) -> pd.DataFrame:
+        """A row for each agent and period in which the agent's best plan is another."""
+        parts = [self._of_participants(dispatch.plan), self._of_network(dispatch.flow)]
+        table = pd.concat([part for part in parts if len(part)] or parts[:1])
+        table["deviation_mw"] = table["best_mw"] - table["mw"]
+        table = table.reindex(columns=list(COLUMNS))
+        return table.sort_values("time", kind="stable", ignore_index=True)
+
+    def _of_participants(self, plan: Floats) -> pd.DataFrame:
+        plans, agents, money = self.outcome.truth.plans, self.roster.participants, self.layers[0]
+        variables, window = plans.variables, self.outcome.window
+        move = for_money = best_move(moves_from(plans, plan), money.margin(plans), money.tolerance)
+        for carbon in self.layers[1:]:
+            tied = self._among_ties(moves_from(plans, plan + for_money))
+            move = for_money + best_move(tied, carbon.margin(plans), carbon.tolerance)
+        change = variables.net_mw(move, agents)
+        agent, period = np.nonzero(np.abs(change) > self.least_mw)
+        sign, change = direction(self.roster)[agent], change[agent, period]
+        mw = sign * variables.net_mw(plan, agents)[agent, period] + 0.0
+        paid = np.abs(variables.net_mw(for_money, agents))[agent, period] > self.least_mw
+        table = {
+            "time": window.times[period],
+            "kind": self.roster.kind[agent],
+            "name": self.roster.name[agent],
+            "reason": np.where(paid, "money", "carbon"),
+            "mw": mw,
+            "best_mw": mw + sign * endless(change),
+        }
+        for column, layer in zip(COLUMNS[-2:], self.layers, strict=False):
+            gain = sum_by(variables.agent, -layer.margin(plans) * move, agents)[agent, period]
+            table[column] = _gain(gain * window.period_hours, change, layer.tolerance[period])
+        return pd.DataFrame(table)
+
+    def _among_ties(self, moves: Plans) -> Plans:
+        """The moves that leave profit as it is.
+
+        Rounding can make a tie of a real difference, and carbon must not decide those. So an agent
+        that sees the operator's LMPs, rounded, has the ties of the exact ones; and for any other,
+        a margin that the operator knows to be too fine for the tables is no tie either.
+        """
+        money, plans = self.layers[0], self.outcome.truth.plans
+        own, bus = plans.constraints, plans.variables.bus
+
+        def held(margin: Floats, resolution: Floats) -> Bools:
+            """For each variable in each period, and then each row: is it fixed by profit?"""
+            response = best_plans(plans, [(margin, resolution)])
+            face, rows = response.plans, response.plans.constraints
+            no_best = np.isin(plans.variables.agent, response.unbounded)[:, None]
+            return np.append((face.lower == face.upper) | no_best, rows.lower == rows.upper)
+
+        exact_margin = money.exact.per_mwh - money.exact.earned
+        hold = held(exact_margin, money.exact.duals.resolution)
+        if not money.agrees.all():
+            differs = ~(money.agrees[bus[:, 0]] & money.agrees[bus[:, 1]])
+            differing = plans.variables.agent[differs.any(axis=1)]
+            differs |= (plans.linked & np.isin(plans.variables.agent, differing))[:, None]
+            too_fine = hold & ~held(exact_margin, 2 * money.tolerance)
+            given = held(money.margin(plans), money.tolerance) | too_fine
+            hold = np.where(np.append(differs, np.isin(own.agent, differing)), given, hold)
+        return holding(moves, hold)
+
+    def _of_network(self, flow: Floats) -> pd.DataFrame:
+        """The network is one agent. Its row names the line whose flow it would change most."""
+        window, rows = self.outcome.window, []
+        if len(flow) == 0:
+            return pd.DataFrame()
+        problem = NetworkProblem(self.network)
+        for period in range(window.periods):
+            moves = self._network_moves(problem, flow[:, period], period)
+            move = np.sum(moves, axis=0)
+            line = int(np.abs(move).argmax())
+            if abs(move[line]) <= self.least_mw:
+                continue
+            row = {
+                "time": window.times[period],
+                "kind": "network",
+                "name": self.network.lines.name[line],
+                "reason": "money" if np.abs(moves[0]).max() > self.least_mw else "carbon",
+                "mw": flow[line, period],
+                "best_mw": flow[line, period] + endless(move)[line],
+            }
+            for column, layer in zip(COLUMNS[-2:], self.layers, strict=False):
+                gain = -(self.network.incidence @ layer.signal[:, period]) @ move
+                tolerance = 2 * layer.tolerance[period]
+                row[column] = float(_gain(gain * window.period_hours, move[line], tolerance))
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def _network_moves(self, problem: NetworkProblem, flow: Floats, period: int) -> list[Floats]:
+        """Each layer's change of flows. The LP is spared where known duals prove that it is nil."""
+        limits, moves = self.outcome.limits, []
+        held, proven = np.zeros(len(flow), dtype=bool), True
+        for layer in self.layers:
+            down, up = room(limits.lower[:, period], limits.upper[:, period], flow)
+            down[held] = up[held] = 0.0
+            duals, tolerance = layer.exact.duals.line[:, period], float(layer.tolerance[period])
+            priced = np.abs(duals) > layer.exact.duals.resolution[period]
+            at_limits = not np.where(duals < 0, up, down)[priced].any()
+            proven = proven and at_limits and bool(layer.agrees[:, period].all())
+            if proven:
+                move, held = np.zeros(len(flow)), priced
+            else:
+                move, own = problem.best_move(down, up, layer.signal[:, period], tolerance)
+                too_fine = priced & (np.abs(duals) <= 2 * LINE_TOLERANCES * tolerance)
+                held = (np.abs(own) > LINE_TOLERANCES * tolerance) | too_fine
+                held |= np.abs(move).max() > FAR_MW / 10
+            moves.append(move)
+            flow = flow + move
+        return moves
+
+
+def _gain(gain: Floats, move: Floats, tolerance: Floats) -> Floats:
+    """An endless move gains without end, but for a layer to which it makes no difference."""
+    without_end = np.where(np.abs(gain) > tolerance * np.abs(move), np.copysign(np.inf, gain), 0.0)
+    return np.where(np.isinf(endless(move)), without_end, gain) + 0.0

@@ -1,0 +1,66 @@
+"""The first theorem over every best response, not only the one that balancing happened to pick."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmemarket.equilibrium.checks import Measure
+from lmemarket.equilibrium.verdicts import Gap, Verdict
+from lmemarket.lp.highs import Infeasible, Unbounded
+from lmemarket.market.arrays import Floats
+from lmemarket.market.network import FlowLimits, Network
+from lmemarket.operator.solving.grid_program import GridProgram, Start
+from lmemarket.simulation.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    verdict: Verdict  # how far above the optimum the dearest and the dirtiest selections are
+    plan: Floats  # the dirtiest if it breaks the theorem, and else the dearest
+
+
+def measures(outcome: Outcome, carbon_price: float) -> tuple[Measure, Measure]:
+    """Money, with any carbon price counted in, and carbon: with the tolerances of a run."""
+    truth = outcome.truth.with_carbon_price(carbon_price)
+    signals = outcome.signals.without_carbon_price(-carbon_price)
+    energy = np.abs(outcome.central.plan) * outcome.window.period_hours
+    return (
+        Measure.of("$", truth.cost_per_mwh, signals.money, truth, energy),
+        Measure.of("t", truth.co2_t_per_mwh, signals.carbon, truth, energy),
+    )
+
+
+def completed_theorem(network: Network, outcome: Outcome, carbon_price: float) -> WorstCase:
+    """Every agent plays a best response, and so does the network."""
+    return _worst_case(network, outcome, carbon_price, outcome.answers.network)
+
+
+def printed_theorem(network: Network, outcome: Outcome, carbon_price: float) -> WorstCase:
+    """As the paper has it: the flows need only keep within their limits."""
+    return _worst_case(network, outcome, carbon_price, outcome.limits)
+
+
+def _worst_case(
+    network: Network, outcome: Outcome, carbon_price: float, flows: FlowLimits
+) -> WorstCase:
+    plans, window = outcome.answers.participants.plans, outcome.window
+    start = Start(
+        np.clip(outcome.settled.plan, plans.lower, plans.upper),
+        np.ones(plans.lower.shape, dtype=bool),
+        flows.excess(outcome.settled.flow) > -1e-6,
+    )
+    program = GridProgram(network, plans, flows, start)
+    gaps, worst = {}, {}
+    for name, measure in zip(("cost", "emissions"), measures(outcome, carbon_price), strict=True):
+        where, worst[name] = str(window), outcome.settled.plan
+        try:
+            program.minimise(-measure.per_mwh)
+            worst[name] = program.plan
+            change = measure.per_mwh * (program.plan - outcome.central.plan)
+            excess = abs(float(change.sum())) * window.period_hours
+        except Unbounded:
+            excess = np.inf
+        except Infeasible:
+            excess, where = np.inf, f"{window}: no selection of best responses balances"
+        gaps[name] = Gap(excess, float(measure.tolerance.sum()), measure.unit, where)
+    return WorstCase(Verdict.of(**gaps), worst["cost" if gaps["emissions"].holds else "emissions"])

@@ -1,0 +1,196 @@
+"""What a verification found: as tables, as words and as files."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lmemarket.equilibrium.verdicts import Verdict
+from lmemarket.errors import InputError
+from lmemarket.market.window import time_label
+from lmemarket.results import wording
+from lmemarket.results.wording import amount
+from lmemarket.results.writer import write_atomically
+from lmemarket.studies.verification.schedules import SCHEDULES
+from lmemarket.tables.spreadsheet import write_csv
+
+FORMAT = 1
+SUMMARY = "verification.json"
+DEVIATIONS = "deviations.csv"
+WITNESSES = {name: f"witness_{name}.csv" for name in SCHEDULES}
+SHOWN = 10  # rows of a table in the text
+
+_TITLES = {name: title for name, (title, _) in wording.CHECKS.items()} | {
+    "every_best_response": "Every best response is optimal",
+    "feasible_dispatch": "The dispatch is feasible",
+    "no_deviation": "No agent would deviate",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """What `verify` returns. It is true if it holds, and printing it gives the report."""
+
+    summary: dict[str, Any]
+    """Each check's worst gap beside its tolerance, and both readings of the first theorem."""
+    deviations: pd.DataFrame
+    """A row for each agent and period in which the agent would leave the dispatch."""
+    witness: dict[str, pd.DataFrame]
+    """Best responses that break the first theorem as printed, named as `verify`'s arguments."""
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.summary["holds"])
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        return f"<Verification {self.summary['name']!r}: {self._verdict()}>"
+
+    def __str__(self) -> str:
+        summary = self.summary
+        periods = f"{summary['periods']:,} period{'s' * (summary['periods'] != 1)}"
+        span = f"{periods} of {summary['period_hours']:g} h from {summary['first_period']}"
+        parts = [
+            f"{summary['name']}: {self._verdict()}.\n{span}. {self._sources()}",
+            self._checks(),
+            self._deviations(),
+            self._first_theorem(),
+            *(f"Note: {note}" for note in summary["notes"]),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write verification.json, deviations.csv and any witness_*.csv."""
+        folder = Path(folder)
+        expect_room(folder, overwrite)
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(self.deviations, folder / DEVIATIONS)
+        for name, file in WITNESSES.items():
+            if name in self.witness:
+                write_csv(self.witness[name], folder / file)
+            else:  # an earlier one would pass for this verification's
+                (folder / file).unlink(missing_ok=True)
+        write_atomically(folder / SUMMARY, json.dumps(self.summary, indent=2).encode() + b"\n")
+        return folder
+
+    def _verdict(self) -> str:
+        layer = "" if self.summary["carbon_judged"] else " in money (no LME was given)"
+        return f"{'an' if self.holds else 'NOT an'} equilibrium{layer}"
+
+    def _sources(self) -> str:
+        given, within = self.summary["given"], self.summary["tolerances"]
+        rest = "the run's tables" if self.summary["from_run"] else "lmemarket's own results"
+        what = f"the given {', '.join(given)}" if given else rest
+        return (
+            f"Judged {what},\nto within {within['lmp']:g} $/MWh, {within['lme']:g} t/MWh and "
+            f"{within['mw']:g} MW."
+        )
+
+    def _checks(self) -> str:
+        lines = []
+        for name, check in self.summary["checks"].items():
+            verdict = Verdict.from_json(check)
+            deciding = [gap for gap in verdict.gaps.values() if gap.tolerance is not None]
+            gap = max(deciding, key=lambda each: each.severity)
+            size, allowed = amount(gap.size, gap.unit), amount(gap.tolerance or 0.0, gap.unit)
+            state = "holds" if verdict.holds else "FAILS"
+            lines.append(f"{state}  {_TITLES[name]}: worst gap {size} (tolerance {allowed})")
+            if not verdict.holds:
+                windows = f"{verdict.failed_windows} of {self.summary['windows']} windows"
+                lines.append(f"       in {windows}; worst at {gap.where}")
+        return "\n".join(lines)
+
+    def _deviations(self) -> str:
+        table = self.deviations
+        if table.empty:
+            return ""
+        # Money comes first for agents, and so it does here.
+        money = table["reason"] == "money"
+        gain = table["profit_gain"].where(money, table["carbon_gain_t"])
+        order = pd.DataFrame({"money": money, "gain": gain})
+        largest = table.loc[order.sort_values(["money", "gain"], ascending=False).index[:SHOWN]]
+        rows = [
+            [
+                f"{row['kind']} {'on line ' * (row['kind'] == 'network')}{row['name']}",
+                time_label(row["time"]),
+                _mw(row["mw"]),
+                _mw(row["best_mw"]),
+                _gain(row["profit_gain"], "$")
+                if row["reason"] == "money"
+                else _gain(row["carbon_gain_t"], "t"),
+            ]
+            for _, row in largest.iterrows()
+        ]
+        text = _aligned([["Who would deviate", "When", "From MW", "To MW", "Gain"], *rows], 2)
+        if len(table) > SHOWN:
+            text += f"\n... and {len(table) - SHOWN:,} more."
+        totals = [
+            f"{_gain(table.loc[chosen, column].sum(), unit)} for {reason}"
+            for reason, chosen, column, unit in (
+                ("money", money, "profit_gain", "$"), ("carbon", ~money, "carbon_gain_t", "t"),
+            )
+            if chosen.any()
+        ]  # fmt: skip
+        text += f"\nGains in all: {' and '.join(totals)}."
+        if not self.summary["checks"].get("feasible_dispatch", {"holds": True})["holds"]:
+            text += " They are measured from the nearest feasible dispatch."
+        return text
+
+    def _first_theorem(self) -> str:
+        if not (theorem := self.summary["first_theorem"]):
+            return ""
+        both = theorem["completed"], theorem["printed"]
+
+        def extra(key: str, unit: str) -> list[str]:
+            return [amount(float("inf") if each[key] is None else each[key], unit) for each in both]
+
+        windows = self.summary["windows"]
+        text = _aligned([
+            ["First theorem, over every best response", "Completed", "As printed"],
+            ["Windows in which it fails", *(f"{e['failed_windows']} of {windows}" for e in both)],
+            ["Cost above the optimum, at worst", *extra("extra_cost", "$")],
+            ["Emissions above the optimum, at worst", *extra("extra_emissions_t", "t")],
+        ], 1)  # fmt: skip
+        if self.witness:
+            text += (
+                "\nThe printed theorem omits the network's best response; it decides nothing here."
+            )
+            dispatch = self.witness.get("dispatch", pd.DataFrame())
+            if 0 < dispatch.size <= SHOWN:
+                for time, (_, row) in zip(dispatch.index, dispatch.iterrows(), strict=True):
+                    units = ", ".join(f"{name} {_mw(mw)} MW" for name, mw in row.items())
+                    text += f"\nWitness at {time_label(time)}: {units}."
+        return text
+
+
+def expect_room(folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, expected a folder to write the tables in.")
+    for file in (SUMMARY, DEVIATIONS, *WITNESSES.values()):
+        if (folder / file).exists() and not overwrite:
+            raise InputError(f"{folder / file} exists. Choose another folder, or ask to overwrite.")
+
+
+def _mw(value: float) -> str:
+    return f"{value:z,.2f}".rstrip("0").rstrip(".").replace("inf", "unbounded")
+
+
+def _gain(value: float, unit: str) -> str:
+    """Storage may lose in one period to gain more in another."""
+    return ("-" if value < 0 else "") + amount(abs(value), unit)
+
+
+def _aligned(rows: list[list[str]], text_columns: int) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if position < text_columns else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    )

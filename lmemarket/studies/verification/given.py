@@ -1,0 +1,153 @@
+"""Another tool's tables, read and lined up with a case's names and periods."""
+
+import numbers
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InputError, did_you_mean
+from lmemarket.market.arrays import Bools, Floats, Names
+from lmemarket.market.window import time_label
+from lmemarket.settings import Settings
+from lmemarket.tables.cells import header_key, to_name
+from lmemarket.tables.csv_files import read_numbers, read_table, read_time_table
+from lmemarket.tables.findings import listed
+from lmemarket.tables.spreadsheet import unescape
+from lmemarket.tables.time_table import TIME_HEADERS
+
+
+@dataclass(frozen=True)
+class GivenTable:
+    origin: str  # the file's or the argument's name, for messages
+    values: Floats  # row × column
+    names: list[str] | None  # None where one column serves every name
+    times: pd.DatetimeIndex | None  # None where the rows are simply the periods, in order
+    constant: bool = False  # one row serves every period
+
+    def lined_up(
+        self, kind: str, names: Names, times: pd.DatetimeIndex, needed: Bools, notes: list[str]
+    ) -> Floats:
+        """Name × period. It may be blank only where a name is not `needed`."""
+        values = self.values[self._rows(times)]
+        if self.names is None:
+            values = np.repeat(values, len(names), axis=1)
+        else:
+            column = pd.Index(self.names).get_indexer(pd.Index(names))
+            others = sorted(set(self.names) - set(names))
+            if missing := names[(column < 0) & needed].tolist():
+                raise InputError(
+                    f"{self.origin}: found nothing for {kind} {listed(missing)}; expected a column "
+                    f"for each {kind}.{did_you_mean(missing[0], others)}"
+                )
+            if others:
+                notes.append(f"{self.origin}: the case has no {kind} {listed(others)}; left out.")
+            values = np.column_stack([values, np.full(len(values), np.nan)])[:, column]
+        if len(bad := np.argwhere(~np.isfinite(values) & needed)):
+            period, name = bad[0]
+            found = "a blank" if np.isnan(values[period, name]) else values[period, name]
+            more = f" So it is in {len(bad) - 1:,} more cells." if len(bad) > 1 else ""
+            raise InputError(
+                f"{self.origin}, row {time_label(times[period])}, column {names[name]!r}: "
+                f"found {found}, expected a number.{more}"
+            )
+        return values.T
+
+    def _rows(self, times: pd.DatetimeIndex) -> list[int]:
+        if self.constant:
+            return [0] * len(times)
+        if self.times is None:
+            if len(self.values) != len(times):
+                raise InputError(
+                    f"{self.origin}: found {len(self.values):,} rows with no times; expected "
+                    f"times, or one row for each of the {len(times):,} periods."
+                )
+            return list(range(len(times)))
+        rows = self.times.get_indexer(self.on_own_clock(times))
+        if len(missing := times[rows < 0]):
+            more = f" and {len(missing) - 1:,} more periods" if len(missing) > 1 else ""
+            raise InputError(
+                f"{self.origin}: found no row for {time_label(missing[0])}{more}. Its rows run "
+                f"from {time_label(self.times[0])} to {time_label(self.times[-1])}."
+            )
+        return list(rows)
+
+    def on_own_clock(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The case's times as this table would write them."""
+        assert self.times is not None
+        if self.times.tz is None:
+            return times.tz_localize(None)
+        if times.tz is None:
+            raise InputError(
+                f"{self.origin}: its times have a time zone, and the case's have none."
+            )
+        return times.tz_convert(self.times.tz)
+
+
+def read_given(
+    argument: str, source: object, kind: str, settings: Settings, one_period: bool
+) -> GivenTable:
+    """A CSV file, a DataFrame, a Series or a number. In a case of one period, time is ignored."""
+    if isinstance(source, numbers.Real) and not isinstance(source, bool):
+        return GivenTable(argument, np.array([[float(source)]]), None, None, constant=True)
+    if isinstance(source, dict):
+        source = pd.Series(source)
+    if isinstance(source, pd.Series):
+        if isinstance(source.index, pd.DatetimeIndex):
+            table = read_given(argument, source.to_frame("all"), kind, settings, one_period)
+            return GivenTable(argument, table.values, None, table.times)
+        return _untimed(argument, source.to_frame().T, constant=True)
+    if isinstance(source, pd.DataFrame):
+        origin = argument
+        dated = isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex) or "time" in source
+        if not dated and (len(source) == 1 or pd.api.types.is_integer_dtype(source.index)):
+            return _untimed(origin, source)
+    elif isinstance(source, str | os.PathLike):
+        origin = str(source := Path(source))
+        if one_period and (table_of_one := _one_period_file(source, kind, settings)):
+            return table_of_one
+    else:
+        raise InputError(
+            f"{argument}: found {type(source).__name__}, expected a CSV file, a DataFrame of "
+            f"time × {kind}, a Series or a number."
+        )
+    try:
+        frame = read_time_table(source, settings)
+    except InputError as error:
+        named = [problem.replace("the DataFrame", origin, 1) for problem in error.problems]
+        raise InputError(*named) from None
+    times = None if one_period and len(frame) == 1 else pd.DatetimeIndex(frame.index)
+    return GivenTable(origin, frame.to_numpy(dtype=float), list(frame.columns), times)
+
+
+def _untimed(origin: str, frame: pd.DataFrame, constant: bool = False) -> GivenTable:
+    names = _distinct(origin, [to_name(header) for header in frame.columns])
+    try:
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{origin}: expected only numbers: {error}.") from None
+    return GivenTable(origin, values, names, None, constant)
+
+
+def _one_period_file(path: Path, kind: str, settings: Settings) -> GivenTable | None:
+    """A column of names beside a column of values, or one row under the names."""
+    table = read_table(path, settings.files)
+    headers, decimal = [str(header) for header in table.frame.columns], settings.files.decimal
+    if len(headers) == 2 and header_key(headers[0]) in (kind, "name"):
+        names = [unescape(to_name(cell)) for cell in table.frame.iloc[:, 0]]
+        values = read_numbers(table, headers[1], decimal)
+    elif len(table.frame) == 1:
+        names = [name for name in headers if name and header_key(name) not in TIME_HEADERS]
+        values = np.array([read_numbers(table, name, decimal)[0] for name in names])
+    else:
+        return None
+    return GivenTable(str(path), values[None, :], _distinct(str(path), names), None)
+
+
+def _distinct(origin: str, names: list[str]) -> list[str]:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{origin}: {listed(repeated)} is there more than once.")
+    return names

@@ -1,0 +1,129 @@
+"""Judge one window's signals and dispatch, whoever made them."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.equilibrium.verdicts import Gap, Verdict
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Floats
+from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.window import time_label
+from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
+from lmemarket.studies.verification.deviations import Deviations, Layer
+from lmemarket.studies.verification.every_response import measures
+from lmemarket.studies.verification.moves import AT_LIMIT_MW
+from lmemarket.studies.verification.schedules import SCHEDULES, Schedule, direction
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """How far each entry of a table may be from the exact one.
+
+    The defaults are twice the rounding of a table with 3, 4 and 2 decimals.
+    """
+
+    lmp: float = 1e-3
+    lme: float = 1e-4
+    mw: float = 1e-2
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
+                raise InputError(
+                    f"{name}_tolerance: found {value!r}, expected a finite number of 0 or more."
+                )
+
+
+@dataclass(frozen=True)
+class Judgement:
+    dispatch: Dispatch  # the one that agents were asked about
+    deviations: pd.DataFrame
+    checks: dict[str, Verdict]
+
+
+def judge(
+    model: MarketModel, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
+) -> Judgement:
+    """Without a dispatch, the optimal one is used.
+
+    That loses nothing: signals that support any feasible dispatch support every optimal one.
+    """
+    layers = _layers(outcome, model.settings.carbon_price, tables, tolerances)
+    deviations = Deviations(model.network, model.roster, outcome, layers, tolerances.mw)
+    if not tables.keys() & SCHEDULES:
+        found = deviations.at(outcome.settled)
+        return Judgement(outcome.settled, found, _verdict(found, deviations, outcome))
+
+    injection = np.full((model.roster.participants, outcome.window.periods), np.nan)
+    for name, kind in SCHEDULES.items():
+        if name in tables:
+            injection[model.roster.span[kind]] = tables[name]
+    injection *= direction(model.roster)[:, None]
+    schedule = Schedule(model.network, outcome, model.settings.carbon_price, injection)
+    reading = _kindest_reading(schedule, deviations, tolerances.mw)
+    dispatch = reading[0] if reading else schedule.nearest()
+    found = reading[1] if reading else deviations.at(dispatch)
+    cause = "" if reading else schedule.plain_fault(tolerances.mw)
+    distance = schedule.distance(dispatch)
+    agent, period = divmod(int(distance.argmax()), outcome.window.periods)
+    where = f"{model.roster.describe(agent)}, {outcome.window.label(period)}"
+    where += f"; {cause}" if cause else ""
+    gap = Gap(float(distance[agent, period]), deviations.least_mw, "MW", where)
+    checks = {"feasible_dispatch": Verdict.of(distance=gap)}
+    return Judgement(dispatch, found, checks | _verdict(found, deviations, outcome))
+
+
+def _kindest_reading(
+    schedule: Schedule, deviations: Deviations, tolerance_mw: float
+) -> tuple[Dispatch, pd.DataFrame] | None:
+    """A feasible dispatch that the tables may stand for, and who would leave it.
+
+    It is one that nobody would leave if there is such a one, and else the most literal.
+    """
+    band, optimal = tolerance_mw + AT_LIMIT_MW / 2, schedule.outcome.settled
+    if schedule.distance(optimal).max() <= band:
+        return optimal, deviations.at(optimal)
+    readings = []
+    for width in (0.0, band):
+        if dispatch := schedule.within(width):
+            readings.append((dispatch, deviations.at(dispatch)))
+            if readings[-1][1].empty:
+                return readings[-1]
+    return readings[0] if readings else None
+
+
+def _layers(
+    outcome: Outcome, carbon_price: float, tables: Mapping[str, Floats], tolerances: Tolerances
+) -> list[Layer]:
+    """What the tables leave out is the operator's, but prices alone are judged on money alone."""
+
+    def signal(name: str, own: Floats) -> Floats:
+        given = tables.get(name, own)
+        return np.where(np.isfinite(given), given, own)
+
+    money, carbon = measures(outcome, carbon_price)
+    lmp, lme = signal("lmp", outcome.signals.lmp), signal("lme", outcome.signals.lme)
+    layers = [
+        Layer.of(money, lmp + carbon_price * lme, tolerances.lmp + carbon_price * tolerances.lme),
+        Layer.of(carbon, lme, tolerances.lme),
+    ]
+    return layers if judges_carbon(list(tables)) else layers[:1]
+
+
+def judges_carbon(tables: list[str]) -> bool:
+    return "lme" in tables or "lmp" not in tables
+
+
+def _verdict(found: pd.DataFrame, deviations: Deviations, outcome: Outcome) -> dict[str, Verdict]:
+    size, where = 0.0, str(outcome.window)
+    if len(found):
+        worst = found.iloc[int(found["deviation_mw"].abs().argmax())]
+        size = abs(float(worst["deviation_mw"]))
+        where = f"{worst['kind']} {worst['name']}, {time_label(worst['time'])}"
+    return {"no_deviation": Verdict.of(deviation=Gap(size, deviations.least_mw, "MW", where))}

@@ -1,0 +1,169 @@
+"""What is to be verified: a market of truthful agents, its windows, and any tables to judge."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.grid import Grid
+from lmemarket.market.window import split_horizon, time_label
+from lmemarket.results import layout
+from lmemarket.results.export import USUAL
+from lmemarket.results.reader import RunReader
+from lmemarket.results.record import Recorder
+from lmemarket.results.result import Result, reader_of
+from lmemarket.scenarios.builtin import BUILTINS
+from lmemarket.scenarios.load import load_scenario
+from lmemarket.settings import Settings
+from lmemarket.settings.behaviour import ExperimentSettings
+from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.verification.given import GivenTable, read_given
+from lmemarket.studies.verification.schedules import SCHEDULES
+
+KIND_OF_TABLE = {"lmp": "bus", "lme": "bus", **SCHEDULES}
+_SAVED_AS = USUAL | {"storage_dispatch": USUAL["storage"]}
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    model: MarketModel
+    windows: range  # of the model's
+    given: Mapping[str, Floats]  # the user's tables, as name × the periods of those windows
+    run: RunReader | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def periods(self) -> slice:
+        windows = self.model.windows
+        return slice(windows[self.windows[0]].start, windows[self.windows[-1]].stop)
+
+    @property
+    def from_run(self) -> list[str]:
+        """A run supplies the signals, and the dispatch, unless the user does."""
+        if self.run is None:
+            return []
+        signals = [] if "lmp" in self.given else ["lmp", "lme"]
+        schedules = [] if self.given.keys() & SCHEDULES else list(SCHEDULES)
+        return [name for name in (*signals, *schedules) if name not in self.given]
+
+    def tables(self, window: int) -> dict[str, Floats]:
+        """One window's name × period arrays."""
+        periods, first = self.model.windows[window], self.periods.start
+        within = slice(periods.start - first, periods.stop - first)
+        saved = {name: self._saved(window, *_SAVED_AS[name]) for name in self.from_run}
+        return saved | {name: values[:, within] for name, values in self.given.items()}
+
+    def _saved(self, window: int, table: str, column: str) -> Floats:
+        assert self.run is not None
+        values = self.run.window(window, table, [column])[column].T
+        needed = priced_buses(self.model) if table == "buses" else slice(None)
+        if not np.isfinite(values[needed]).all():
+            raise InputError(f"{self.run.folder}: {table} has a blank {column} in window {window}.")
+        return values
+
+
+def priced_buses(model: MarketModel) -> Bools:
+    """An island where nobody trades has no signals."""
+    return ~Recorder(model.market_grid, model.roster, model.network).unpriced
+
+
+def subject_of(
+    source: object, overrides: Mapping[str, object], tables: Mapping[str, object]
+) -> Subject:
+    """`source` is a scenario or a run. `tables` are the user's, by the names in KIND_OF_TABLE."""
+    run = _run_of(source)
+    if run is None:
+        scenario = load_scenario(source, overrides)
+        name, case, settings = scenario.name, scenario.case, scenario.settings
+    else:
+        name, case, settings = run.summary["name"], run.case, run.settings
+    read = {
+        table: read_given(table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1)
+        for table, given in tables.items()
+    }
+    if settings.carbon_price and "lmp" in read and "lme" not in read:
+        raise InputError("With a carbon price agents count the LME as money, so give it too.")
+
+    # Only the settings that describe the market: no strategy is loaded, and none is played.
+    defaults = dict(ExperimentSettings())
+    notes = []
+    if settings.strategies:
+        notes.append("Strategies are set aside: every agent is judged as a truthful price-taker.")
+    if "lmp" in read and any(note.startswith("Quadratic costs") for note in case.notes):
+        notes.append(
+            "Quadratic costs are offer blocks here. Prices from the smooth curves can differ by "
+            "a block's step: raise quadratic_blocks, or the LMP tolerance."
+        )
+    settings = settings.model_copy(update=defaults)
+    if run is None:
+        settings = _within_tables(settings, case.grid, list(read.values()))
+    model = MarketModel(case.grid, settings)
+    windows = range(len(model.windows)) if run is None else _windows_of(run, overrides)
+
+    times = case.grid.times[model.windows[windows[0]].start : model.windows[windows[-1]].stop]
+    given = {}
+    for table, kind in KIND_OF_TABLE.items():
+        if table in read:
+            span = model.roster.span.get(kind)
+            names = model.roster.name[span] if span else case.grid.buses.name
+            needed = np.ones(len(names), dtype=bool) if span else priced_buses(model)
+            given[table] = read[table].lined_up(kind, names, times, needed, notes)
+    return Subject(name, model, windows, given, run, notes)
+
+
+def _run_of(source: object) -> RunReader | None:
+    if isinstance(source, Result):
+        return reader_of(source)
+    if not isinstance(source, str | os.PathLike) or source in BUILTINS:
+        return None
+    try:
+        is_run = (Path(source) / layout.SUMMARY).is_file()
+    except (OSError, ValueError):  # load_scenario says what is wrong with such a name
+        return None
+    return reader_of(source) if is_run else None
+
+
+def _windows_of(run: RunReader, overrides: Mapping[str, object]) -> range:
+    """The run's windows that hold any of the hours asked for. A window is judged whole."""
+    if fixed := sorted(overrides.keys() - {"start", "hours"}):
+        raise InputError(
+            f"A run is verified with the settings that it ran with, so {', '.join(fixed)} cannot "
+            "be set. Verify its scenario instead."
+        )
+    if not run.windows:
+        raise InputError(f"{run.folder} has no finished window to verify.")
+    asked = load_scenario(run.case, overrides).settings
+    start = asked.start or time_label(run.times[0])
+    periods = split_horizon(run.grid, start, asked.hours, np.inf)[0]
+    first, stop = run.windows[0].start, run.windows[-1].stop
+    if not first <= periods.start < stop or (asked.hours and periods.stop > stop):
+        raise InputError(
+            f"The run covers {time_label(run.times[0])} to {time_label(run.times[-1])}; "
+            "start and hours must lie within that."
+        )
+    held = [
+        index
+        for index, window in enumerate(run.windows)
+        if window.start < periods.stop and window.stop > periods.start
+    ]
+    return range(held[0], held[-1] + 1)
+
+
+def _within_tables(settings: Settings, grid: Grid, tables: list[GivenTable]) -> Settings:
+    """Unless the settings say otherwise, the horizon is what the tables cover."""
+    covered = np.zeros(len(grid.times), dtype=bool)
+    for table in tables:
+        if table.times is not None:
+            covered |= table.on_own_clock(grid.times).isin(table.times)
+    if settings.hours is not None or not covered.any():
+        return settings
+    first, last = np.flatnonzero(covered)[[0, -1]].tolist()
+    start = settings.start or time_label(grid.times[first])
+    periods = last + 1 - split_horizon(grid, start, None, np.inf)[0].start
+    hours = periods * grid.period_hours if periods > 0 else None
+    return settings.model_copy(update={"start": start, "hours": hours})

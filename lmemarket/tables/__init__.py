@@ -1,0 +1,1 @@
+"""Cells, times, delimited text and workbooks as people save them. Knows no grid."""

@@ -1,0 +1,283 @@
+"""From cells to moments in time: spellings of dates, time zones and clock changes."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.errors import InputError
+from lmemarket.settings.reading import TimeSettings, find_zone
+from lmemarket.tables.cells import Cells, loose_numbers
+from lmemarket.tables.findings import Findings, quoted
+from lmemarket.tables.source import RawTable
+
+TIME = "time"
+PERIOD_HOURS = "period_hours"  # a reserved column, since a single row has no spacing
+FIRST_TIME = datetime(2000, 1, 1)  # of a case that names no time
+YEARS = range(1700, 2250)  # within what every pandas resolution holds
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for length in (3, 4, len(name))
+}
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
+    r"(?P<day>\d\d?)\.?[- ]?(?P<month>[a-z]{3,9})\.?,?[- ]?(?P<year>\d{4}|\d\d)",
+    r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+)
+_CLOCK = (
+    r"(?:(?:t|,? +)(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?"
+    r" *(?P<half>[ap]m)? *(?P<offset>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?)?"
+)
+_SPELLINGS = [re.compile(spelling + _CLOCK) for spelling in _DATES]
+_PLAIN_ISO = re.compile(r"(?:(?:19|20|21)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?\n)++")
+_SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's dates from 1954 to 2119
+
+
+def read_times(
+    cells: Cells | pd.DatetimeIndex, table: RawTable, settings: TimeSettings, findings: Findings
+) -> pd.DatetimeIndex:
+    """Each row's moment, in the settings' zone if they name one."""
+    if not isinstance(cells, pd.DatetimeIndex):
+        times = _parse(cells, table, settings, findings)
+    elif len(cells) and (cells.hasnans or not all(cells[i].year in YEARS for i in (0, -1))):
+        times = _parse(cells.to_numpy(dtype=object), table, settings, findings)
+    else:
+        times = cells
+    times = pd.DatetimeIndex(times.as_unit("us").array.copy(), name=TIME)
+    times.freq = None  # type: ignore[misc]
+    if settings.zone and times.tz is None:
+        times = _localize(times, find_zone(settings.zone), table)
+    if times.tz is not None:
+        times = times.tz_convert(_portable(find_zone(settings.zone) if settings.zone else times.tz))
+    return times
+
+
+def read_moment(text: str, where: str, settings: TimeSettings) -> str:
+    """One date, respelt as ISO 8601. A text that leads with its year is left as it is."""
+    if re.match(r"\s*\d{4}(-|$)", text):
+        return text
+    readings = set(filter(None, (_moment(text, first) for first in _day_orders(settings))))
+    if len(readings) > 1:
+        raise InputError(f"{where}: {_either_order(text)}")
+    if not readings:
+        raise InputError(f"{where}: {_not_a_time(text)}")
+    return readings.pop().isoformat()
+
+
+def period_length(times: pd.DatetimeIndex, rows: Sequence[int], table: RawTable) -> float:
+    """The hours between sorted times, whose positions in the table are `rows`."""
+    steps = np.diff(_ticks(times))
+    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+    usual = int(lengths[counts.argmax()]) if len(lengths) else -1
+    hour = 3_600_000_000
+    faults = {}
+    for position in (steps != usual).nonzero()[0].tolist():
+        step, before, after = int(steps[position]), times[position], times[position + 1]
+        fault = (
+            f"{after} is repeated."
+            if step == 0
+            else f"found a gap of {step / hour:g} h from {before} to {after}, expected "
+            f"{usual / hour:g} h as elsewhere."
+        )
+        if times.tz is None and step in (0, usual + hour):
+            fault += " If the clocks changed, name the zone, as in --set time.zone=Europe/Berlin."
+        faults[rows[position + 1]] = fault
+    _refuse(table, faults)
+    return usual / hour
+
+
+def zone_name(times: pd.DatetimeIndex) -> str | None:
+    return times.tz.key if isinstance(times.tz, ZoneInfo) else None
+
+
+def _ticks(times: pd.DatetimeIndex) -> Cells:
+    return times.to_numpy(dtype="datetime64[us]").view(np.int64)
+
+
+def _is_even(ticks: Cells) -> bool:
+    return len(np.unique(np.diff(np.sort(ticks)))) <= 1
+
+
+def _refuse(table: RawTable, faults: dict[int, str]) -> None:
+    findings = Findings()
+    findings.faults(table, TIME, faults)
+    findings.raise_problems()
+
+
+def _parse(
+    cells: Cells, table: RawTable, settings: TimeSettings, findings: Findings
+) -> pd.DatetimeIndex:
+    values = cells.tolist()
+    with suppress(TypeError, ValueError):
+        if _PLAIN_ISO.fullmatch("\n".join(values) + "\n"):
+            return pd.DatetimeIndex(np.array(values, dtype="datetime64[us]"))
+    if (numbered := _numbered(values, table, settings, findings)) is not None:
+        return numbered
+    moments = _settle_day_order(values, table, settings, findings)
+    has_zone = moments[0].tzinfo is not None
+    expected = "with" if has_zone else "without"
+    _refuse(table, {
+        i: f"found {quoted(values[i])}, expected a time {expected} an offset, like the first."
+        for i, moment in enumerate(moments)
+        if (moment.tzinfo is not None) != has_zone
+    })  # fmt: skip
+    if any(isinstance(value, str) and re.search(r"[ T]24:00", value) for value in values):
+        findings.notes.append(
+            f"{table.origin}: 24:00 was read as the next midnight. Times are the starts of "
+            "periods, so times that mark their ends run one period late."
+        )
+    if not has_zone:
+        return pd.DatetimeIndex(np.array(moments, dtype="datetime64[us]"))
+    zones = {moment.tzinfo for moment in moments}
+    times = pd.DatetimeIndex([moment.astimezone(UTC) for moment in moments])
+    if len(zones) > 1 and not settings.zone:
+        findings.notes.append(
+            f"{table.origin}: its offsets vary, so times are in UTC; see time.zone."
+        )
+    return times.tz_convert(zones.pop()) if len(zones) == 1 else times
+
+
+def _numbered(
+    values: list[object], table: RawTable, settings: TimeSettings, findings: Findings
+) -> pd.DatetimeIndex | None:
+    """Times given as periods 0, 1, 2, ... or as a spreadsheet's serial days."""
+    if not loose_numbers(values[0]):
+        return None
+    numbers = np.array([min(loose_numbers(value), default=np.nan) for value in values])
+    if numbers[0] in (0, 1) and np.array_equal(np.diff(numbers), np.ones(len(numbers) - 1)):
+        hours = settings.period_hours or 1.0
+        if hours * len(numbers) > 8760 * 200:
+            return None
+        findings.notes.append(
+            f"{table.origin}: numbered periods were read as {hours:g} h each, from "
+            f"{FIRST_TIME:%Y-%m-%d}; see time.period_hours."
+        )
+        step = np.timedelta64(round(hours * 3600e6), "us")
+        return pd.DatetimeIndex(np.datetime64(FIRST_TIME) + np.arange(len(numbers)) * step)
+    numbers = np.array([
+        next((n for n in loose_numbers(value) if _SERIAL_DAYS[0] < n < _SERIAL_DAYS[1]), np.nan)
+        for value in values
+    ])  # fmt: skip
+    if np.isnan(numbers).any():
+        return None
+    minutes = np.round(numbers * 1440).astype("timedelta64[m]")
+    times = pd.DatetimeIndex((np.datetime64("1899-12-30") + minutes).astype("datetime64[us]"))
+    findings.notes.append(f"{table.origin}: times were read as serial days, from {times[0]}.")
+    return times
+
+
+def _day_orders(settings: TimeSettings) -> tuple[bool | None, ...]:
+    """Whether the day may come first. None is the spelling's custom: only with dots."""
+    return (True, None) if settings.day_first is None else (settings.day_first,)
+
+
+def _settle_day_order(
+    values: list[object], table: RawTable, settings: TimeSettings, findings: Findings
+) -> list[datetime]:
+    readings = [[_moment(value, first) for value in values] for first in _day_orders(settings)]
+    whole = [[moment for moment in reading if moment] for reading in readings if all(reading)]
+    if not whole:
+        best = min(readings, key=lambda reading: reading.count(None))
+        _refuse(table, {i: _not_a_time(values[i]) for i, moment in enumerate(best) if not moment})
+    if whole[0] == whole[-1]:
+        return whole[0]
+    walls = [
+        np.array([moment.replace(tzinfo=None) for moment in reading], dtype="datetime64[m]")
+        for reading in whole
+    ]
+    # Hours that run on past midnight settle it: the wrong order makes that step a month.
+    unbroken = [bool((np.diff(np.sort(wall)) < np.timedelta64(1, "D")).all()) for wall in walls]
+    if unbroken[0] == unbroken[1]:
+        first = next(i for i, pair in enumerate(zip(*whole, strict=True)) if pair[0] != pair[1])
+        _refuse(table, {first: _either_order(values[first])})
+    day_first = unbroken[0]
+    findings.notes.append(
+        f"{table.origin}: dates were read {'day' if day_first else 'month'} first, which leaves "
+        "no gaps; see time.day_first."
+    )
+    return whole[0 if day_first else 1]
+
+
+def _moment(cell: object, day_first: bool | None) -> datetime | None:
+    moment = None
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[us]").item()
+    if cell is pd.NaT:
+        return None
+    if isinstance(cell, datetime):
+        moment = cell
+    elif isinstance(cell, date):
+        moment = datetime(cell.year, cell.month, cell.day)
+    elif isinstance(cell, str | int | pd.Period):
+        text = unicodedata.normalize("NFKC", str(cell)).strip().lower()
+        if match := next(filter(None, (form.fullmatch(text) for form in _SPELLINGS)), None):
+            with suppress(ValueError, KeyError, OverflowError):
+                moment = _from_parts(match.groupdict(""), day_first)
+    return moment if moment and moment.year in YEARS else None
+
+
+def _from_parts(parts: dict[str, str], day_first: bool | None) -> datetime:
+    if "a" in parts:
+        day_first = parts["mark"] == "." if day_first is None else day_first
+        day, month = (parts["a"], parts["b"]) if day_first else (parts["b"], parts["a"])
+    else:
+        day, month = parts["day"], parts["month"]
+    year, hour = int(parts["year"]), int(parts["hour"] or 0)
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 69 else 1900
+    minute, second = int(parts["minute"] or 0), float(parts["second"] or 0)
+    if minute > 59 or second >= 60 or hour + minute / 60 > (13 - 1e-9 if parts["half"] else 24):
+        raise ValueError
+    if parts["half"]:
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    zone = None
+    if parts["offset"]:
+        digits = re.sub(r"\D", "", parts["offset"])
+        offset = timedelta(hours=int(digits[:2] or 0), minutes=int(digits[2:] or 0))
+        zone = timezone(-offset if "-" in parts["offset"] else offset)
+    number = int(month) if month.isdigit() else _MONTH_NUMBERS[month]
+    midnight = datetime(year, number, int(day), tzinfo=zone)
+    return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def _not_a_time(cell: object) -> str:
+    return f"found {quoted(cell)}, expected a date and time such as 2024-01-31 13:00."
+
+
+def _either_order(cell: object) -> str:
+    return (
+        f"found {quoted(cell)}, and nothing settles which is the day and which the month. "
+        "Say so with --set time.day_first=true or --set time.day_first=false."
+    )
+
+
+def _localize(times: pd.DatetimeIndex, zone: tzinfo, table: RawTable) -> pd.DatetimeIndex:
+    """When the clocks go back, a time's first appearance is summer time and its second is not."""
+    readings = [
+        times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+        for summer in (~times.duplicated(), np.zeros(len(times), dtype=bool))
+    ]
+    _refuse(table, {
+        i: f"{times[i]} does not exist in {zone}, whose clocks skip it. For times that ignore "
+        "summer time, give the zone as an offset, such as time.zone=+01:00."
+        for i in np.flatnonzero(readings[0].isna()).tolist()
+    })  # fmt: skip
+    return next((reading for reading in readings if _is_even(_ticks(reading))), readings[0])
+
+
+def _portable(zone: tzinfo) -> tzinfo:
+    """The same zone in a form that survives CSV, Parquet and pickle, or else UTC."""
+    if (offset := zone.utcoffset(None)) is not None:
+        return timezone(offset)
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    return ZoneInfo(name) if name else UTC
