@@ -22,6 +22,8 @@ from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.credits.in_run import check_rules, credit_section
+from lmemarket.studies.experiments.against_truthful import experiment_section
+from lmemarket.studies.experiments.measures import measure_experiment
 
 Progress = Callable[[int, int], None]  # windows finished, and windows in all
 
@@ -103,7 +105,8 @@ def run_scenario(
 
 def prepare(scenario: Scenario) -> Player:
     """Build the model, which finds every fault in the settings that needs no solving."""
-    player = Player(scenario.case.grid, scenario.settings, scenario.folder)
+    measure = measure_experiment if scenario.settings.strategies else None
+    player = Player(scenario.case.grid, scenario.settings, scenario.folder, measure)
     if (rules := scenario.settings.credits) is not None:
         check_rules(rules, player.model.roster, player.model.agents_depart)
     return player
@@ -133,8 +136,6 @@ def _add_sections(
     if scenario.settings.credits is not None:
         writer.add_section("credits", *credit_section(_reader(scenario, writer.folder)))
     if writer.header["agents_depart"]:
-        from lmemarket.studies.experiments.against_truthful import experiment_section
-
         reader = _reader(scenario, writer.folder)
         writer.add_section("experiment", *experiment_section(scenario, reader, workers, scheduler))
 

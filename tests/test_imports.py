@@ -1,10 +1,8 @@
-"""The package's imports, those inside functions too, keep to its layers."""
+"""The imports, those inside functions too, have no cycle. `make lint` holds the layers."""
 
 import ast
 import graphlib
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).parents[1]
 FILES = {
@@ -28,20 +26,3 @@ IMPORTS = {module: imported_by(path) for module, path in FILES.items()}
 def test_there_is_no_cycle():
     order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
     assert order.index("lmemarket.market.grid") < order.index("lmemarket.simulation.model")
-
-
-@pytest.mark.parametrize(
-    ("package", "allowed"),
-    [
-        ("market", {"errors"}),
-        ("lp", {"errors", "market"}),
-        ("equilibrium", {"market"}),
-        ("agents", {"errors", "market", "lp"}),
-        ("strategies", {"errors", "market", "lp", "agents", "settings"}),
-    ],
-)
-def test_layers(package, allowed):
-    inside = [module for module in IMPORTS if module.split(".")[1:2] == [package]]
-    used = {other.split(".")[1] for module in inside for other in IMPORTS[module]}
-    assert inside
-    assert used - {package} <= allowed

@@ -15,7 +15,7 @@ from lmemarket.agents.base import Agent, Model
 from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Floats
-from lmemarket.market.dispatch import Answers, Response
+from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Role
@@ -158,16 +158,29 @@ class Traders:
         self.truth = Offer.join([fleet.offer(window) for fleet in self.fleets])
         return self.truth
 
+    def revise(self, signals: Signals) -> Revision | None:
+        """What they state instead, once they have seen the signals."""
+        return None
+
+    def as_run(self, dispatch: Dispatch) -> Dispatch:
+        """The same MW, made as the units would make them."""
+        return dispatch
+
     def respond(self, signals: Signals) -> Answers:
         responses = [fleet.respond(signals) for fleet in self.fleets]
         return Answers(Response.join(responses), self.lines.respond(signals))
 
-    def close(self, plan: Floats, accounts: Accounts) -> None:
+    def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         """Tell each its own part of the settlement."""
         if self.carry_state:
             sizes = [len(fleet.truth.plans.variables) for fleet in self.fleets]
             for fleet, own in zip(self.fleets, np.split(plan, np.cumsum(sizes)[:-1]), strict=True):
                 fleet.carry(own)
+
+    @property
+    def decisions(self) -> dict[str, dict[str, float | None]]:
+        """What strategies recorded in this window, by portfolio."""
+        return {}
 
     @property
     def stateless(self) -> bool:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.network import FlowLimits
-from lmemarket.market.plans import Plans
+from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Signals
 
 
@@ -20,6 +20,14 @@ class Dispatch:
 class Clearing:
     dispatch: Dispatch  # the operator's own; never shown to an agent
     signals: Signals
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Everyone's offer, after some have answered the first signals."""
+
+    offer: Offer
+    changed: Bools  # the variables of those who did
 
 
 @dataclass(frozen=True)

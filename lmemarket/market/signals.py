@@ -21,6 +21,7 @@ class Signals:
     money: Duals
     carbon: Duals
     carbon_price: float = 0.0  # $/t that the market cleared with, and that `money` leaves out
+    average_co2_t_per_mwh: Floats | None = None  # by period: stated emissions over demand served
 
     @property
     def lmp(self) -> Floats:

@@ -1,7 +1,7 @@
 """A window's outcome as the files that keep it, ready to send between processes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,14 @@ from lmemarket.results.layout import PERIOD_TABLES, TABLE_OF_KIND, TOTALS, Perio
 from lmemarket.simulation.outcome import Outcome
 
 Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a study found in one window."""
+
+    totals: Columns = field(default_factory=dict)  # by agent; they add up over a run
+    findings: Mapping[str, Any] = field(default_factory=dict)  # JSON
 
 
 @dataclass(frozen=True)
@@ -38,9 +46,11 @@ class Recorder:
         used[network.island[grid.links.to_bus]] = True
         self.unpriced = ~used[network.island]
 
-    def record(self, outcome: Outcome, memory: dict[str, Any] | None) -> WindowRecord:
+    def record(
+        self, outcome: Outcome, memory: dict[str, Any] | None, measured: Measured
+    ) -> WindowRecord:
         tables = self.tables(outcome)
-        totals = self._totals(outcome, tables)
+        totals = self._totals(outcome, tables) | measured.totals
         times = pa.array(outcome.window.times.as_unit("us"))
         files = {
             name: self._encode(PERIOD_TABLES[name], times, columns)
@@ -56,7 +66,7 @@ class Recorder:
             "unserved_cost": float(outcome.accounts.unserved_cost.sum()),
             "charged_while_discharging_mwh": float(both_ways.sum() * hours),
             "checks": {name: verdict.to_json() for name, verdict in outcome.checks.items()},
-            "findings": dict(outcome.findings),
+            "findings": dict(measured.findings),
             "memory": memory,
         }
         return WindowRecord(outcome.window.index, files, totals, facts)
@@ -109,7 +119,6 @@ class Recorder:
             "carbon_t": accounts.carbon_t.sum(axis=1),
             "cost": np.concatenate([accounts.cost.sum(axis=1), lines]),
             "emissions_t": np.concatenate([accounts.emissions_t.sum(axis=1), lines]),
-            **outcome.agent_totals,
         }
 
     def _encode(self, table: PeriodTable, times: Any, columns: Columns) -> bytes:

@@ -3,34 +3,43 @@
 import threading
 import time
 import uuid
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 
 import cloudpickle
 
 from lmemarket.market.grid import Grid
-from lmemarket.results.record import Recorder, WindowRecord
+from lmemarket.results.record import Measured, Recorder, WindowRecord
 from lmemarket.running.pickling import pickled
 from lmemarket.running.workers import available_cores, in_order
 from lmemarket.settings import Settings
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
 
 # Workers take about two seconds to start, so a shorter remainder is finished without them.
 WORTH_WORKERS_S = 6.0
 TRIAL_S = 0.2  # of windows, from which the remainder is estimated
 
+Measure = Callable[[MarketModel, Outcome], Measured]
+
 _worker = threading.local()
 
 
 class Player:
-    def __init__(self, grid: Grid, settings: Settings, folder: Path | None) -> None:
-        self.arguments = grid, settings, folder
+    """`measure` reads each outcome from outside the model, wherever the window is played."""
+
+    def __init__(
+        self, grid: Grid, settings: Settings, folder: Path | None, measure: Measure | None = None
+    ) -> None:
+        self.arguments, self.measure = (grid, settings, folder, measure), measure
         self.model = model = MarketModel(grid, settings, folder)
         self.recorder = Recorder(model.market_grid, model.roster, model.network)
 
     def play(self, window: int) -> WindowRecord:
-        return self.recorder.record(self.model.play(window), self.model.memory())
+        outcome = self.model.play(window)
+        measured = self.measure(self.model, outcome) if self.measure else Measured()
+        return self.recorder.record(outcome, self.model.memory(), measured)
 
     def records(
         self, first: int, workers: int | None, scheduler: str | None

@@ -1,26 +1,28 @@
 """The Mesa model. One step is one window."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lmemarket.agents.base import Model
 from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets
 from lmemarket.equilibrium.checks import WindowChecks
 from lmemarket.equilibrium.verdicts import Verdict
+from lmemarket.errors import InfeasibleError
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.accounts import Accounts, settle
 from lmemarket.market.dispatch import Answers, Balance, Clearing
 from lmemarket.market.grid import Grid
-from lmemarket.market.network import Network
+from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window, split_horizon
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.settings import Settings
 from lmemarket.simulation.outcome import Outcome
-
-if TYPE_CHECKING:
-    from lmemarket.studies.experiments.measures import Experiment
+from lmemarket.simulation.strategist import create_strategists
+from lmemarket.simulation.traders import StrategicTraders
 
 
 class MarketModel(Model):
@@ -37,48 +39,59 @@ class MarketModel(Model):
         self.lines = NetworkAgent(self, self.network)
         self.fleets = create_fleets(self, grid, roster, settings.carbon_price, settings.carry_state)
         self.traders = Traders(self.fleets, self.lines, settings.carry_state)
-        self.operator: OperatorAgent
-        self.experiment: Experiment | None = None
-        if settings.strategies:
-            from lmemarket.studies.experiments import (
-                measures as experiment,  # a truthful run never loads it
-            )
-
-            self.experiment = experiment.Experiment(
-                self, grid, roster, self.traders, settings, folder
-            )
-            self.traders, self.operator = self.experiment.traders, self.experiment.operator
-        else:
-            self.operator = OperatorAgent(self, self.network, roster, grid.buses.name, settings)
+        self.strategists = create_strategists(self, roster, settings, folder)
+        if self.strategists:
+            self.traders = StrategicTraders(self.traders, self.strategists, grid, roster, settings)
+        self.operator = OperatorAgent(self, self.network, roster, grid.buses.name, settings)
         self.outcome: Outcome
         self.seal()
 
     def step(self) -> None:
-        """Offer, clear, publish, respond, balance, settle and verify."""
+        """Offer, clear, publish, perhaps revise, respond, balance, settle and check."""
         window = Window.of(self.market_grid, self.windows[self.next_window], self.next_window)
         traders, operator = self.traders, self.operator
 
-        offer, limits = traders.offer(window), self.lines.offer(window)
-        clearing = operator.clear(window, offer, limits)
-        published = clearing.signals.without_carbon_price(self.settings.carbon_price)
+        stated, limits = traders.offer(window), self.lines.offer(window)
+        first = clearing = self._clear(window, stated, limits)
+        if revision := traders.revise(clearing.signals):
+            stated = revision.offer
+            clearing = self._clear(window, stated, limits)
         answers = traders.respond(clearing.signals)
         balance = operator.balance(window, answers)
+
+        if balance.dispatch:
+            balance = Balance(traders.as_run(balance.dispatch))
         settled = balance.dispatch or clearing.dispatch
+        published = clearing.signals.without_carbon_price(self.settings.carbon_price)
         agents, hours = self.roster.participants, window.period_hours
         accounts = settle(traders.truth, settled, published, self.network, agents, hours)
-        checks = self._verify(window, clearing, answers, balance, accounts)
+        checks = self._check(window, clearing, answers, balance, accounts)
+        traders.close(settled.plan, accounts, clearing.signals)
 
-        traders.close(settled.plan, accounts)
         self.outcome = Outcome(
-            window, traders.truth, limits, published, answers,
-            clearing.dispatch, settled, accounts, checks,
+            window, traders.truth, stated, limits, first, revision, clearing, published,
+            answers, balance, settled, accounts, checks, traders.decisions,
         )  # fmt: skip
-        if self.experiment:
-            self.outcome = self.experiment.measure(self.outcome, clearing.signals)
         self.next_window += 1
         self.running = self.next_window < len(self.windows)
 
-    def _verify(
+    def _clear(self, window: Window, stated: Offer, limits: FlowLimits) -> Clearing:
+        try:
+            clearing = self.operator.clear(window, stated, limits)
+        except InfeasibleError as error:
+            if not self.agents_depart:
+                raise
+            raise InfeasibleError(
+                f"{error}\nThe market was cleared on what the strategies stated. Where they cause "
+                "a shortage, set value_of_lost_load to measure it."
+            ) from None
+        return replace(clearing, dispatch=self.traders.as_run(clearing.dispatch))
+
+    def window_checks(self, window: Window, truth: Offer, clearing: Clearing) -> WindowChecks:
+        truth, buses = truth.with_carbon_price(self.settings.carbon_price), self.market_grid.buses
+        return WindowChecks(self.network, self.roster, buses.name, window, truth, clearing)
+
+    def _check(
         self,
         window: Window,
         clearing: Clearing,
@@ -86,9 +99,7 @@ class MarketModel(Model):
         balance: Balance,
         accounts: Accounts,
     ) -> dict[str, Verdict]:
-        truth = self.traders.truth.with_carbon_price(self.settings.carbon_price)
-        buses = self.market_grid.buses.name
-        check = WindowChecks(self.network, self.roster, buses, window, truth, clearing)
+        check = self.window_checks(window, self.traders.truth, clearing)
         return {
             "first_theorem": check.first_theorem(answers, balance),
             "second_theorem": check.second_theorem(answers),
@@ -110,7 +121,7 @@ class MarketModel(Model):
     @property
     def agents_depart(self) -> bool:
         """Whether some agent is not the paper's truthful price-taker."""
-        return self.experiment is not None
+        return bool(self.settings.strategies)
 
     def memory(self) -> dict[str, Any] | None:
         """What the next window needs of the past, as JSON; None if that cannot be written down."""

@@ -1,13 +1,11 @@
 """Everything that one window of the market produced."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats
-from lmemarket.market.dispatch import Answers, Dispatch
+from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch, Revision
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
@@ -18,14 +16,23 @@ from lmemarket.market.window import Window
 class Outcome:
     window: Window
     truth: Offer
+    stated: Offer  # what the operator last cleared
     limits: FlowLimits
+    first: Clearing  # the same as `clearing`, unless there was a revision
+    revision: Revision | None
+    clearing: Clearing  # its signals count any carbon price as money
     signals: Signals  # as published: without any carbon price
     answers: Answers
-    central: Dispatch
+    balance: Balance
     settled: Dispatch  # the agents' own, or the operator's where their answers do not balance
     accounts: Accounts
     checks: Mapping[str, Verdict]
-    # Further figures for the window, each with a value per agent; they add up over a run.
-    agent_totals: Mapping[str, Floats] = field(default_factory=dict)
-    # What an experiment found in the window, as JSON.
-    findings: Mapping[str, Any] = field(default_factory=dict)
+    decisions: Mapping[str, Mapping[str, float | None]]  # what strategies recorded, by portfolio
+
+    @property
+    def central(self) -> Dispatch:
+        return self.clearing.dispatch
+
+    @property
+    def balanced(self) -> bool:
+        return self.balance.dispatch is not None

@@ -4,7 +4,6 @@ import json
 import zlib
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -81,18 +80,20 @@ class Strategist(Agent):
     def revises(self) -> bool:
         return type(self.strategy).revise is not Strategy.revise
 
+    @property
+    def learns(self) -> bool:
+        return len(self.units) > 0 and type(self.strategy).learn is not Strategy.learn
+
     def revise(self, signals: Signals) -> bool:
         """Whether it now states something else."""
-        before, self.stated = self.stated, self._ask("revise", _copied(signals))
+        before, self.stated = self.stated, self._ask("revise", signals)
         return self.stated._offer is not before._offer
 
     def respond(self, signals: Signals) -> Offer:
-        return self._ask("respond", _copied(signals))._offer
+        return self._ask("respond", signals)._offer
 
     def learn(self, plan: Floats, profit: Floats, carbon_t: Floats, signals: Signals) -> None:
         """The arguments hold its own rows alone."""
-        if type(self.strategy).learn is Strategy.learn:
-            return
         own = self.portfolio
         unserved = own.variables.role == Role.UNSERVED
         mw = own.mw(plan) - sum_by(own.unit[unserved], plan[unserved], len(own.names))
@@ -102,7 +103,7 @@ class Strategist(Agent):
             "carbon_t": carbon_t.sum(axis=1),
         }
         with self._blamed("learn"):
-            self.strategy.learn(pd.DataFrame(columns, own.names), _copied(signals))
+            self.strategy.learn(pd.DataFrame(columns, own.names), signals)
 
     def in_block_order(self, plan: Floats) -> Floats:
         """Its part of a plan, with each output made as the unit would: lowest block first.
@@ -148,17 +149,6 @@ class Strategist(Agent):
 
     def _blamed(self, hook: str) -> AbstractContextManager[None]:
         return blamed_on(f"{self.label}, {hook} for {self.starts}")
-
-
-def _copied(signals: Signals) -> Signals:
-    """Whatever one strategy does to its tables, the next sees what was published."""
-    average = signals.average_co2_t_per_mwh
-    return replace(
-        signals,
-        lmp=signals.lmp.copy(),
-        lme=signals.lme.copy(),
-        average_co2_t_per_mwh=None if average is None else average.copy(),
-    )
 
 
 def create_strategists(

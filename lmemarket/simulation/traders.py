@@ -10,12 +10,14 @@ import pandas as pd
 from lmemarket.agents.best_response import best_flows
 from lmemarket.agents.participants import Traders
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Bools, Floats, Names
-from lmemarket.market.dispatch import Answers, Response
+from lmemarket.market.arrays import Floats
+from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
+from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
+from lmemarket.settings import Settings
 from lmemarket.simulation.strategist import Strategist
 from lmemarket.strategies import Signals as LabelledSignals
 
@@ -25,18 +27,19 @@ class StrategicTraders(Traders):
         self,
         truthful: Traders,
         strategists: list[Strategist],
+        grid: Grid,
         roster: Roster,
-        buses: Names,
-        carbon_price: float,
+        settings: Settings,
     ) -> None:
         super().__init__(truthful.fleets, truthful.lines, truthful.carry_state)
-        self.strategists, self.carbon_price = strategists, carbon_price
-        self.buses = pd.Index(buses, name="bus", dtype=str)
+        self.strategists, self.carbon_price = strategists, settings.carbon_price
+        self.buses = pd.Index(grid.buses.name, name="bus", dtype=str)
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
-        self.stated: Offer
-        self.heard: LabelledSignals
         self.window: Window
+        sample = truthful.offer(Window.of(grid, slice(0, 1)))
+        for strategist in strategists:
+            strategist.take_up(sample, grid, roster, settings)
 
     def offer(self, window: Window) -> Offer:
         self.window, truth = window, super().offer(window)
@@ -44,31 +47,24 @@ class StrategicTraders(Traders):
             strategist.offer(window, truth)
         return self._state()
 
-    def hear(self, signals: Signals, average_co2_t_per_mwh: Floats) -> None:
-        published = signals.without_carbon_price(self.carbon_price)
-        times = self.window.times.rename("time")
-        self.heard = LabelledSignals(
-            pd.DataFrame(published.lmp.T, times, self.buses),
-            pd.DataFrame(published.lme.T, times, self.buses),
-            pd.Series(average_co2_t_per_mwh, times),
-            _resolution=(signals.money.resolution, signals.carbon.resolution),
-        )
-
-    def revise(self) -> Bools:
-        """Let strategies answer the first signals. Marks the variables of those that changed."""
-        revised = np.zeros(len(self.truth.plans.variables), dtype=bool)
+    def revise(self, signals: Signals) -> Revision | None:
+        changed = np.zeros(len(self.truth.plans.variables), dtype=bool)
         for strategist in self.strategists:
-            if strategist.revises and strategist.revise(self.heard):
-                revised |= strategist.rows
-        if revised.any():
-            self._state()
-        return revised
+            if strategist.revises and strategist.revise(self._labelled(signals)):
+                changed |= strategist.rows
+        return Revision(self._state(), changed) if changed.any() else None
+
+    def as_run(self, dispatch: Dispatch) -> Dispatch:
+        plan = dispatch.plan.copy()
+        for strategist in self.strategists:
+            plan[strategist.rows] = strategist.in_block_order(plan[strategist.rows])
+        return Dispatch(plan, dispatch.flow)
 
     def respond(self, signals: Signals) -> Answers:
         """Strategies choose the plans. The best plan, and so regret, stays the truthful one."""
         answers = super().respond(signals)
         truthful, flows = answers.participants, answers.network
-        own = [strategist.respond(self.heard).plans for strategist in self.strategists]
+        own = [strategist.respond(self._labelled(signals)).plans for strategist in self.strategists]
         plans = self._overlaid(truthful.plans, own)
         if len(self.blind_lines):
             sci = signals.carbon.line.copy()
@@ -77,12 +73,17 @@ class StrategicTraders(Traders):
             flows = best_flows(self.lines.limits, seen)
         return Answers(Response(plans, _best(truthful, plans), truthful.unbounded), flows)
 
-    def close(self, plan: Floats, accounts: Accounts) -> None:
-        super().close(plan, accounts)
+    def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
+        super().close(plan, accounts, signals)
         for each in self.strategists:
-            if len(each.units):
+            if each.learns:
                 own = accounts.profit[each.units], accounts.carbon_t[each.units]
-                each.learn(plan[each.rows], *own, self.heard)
+                each.learn(plan[each.rows], *own, self._labelled(signals))
+
+    @property
+    def decisions(self) -> dict[str, dict[str, float | None]]:
+        made = {each.label: dict(each.strategy._recorded) for each in self.strategists}
+        return {label: figures for label, figures in made.items() if figures}
 
     @property
     def stateless(self) -> bool:
@@ -103,8 +104,18 @@ class StrategicTraders(Traders):
         for strategist, part in zip(self.strategists, parts, strict=True):
             cost[strategist.rows], co2[strategist.rows] = part.cost_per_mwh, part.co2_t_per_mwh
         plans = self._overlaid(self.truth.plans, [part.plans for part in parts])
-        self.stated = Offer(plans, cost, co2)
-        return self.stated
+        return Offer(plans, cost, co2)
+
+    def _labelled(self, signals: Signals) -> LabelledSignals:
+        """New tables each time: whatever one strategy does to them, the next sees the truth."""
+        published = signals.without_carbon_price(self.carbon_price)
+        times = self.window.times.rename("time")
+        return LabelledSignals(
+            pd.DataFrame(published.lmp.T, times, self.buses, copy=True),
+            pd.DataFrame(published.lme.T, times, self.buses, copy=True),
+            pd.Series(signals.average_co2_t_per_mwh, times, copy=True),
+            _resolution=(signals.money.resolution, signals.carbon.resolution),
+        )
 
     def _overlaid(self, everyone: Plans, own: Sequence[Plans]) -> Plans:
         """Everyone's plans, with each strategist's bounds in place of its units'."""

@@ -13,7 +13,7 @@ WINDOWS = 120
 
 def late_choices(played, figure):
     late = played[-WINDOWS // 4 :]
-    return pd.Series([made[figure] for o in late for made in o.findings["decisions"].values()])
+    return pd.Series([made[figure] for o in late for made in o.decisions.values()])
 
 
 @pytest.mark.parametrize("learner", LEARNERS)

@@ -96,14 +96,13 @@ def _agents(
     scenario: Scenario, reader: RunReader, truthful: Tally
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """A row for each account, and what each `[[strategies]]` table applied to."""
-    experiment = MarketModel(scenario.case.grid, scenario.settings, scenario.folder).experiment
-    assert experiment is not None
+    model = MarketModel(scenario.case.grid, scenario.settings, scenario.folder)
     entries: list[dict[str, Any]] = [
         {"strategy": entry.strategy_name, "portfolios": 0, "units": 0}
         for entry in scenario.settings.strategies
     ]
     strategy, portfolio = np.full((2, len(reader.roster)), "", dtype=object)
-    for strategist in experiment.strategists:
+    for strategist in model.strategists:
         entry = entries[strategist.entry]
         entry["portfolios"] += 1
         entry["units"] += len(strategist.accounts)
