@@ -2,6 +2,7 @@ from . import strategies as strategies
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import LmeMarketError as LmeMarketError
+from .errors import LmeMarketWarning as LmeMarketWarning
 from .errors import SolverError as SolverError
 from .importers.pypsa import write_to_pypsa as write_to_pypsa
 from .report.comparison import Comparison as Comparison

@@ -33,6 +33,10 @@ class SolverError(LmeMarketError):
     """The solver gave no answer that passes the residual checks, even from a cold start."""
 
 
+class LmeMarketWarning(UserWarning):
+    """The answer may differ from what the user meant."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append to a message, naming the nearest known word, or nothing."""
     by_lower_case = {name.lower(): name for name in known}

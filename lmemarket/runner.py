@@ -163,6 +163,7 @@ def _header(scenario: Scenario, model: MarketModel) -> dict[str, Any]:
         "planned_windows": len(model.windows),
         "agents_depart": model.agents_depart,
         "notes": list(scenario.case.notes),
+        "warnings": list(scenario.case.warnings),
         "settings": scenario.settings.model_dump(mode="json", by_alias=True),
         "inputs_sha256": scenario.case.digest,
         "versions": dict(library_versions()),

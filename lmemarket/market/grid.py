@@ -72,9 +72,10 @@ class Generators(Assets):
     max_mw: Floats
     profile: Ints  # scales max_mw
     min_profile: Ints
-    cost_profile: Ints  # scales every block's cost
+    cost_profile: Ints  # scales every block's cost, and the quadratic one
     co2_profile: Ints
     fixed_cost_per_h: Floats
+    quadratic_cost: Floats  # adds this × output² to the cost of a unit of one block
     ramp_up_mw_per_h: Floats
     ramp_down_mw_per_h: Floats
     blocks: Blocks

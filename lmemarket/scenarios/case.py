@@ -78,6 +78,11 @@ class Case:
         return self._clean.notes
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make a run's answer differ from what its author meant."""
+        return self._clean.warnings
+
+    @property
     def grid(self) -> Grid:
         return self._grid
 
@@ -163,15 +168,17 @@ def implied_settings(case: Case) -> Mapping[str, object]:
 def read_again(case: Case, settings: Settings) -> Case:
     """The case under these settings; itself, if they say nothing about reading."""
     quadratic = case._clean.quadratic
-    redraw = bool(quadratic) and "quadratic_blocks" in settings.model_fields_set
+    curved = quadratic or case.grid.generators.quadratic_cost.any()
+    redraw = curved and settings.quadratic_blocks
     rates, time = settings.emissions, settings.time
     if not (redraw or rates.by_unit or rates.by_fuel or time.zone or time.period_hours):
         return case
-    frames, notes = case.tables, case.notes
+    frames, notes, warnings = case.tables, case.notes, case.warnings
     if redraw:
         frames |= {name: _frame(name, columns) for name, columns in quadratic.items()}
         notes = tuple(note for note in notes if not note.startswith("Quadratic costs ("))
-    source = replace(source_of(frames), notes=notes, settings=case._implied)
+        warnings = tuple(each for each in warnings if not each.startswith("quadratic_blocks ="))
+    source = replace(source_of(frames), notes=notes, warnings=warnings, settings=case._implied)
     return case_from(source, settings, case.name)
 
 

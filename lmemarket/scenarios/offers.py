@@ -1,4 +1,4 @@
-"""Cost curves: check the offers, and turn quadratic costs into offers."""
+"""Cost curves: check the offers, and on request turn quadratic costs into offers."""
 
 import numpy as np
 
@@ -91,14 +91,18 @@ def _check_curves(units: Draft, offers: Draft, profiles: Profiles, findings: Fin
 
 
 def replace_quadratics(
-    units: Draft, offers: Draft, profiles: Profiles, blocks: int, findings: Findings
+    tables: dict[str, Draft], profiles: Profiles, blocks: int, findings: Findings
 ) -> None:
     """Replace c·P + q·P² by its chords, which lie at most q·width²/4 above it."""
+    units, offers = tables["generators"], tables["offers"]
     curved = (units["quadratic_cost"] > 0).nonzero()[0]
-    if not len(curved):
-        return
     low, _ = profiles.extremes(units["min_mw"], units.positions["min_profile"])
     _, high = profiles.extremes(units["max_mw"], units.positions["profile"])
+    if np.isinf(high - low)[curved].any():
+        reach = _reach(tables, profiles)
+        given, taken = (mw[np.isfinite(mw) & (mw > 0)].sum() for mw in (high, -low))
+        low = np.where(np.isinf(low), -reach - given, low)
+        high = np.where(np.isinf(high), reach + taken, high)
     added: list[dict[str, Cells]] = []
     cost_error = price_error = 0.0
     for unit in curved:
@@ -133,6 +137,21 @@ def replace_quadratics(
         f"their ends. Total cost is overstated by at most {cost_error:.3g} $/h, and a unit's "
         f"marginal cost is off by at most {price_error:.3g} $/MWh; see quadratic_blocks."
     )
+    findings.warnings.append(
+        f"quadratic_blocks = {blocks} replaces the quadratic costs by steps, so one unit is marginal "
+        "where the curves would share one more MW among many. LMEs can be wrong by any amount, "
+        "however many blocks there are. Leave the setting out to clear the curves exactly."
+    )
+
+
+def _reach(tables: dict[str, Draft], profiles: Profiles) -> float:
+    """The most that loads, storage and links can take or give: where a limitless curve ends."""
+    loads = tables["loads"]
+    demand = np.abs(profiles.extremes(loads["mw"], loads.positions["profile"])).max(axis=0)
+    limits = [tables["storage"][name] for name in ("power_mw", "charge_power_mw")]
+    limits += [tables["links"][name] for name in ("min_mw", "max_mw", "fixed_loss_mw")]
+    sizes = np.abs(np.concatenate([demand, *limits]))
+    return 1.0 + float(sizes[np.isfinite(sizes)].sum())
 
 
 def _integral(points: Floats, slopes: Floats, output: float) -> float:

@@ -65,12 +65,6 @@ def _check_lines(lines: Draft, profiles: Profiles, findings: Findings) -> None:
 def _check_generators(units: Draft, profiles: Profiles, findings: Findings) -> None:
     _check_range(units, profiles, findings)
     curved = units["quadratic_cost"] > 0
-    findings.rows(
-        units.raw,
-        "quadratic_cost",
-        curved & (np.isinf(units["min_mw"]) | np.isinf(units["max_mw"])),
-        lambda _: "a quadratic cost becomes blocks between min_mw and max_mw, so both are needed.",
-    )
     if curved.any():
         least, _ = profiles.extremes(np.ones(len(units)), units.positions["cost_profile"])
         findings.rows(

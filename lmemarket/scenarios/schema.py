@@ -120,7 +120,7 @@ GENERATORS = Table("generators", "Units that produce power.", required=True, col
     _profile("co2_profile", "the emission rate, of every block"),
     Column("fixed_cost_per_h", "number", "Paid in every period, whatever the output.", "$/h",
            default=0.0),
-    Column("quadratic_cost", "number", "Adds this × output² to the cost, as offer blocks.",
+    Column("quadratic_cost", "number", "Adds this × output² to the cost.",
            "$/MW²h", default=0.0, low=0, mistaken_for=("marginal_cost_quadratic",)),
     _limit("ramp_mw_per_h", "The fastest change of output, up or down.", "MW/h",
            "ramp_up_mw_per_h", "ramp_up", "ramp_rate", "ramp_limit"),

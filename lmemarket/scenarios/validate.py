@@ -29,11 +29,12 @@ class CleanTables:
     positions: dict[str, dict[str, Ints]]  # of the buses, generators and profiles that they name
     profiles: Profiles
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
     quadratic: dict[str, Columns]  # generators and offers before any chords were drawn
 
 
 def validate(source: Source, settings: Settings) -> CleanTables:
-    findings = Findings(list(source.problems), list(source.notes))
+    findings = Findings(list(source.problems), list(source.notes), list(source.warnings))
     unusable = _check_presence(source, findings)
     tables = {
         name: read_columns(source.tables.get(name), schema, settings.files, findings)
@@ -61,12 +62,12 @@ def validate(source: Source, settings: Settings) -> CleanTables:
     findings.raise_problems()
 
     quadratic = {}
-    if units["quadratic_cost"].any():
+    if settings.quadratic_blocks and units["quadratic_cost"].any():
         quadratic = {
             name: {column: copy(cells) for column, cells in tables[name].columns.items()}
             for name in ("generators", "offers")
         }
-        replace_quadratics(units, offers, profiles, settings.quadratic_blocks, findings)
+        replace_quadratics(tables, profiles, settings.quadratic_blocks, findings)
     order = np.lexsort((offers["up_to_mw"], offers.positions["generator"]))
     tables["offers"] = replace(
         offers,
@@ -78,6 +79,7 @@ def validate(source: Source, settings: Settings) -> CleanTables:
         {name: table.positions for name, table in tables.items()},
         profiles,
         tuple(dict.fromkeys(findings.notes)),
+        tuple(dict.fromkeys(findings.warnings)),
         quadratic,
     )
 

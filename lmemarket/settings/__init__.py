@@ -24,8 +24,8 @@ class Settings(ExperimentSettings):
     """$/MWh at which firm load is shed. By default a shortage stops the run."""
     carbon_price: float = Field(default=0.0, ge=0)
     """$/t that agents count as money, and that the market clears with."""
-    quadratic_blocks: int = Field(default=20, ge=1, le=1000)
-    """How many offer blocks stand for a quadratic cost curve."""
+    quadratic_blocks: int | None = Field(default=None, ge=1, le=1000)
+    """Replace each quadratic cost by this many offer blocks. By default the curve is exact."""
     engine: Literal["fast", "combined"] = "fast"
     """How the operator clears: two LPs in HiGHS, or the paper's single LP in cvxpy."""
     seed: int = Field(default=0, ge=0)

@@ -1,4 +1,4 @@
-"""Problems and notes, gathered so that a user sees them all at once."""
+"""Problems, warnings and notes, gathered so that a user sees them all at once."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +15,7 @@ ROWS_LISTED = 10
 class Findings:
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the answer may not be what was meant
 
     def rows(self, table: RawTable, column: str, wrong: Bools, fault: Callable[[int], str]) -> None:
         """Name the rows that are wrong, each with `fault(position)`."""

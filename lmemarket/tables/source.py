@@ -31,3 +31,4 @@ class Source:
     settings: Mapping[str, object] = field(default_factory=dict)  # defaults that it implies
     problems: Sequence[str] = ()  # found in reading, to be listed with those of validation
     unreadable: Sequence[str] = ()  # the tables that those problems kept out
+    warnings: Sequence[str] = ()  # what may make the answer differ from what the user meant

@@ -27,8 +27,7 @@ def case_file(name):
 def test_demand_and_cost(answer):
     case = load_case(case_file(answer["case"]), {"emissions.default": 0.5})
     assert case.loads["mw"].sum() == approx(float(answer["demand_mw"]), abs=5e-5)
-    tolerance = 1e-3 if answer["quadratic"] == "1" else 1e-6
-    assert run(case).summary["cost"] == approx(float(answer["cost"]), rel=tolerance)
+    assert run(case).summary["cost"] == approx(float(answer["cost"]), rel=1e-6)
 
 
 def test_ohms_are_rescaled_too():

@@ -109,8 +109,8 @@ def test_a_quadratic_cost_without_limits(solve):
     result = solve(
         gen=[gen(1, "Inf", "-Inf"), gen(2)], gencost=["2 0 0 3 .25 10 5", "2 0 0 2 30 0 0"]
     )
-    assert first(result.dispatch) == approx([40, 60], abs=0.2)
-    assert result.summary["cost"] == approx(400 + 400 + 5 + 1800, abs=0.02)
+    assert first(result.dispatch) == approx([40, 60])
+    assert result.summary["cost"] == approx(400 + 400 + 5 + 1800)
 
 
 def test_end_segments_extend_and_models_mix(solve):

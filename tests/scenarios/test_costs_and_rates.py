@@ -55,10 +55,14 @@ def test_chords_are_exact_at_their_ends_and_within_the_bound(tmp_path, low, high
 
 def test_a_case_takes_later_reading_settings(tmp_path):
     case = load_case(write(tmp_path, generators=f"{UNITS},quadratic_cost\nA,1,100,10,1,0.05"))
-    assert len(case.offers) == 20
-    again = load_case(case, {"quadratic_blocks": 2, "emissions.by_unit.A": 0.2})
+    assert case.generators.quadratic_cost["A"] == 0.05
+    assert len(case.offers) == len(case.warnings) == 0
+    blocks = load_case(case, {"quadratic_blocks": 20})
+    assert len(blocks.offers) == 20
+    again = load_case(blocks, {"quadratic_blocks": 2, "emissions.by_unit.A": 0.2})
     assert again.offers.iloc[:, 1:].to_numpy().tolist() == [[50, 12.5, 0.2], [100, 17.5, 0.2]]
     assert sum("Quadratic" in note for note in again.notes) == 1
+    assert ["LMEs can be wrong" in warning for warning in again.warnings] == [True]
     assert load_case(case, {"window": 3}) is case
 
 

@@ -23,7 +23,6 @@ FAULTS = [
     ("generators", f"{UNITS}\nA,1,200 kW,10,1", "'200 kW'", "expected a number"),
     ("generators", f"{UNITS}\nA,1,10²,10,1", "'10²'", "expected a number"),
     ("generators", f"{UNITS}\n,1,200,10,1", "column generator", "a blank"),
-    ("generators", f"{UNITS},quadratic_cost\nA,1,,10,1,0.1", "quadratic_cost", "max_mw"),
     ("generators", f"{UNITS},quadratic_cost\nA,1,9,10,1,-0.1", "'-0.1'", "at least 0"),
     ("generators", f"{UNITS},quadratic_cost,cost_profile\nA,1,9,1,1,1,minus", "row 2", "fall"),
     ("generators", f"{UNITS},min_wm\nA,1,200,10,1,5", "'min_wm'", "Did you mean 'min_mw'"),

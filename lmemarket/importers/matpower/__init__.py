@@ -8,7 +8,6 @@ from lmemarket.importers.foreign import MAX_FILE_BYTES
 from lmemarket.importers.matpower.case import to_source
 from lmemarket.importers.matpower.m_file import parse_m
 from lmemarket.importers.matpower.mat_file import parse_mat
-from lmemarket.importers.quadratics import with_fine_blocks
 from lmemarket.tables.source import Source
 from lmemarket.tables.text import read_bytes
 
@@ -18,4 +17,4 @@ def read(path: Path) -> Source:
     # Overflow gives values that are not finite, and those are refused by row.
     with np.errstate(all="ignore"):
         fields = parse(read_bytes(path, MAX_FILE_BYTES), str(path))
-        return with_fine_blocks(to_source(fields, str(path)))
+        return to_source(fields, str(path))

@@ -10,7 +10,6 @@ from lmemarket.importers.foreign import MAX_FILE_BYTES
 from lmemarket.importers.pandapower.branches import branches, energised
 from lmemarket.importers.pandapower.injections import generators, links, loads
 from lmemarket.importers.pandapower.net import Net, parse_json
-from lmemarket.importers.quadratics import with_fine_blocks
 from lmemarket.tables.source import Source
 from lmemarket.tables.text import read_bytes
 
@@ -26,4 +25,4 @@ def read(source: object) -> Source:
         tables["generators"], tables["offers"] = generators(net)
         tables["loads"], tables["links"] = loads(net), links(net)
         notes = [*dict.fromkeys(net.notes), *net.account_for_the_rest()]
-        return with_fine_blocks(Source(tables, notes))
+        return Source(tables, notes)

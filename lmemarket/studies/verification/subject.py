@@ -97,7 +97,7 @@ def subject_of(
     if "lmp" in read and any(note.startswith("Quadratic costs") for note in case.notes):
         notes.append(
             "Quadratic costs are offer blocks here. Prices from the smooth curves can differ by "
-            "a block's step: raise quadratic_blocks, or the LMP tolerance."
+            "a block's step: leave quadratic_blocks out, or raise the LMP tolerance."
         )
     settings = settings.model_copy(update=defaults)
     if run is None:
