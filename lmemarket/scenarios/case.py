@@ -1,7 +1,5 @@
 """A validated grid, as labelled tables and as arrays."""
 
-import hashlib
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,11 +11,14 @@ import pandas as pd
 
 from lmemarket.market.grid import Grid
 from lmemarket.scenarios.assemble import assemble
+from lmemarket.scenarios.digest import digest_of
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.scenarios.validate import CleanTables, Columns, validate
 from lmemarket.settings import Settings
+from lmemarket.tables.doubts import is_accepted, is_implausible, subject_of
 from lmemarket.tables.source import RawTable, Source
+from lmemarket.tables.times import TIME
 
 _DEFAULT_SETTINGS = Settings()
 
@@ -126,19 +127,12 @@ class Case:
     @cached_property
     def digest(self) -> str:
         """The SHA-256 of the tables' content, whatever files and spellings they came from."""
-        digest, profiles = hashlib.sha256(), self._clean.profiles
-        clock = [profiles.names, profiles.period_hours, profiles.times[0].isoformat()]
-        digest.update(json.dumps([*clock, len(profiles.times), str(profiles.times.tz)]).encode())
-        digest.update(profiles.values.astype("<f8").tobytes())
-        for table, columns in self._clean.columns.items():
-            for name, cells in columns.items():
-                digest.update(json.dumps([table, name, cells.tolist()]).encode())
-        return digest.hexdigest()
+        return digest_of(self._clean)
 
     def replace(self, *, name: str | None = None, **tables: pd.DataFrame | None) -> "Case":
         """A new, validated case with these tables in place of its own. None removes one."""
-        source = replace(source_of(self.tables | tables), notes=self.notes, settings=self._implied)
-        return case_from(source, _DEFAULT_SETTINGS, self.name if name is None else name)
+        source = replace(source_of(self.tables | tables), notes=self.notes)
+        return _successor(self, source, _DEFAULT_SETTINGS, self.name if name is None else name)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write a case folder that reads back to the same grid, and return its path."""
@@ -171,15 +165,47 @@ def read_again(case: Case, settings: Settings) -> Case:
     curved = quadratic or case.grid.generators.quadratic_cost.any()
     redraw = curved and settings.quadratic_blocks
     rates, time = settings.emissions, settings.time
-    if not (redraw or rates.by_unit or rates.by_fuel or time.zone or time.period_hours):
+    accepts = not set(settings.files.accept) <= set(case._clean.accepted)
+    if not (redraw or accepts or rates.by_unit or rates.by_fuel or time.zone or time.period_hours):
         return case
-    frames, notes, warnings = case.tables, case.notes, case.warnings
+    frames, notes = case.tables, case.notes
     if redraw:
         frames |= {name: _frame(name, columns) for name, columns in quadratic.items()}
         notes = tuple(note for note in notes if not note.startswith("Quadratic costs ("))
-        warnings = tuple(each for each in warnings if not each.startswith("quadratic_blocks ="))
-    source = replace(source_of(frames), notes=notes, warnings=warnings, settings=case._implied)
-    return case_from(source, settings, case.name)
+    return _successor(case, replace(source_of(frames), notes=notes), settings, case.name)
+
+
+def _successor(case: Case, source: Source, settings: Settings, name: str) -> Case:
+    """A case made from another's tables. It inherits the warnings that still hold."""
+    accepted = tuple(dict.fromkeys([*case._clean.accepted, *settings.files.accept]))
+    files = settings.files.model_copy(update={"accept": accepted})
+    source = replace(source, settings=case._implied)
+    new = case_from(source, settings.model_copy(update={"files": files}), name)
+
+    def holds(warning: str) -> bool:
+        if is_implausible(warning) or is_accepted(warning, accepted):
+            return False
+        if warning.startswith("quadratic_blocks ="):
+            return not new._clean.quadratic and case.offers.equals(new.offers)
+        table, _, column = subject_of(warning).partition(".")
+        if table not in TABLE_NAMES:
+            return True
+        before, after = case._table(table), new._table(table)
+        if column == TIME:
+            return before.index.equals(after.index)
+        if column in before and column in after:
+            before, after = before[[column]], after[[column]]
+        return _shares_a_row(before, after)
+
+    warnings = tuple(dict.fromkeys([*filter(holds, case.warnings), *new.warnings]))
+    vars(new)["_clean"] = replace(new._clean, warnings=warnings)
+    return new
+
+
+def _shares_a_row(before: pd.DataFrame, after: pd.DataFrame) -> bool:
+    """Whether any row is as it was: mending one cell does not mend its column."""
+    old, new = (pd.util.hash_pandas_object(frame) for frame in (before, after))
+    return bool(old.isin(new).any())
 
 
 def _frame(table: str, columns: Columns) -> pd.DataFrame:

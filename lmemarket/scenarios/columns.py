@@ -80,7 +80,7 @@ def read_columns(
     for column in schema.columns:
         name = column.name
         if name not in cells:
-            values = _defaults(column, size, name in absent)
+            values = defaults(column, size, name in absent)
         elif column.kind == "number":
             values = _checked_numbers(draft, column, cells[name], numbers[name], findings)
         elif column.kind == "flag":
@@ -163,7 +163,7 @@ def _is_units_row(cells: dict[str, Cells], schema: Table) -> bool:
     )
 
 
-def _defaults(column: Column, size: int, failed: bool) -> Cells:
+def defaults(column: Column, size: int, failed: bool = False) -> Cells:
     if column.kind == "number":
         return np.full(size, np.nan if failed or column.default is None else column.default)
     if column.kind == "flag":

@@ -138,9 +138,9 @@ def replace_quadratics(
         f"marginal cost is off by at most {price_error:.3g} $/MWh; see quadratic_blocks."
     )
     findings.warnings.append(
-        f"quadratic_blocks = {blocks} replaces the quadratic costs by steps, so one unit is marginal "
-        "where the curves would share one more MW among many. LMEs can be wrong by any amount, "
-        "however many blocks there are. Leave the setting out to clear the curves exactly."
+        f"quadratic_blocks = {blocks} replaces the quadratic costs by steps, so one unit is "
+        "marginal where the curves would share one more MW among many. LMEs can be wrong by any "
+        "amount, however many blocks there are. Leave the setting out to clear the curves exactly."
     )
 
 

@@ -17,6 +17,7 @@ from lmemarket.scenarios.rules import check_rules, derive_defaults
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.settings import Settings
 from lmemarket.tables.cells import Cells
+from lmemarket.tables.doubts import is_accepted
 from lmemarket.tables.findings import Findings
 from lmemarket.tables.source import Source
 
@@ -30,6 +31,7 @@ class CleanTables:
     profiles: Profiles
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    accepted: tuple[str, ...]  # the subjects that raise no warning
     quadratic: dict[str, Columns]  # generators and offers before any chords were drawn
 
 
@@ -74,12 +76,15 @@ def validate(source: Source, settings: Settings) -> CleanTables:
         columns={name: cells[order] for name, cells in offers.columns.items()},
         positions={"generator": offers.positions["generator"][order]},
     )
+    accepted = settings.files.accept
+    warnings = [warning for warning in findings.warnings if not is_accepted(warning, accepted)]
     return CleanTables(
         {name: table.columns for name, table in tables.items()},
         {name: table.positions for name, table in tables.items()},
         profiles,
         tuple(dict.fromkeys(findings.notes)),
-        tuple(dict.fromkeys(findings.warnings)),
+        tuple(dict.fromkeys(source.warnings if source.judged else warnings)),
+        accepted,
         quadratic,
     )
 
@@ -89,6 +94,7 @@ def _check_presence(source: Source, findings: Findings) -> set[str]:
     unusable = set(source.unreadable)
     for name, table in source.tables.items():
         findings.notes += table.notes
+        findings.warnings += table.warnings
         if name not in TABLE_NAMES:
             raise InputError(f"There is no table {name!r}.{did_you_mean(name, TABLE_NAMES)}")
         if not isinstance(table.frame, pd.DataFrame):

@@ -20,6 +20,8 @@ class FileSettings(Section):
     """The decimal mark, where a table leaves `1,234` or `1.234` open."""
     ignore: tuple[str, ...] = ()
     """Files, sheets and columns that are left out on purpose, though they look misspelt."""
+    accept: tuple[str, ...] = ()
+    """Columns or tables that are right as read, and raise no warning: `["generators.max_mw"]`."""
 
     @field_validator("encoding")
     @classmethod

@@ -15,6 +15,7 @@ class RawTable:
     rows: Sequence[int] | None = None  # each row's number in its file; by default 1, 2, ...
     separator: str = ""  # of a text file: it hints at the decimal mark
     notes: Sequence[str] = ()  # what reading it skipped or assumed
+    warnings: Sequence[str] = ()  # those of the notes, and others, that may change the answer
 
     def row(self, position: int) -> int:
         return position + 1 if self.rows is None else self.rows[position]
@@ -32,3 +33,4 @@ class Source:
     problems: Sequence[str] = ()  # found in reading, to be listed with those of validation
     unreadable: Sequence[str] = ()  # the tables that those problems kept out
     warnings: Sequence[str] = ()  # what may make the answer differ from what the user meant
+    judged: bool = False  # `warnings` are whole, as a run saved them: validation adds none
