@@ -5,7 +5,7 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from lmemarket.errors import did_you_mean
 from lmemarket.settings.base import Section
@@ -22,6 +22,11 @@ class FileSettings(Section):
     """Files, sheets and columns that are left out on purpose, though they look misspelt."""
     accept: tuple[str, ...] = ()
     """Columns or tables that are right as read, and raise no warning: `["generators.max_mw"]`."""
+
+    @model_serializer(mode="wrap")
+    def _as_runs_save_it(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        """An empty `accept` is left out, so that runs and sweeps saved without it still match."""
+        return {name: value for name, value in dump(self).items() if name != "accept" or value}
 
     @field_validator("encoding")
     @classmethod
