@@ -3,27 +3,29 @@
 import os
 import shutil
 import tempfile
-import warnings
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from lmemarket.errors import InputError
+from lmemarket.errors import InputError, LmeMarketError
+from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
 from lmemarket.results.summary import library_versions
-from lmemarket.results.writer import RunWriter, claimed
+from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Player
 from lmemarket.running.workers import check_workers
+from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import measure_experiment
+from lmemarket.warn import warn
 
 Progress = Callable[[int, int], None]  # windows finished, and windows in all
 
@@ -65,7 +67,10 @@ def run(
     overrides = {**(settings or {}), **{k: v for k, v in named.items() if v is not None}}
     folder = None if out is None else Path(out)
     loaded = load_scenario(scenario, overrides)
-    return run_scenario(loaded, folder, workers, scheduler, resume=resume, overwrite=overwrite)
+    reading = paths_read(scenario, overrides)
+    return run_scenario(
+        loaded, folder, workers, scheduler, resume=resume, overwrite=overwrite, reading=reading
+    )
 
 
 def run_scenario(
@@ -76,25 +81,24 @@ def run_scenario(
     *,
     resume: bool = False,
     overwrite: bool = False,
+    reading: Iterable[Path] = (),
+    scratch: str | None = None,
     progress: Progress = lambda done, total: None,
 ) -> Result:
+    """`reading` are the scenario's files. With no `out`, the folder is made in `scratch`."""
     check_workers(workers)
     if resume and (overwrite or out is None):
         raise InputError("To resume a run, give its folder and do not ask to overwrite it.")
     player = prepare(scenario)
-    folder = Path(tempfile.mkdtemp(prefix="lmemarket-")) if out is None else out.absolute()
-    writer = RunWriter(folder, _header(scenario, player.model), player.model.roster)
+    folder = Path(tempfile.mkdtemp("", "lmemarket-", scratch)) if out is None else out.absolute()
+    files = Folder(folder, "run", reading, sync=out is not None)
+    writer = RunWriter(files, _header(scenario, player.model), player.model.roster)
     # A temporary folder goes with the writer if the run fails, and else with the reader.
     cleanup = weakref.finalize(writer, shutil.rmtree, folder, True) if out is None else None
-    with claimed(folder):
-        writer.begin(scenario.case, resume, overwrite)
-        try:
-            _play(player, writer, workers, scheduler, progress)
-            _add_sections(scenario, writer, workers, scheduler)
-            writer.finish()
-        except BaseException as error:
-            writer.stop(str(error) or type(error).__name__)
-            raise
+    with writer.writing(scenario.case, resume, overwrite):
+        _play(player, writer, workers, scheduler, progress)
+        _add_sections(scenario, writer, workers, scheduler)
+        writer.finish()
         reader = _reader(scenario, folder)
         if out is not None and scenario.settings.report:
             _add_report(reader)
@@ -143,8 +147,8 @@ def _add_sections(
 def _add_report(reader: RunReader) -> None:
     try:
         write_report(reader)
-    except InputError as error:  # the results are whole, so the caller still gets them
-        warnings.warn(f"{error} `lmemarket report` makes it from the finished run.", stacklevel=4)
+    except LmeMarketError as error:  # the results are whole, so the caller still gets them
+        warn(f"{error} `lmemarket report` makes it from the finished run.")
 
 
 def _reader(scenario: Scenario, folder: Path) -> RunReader:

@@ -53,12 +53,15 @@ def convert(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write any case that `run` reads as a folder of CSV files."""
-    from lmemarket.errors import InputError
+    from lmemarket.folders.folder import Folder
+    from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
+    from lmemarket.scenarios.save import stale_in
 
-    loaded = load_scenario(scenario, overrides_from(assignments))
-    if Path(scenario).resolve() in (folder.resolve(), folder.resolve() / "scenario.toml"):
-        raise InputError(f"{folder} holds the case being read. Choose another folder.")
+    overrides = overrides_from(assignments)
+    loaded = load_scenario(scenario, overrides)
+    replaced = ["buses.csv", *stale_in(folder, {})]
+    Folder(folder, "case", paths_read(scenario, overrides)).check(replaced)
     loaded.save(folder, overwrite)
     _describe(loaded.name, loaded.case)
     typer.echo(f"Wrote {folder}. Run it with: lmemarket run {_argument(folder)}")

@@ -68,8 +68,9 @@ def explain(
 ) -> None:
     """Say why a bus has its LME: who moves for one more MW, which lines bind, and for how long."""
     from lmemarket.errors import InputError
+    from lmemarket.folders.folder import Folder
     from lmemarket.studies.explanation.market import Market
-    from lmemarket.tables.spreadsheet import write_csv
+    from lmemarket.tables.spreadsheet import csv_files
 
     mode = "kinks" if kinks else "why" if curve is None else "curve"
     for wrong, cause in (
@@ -81,12 +82,13 @@ def explain(
     ):
         if wrong:
             raise InputError(cause)
-    paths = [out / f"{name}.csv" for name in FILES[mode]] if out else []
-    for path in paths:
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another folder, or pass --overwrite.")
+    overrides = options.overrides_from(assignments, start, hours, window, no_storage)
+    opened, reading = options.run_or_scenario(source, overrides)
+    folder = Folder(out, "explain", reading) if out else None
+    if folder:
+        folder.check([f"{name}.csv" for name in FILES[mode]], overwrite)
 
-    market = Market(source, options.overrides_from(assignments, start, hours, window, no_storage))
+    market = Market(opened, overrides)
     bus, agrees = market.bus(buses[0]) if buses else None, True
     if kinks:
         tables = _show_kinks(market, buses, lines, time if until is None else slice(time, until))
@@ -94,10 +96,8 @@ def explain(
         tables = _show_curve(market, bus, time, curve)
     else:
         tables, agrees = _show_why(market, bus, time, reference)
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        for path, table in zip(paths, tables, strict=True):
-            write_csv(table, path)
+    if folder:
+        paths = folder.save(csv_files(dict(zip(FILES[mode], tables, strict=True))), overwrite)
         typer.echo(f"\nSaved {' and '.join(map(str, paths))}")
     if not agrees:
         raise typer.Exit(1)

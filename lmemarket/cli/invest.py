@@ -26,13 +26,17 @@ def invest(
 ) -> None:
     """Let investors add wind, solar, storage and line capacity for as long as it pays."""
     from lmemarket.cli.display import console, progress_bar
+    from lmemarket.folders.folder import Folder
+    from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
     from lmemarket.studies.investment.rounds import invest_in
 
-    loaded = load_scenario(scenario, options.overrides_from(assignments, start, hours))
+    overrides = options.overrides_from(assignments, start, hours)
+    loaded = load_scenario(scenario, overrides)
     folder = out or options.default_folder(loaded.name, reuse=overwrite)
     with progress_bar(loaded.name, "rounds") as progress:
-        study = invest_in(loaded, folder, overwrite, progress)
+        files = Folder(folder, "invest", paths_read(scenario, overrides))
+        study = invest_in(loaded, files, overwrite, progress)
     _show_investment(study)
     console().print(f"\nSaved in {folder}", soft_wrap=True)
     if study.summary["failed_windows"]:

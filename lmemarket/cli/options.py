@@ -70,6 +70,15 @@ def overrides_from(
     return {**parse_assignments(assignments or []), **given}
 
 
+def run_or_scenario(source: str, overrides: dict[str, object]) -> tuple[object, list[Path]]:
+    """The run, opened, or else the scenario with the files that it is read from."""
+    from lmemarket.results.result import as_run
+    from lmemarket.scenarios.inputs import paths_read
+
+    run = as_run(source)
+    return (run, []) if run else (source, paths_read(source, overrides))
+
+
 def named_folder(name: str) -> Path:
     return RUNS / (re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
 

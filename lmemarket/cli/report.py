@@ -23,8 +23,8 @@ def report(
     from lmemarket.results.result import reader_of
 
     if out is not None:
-        _check_target(out, overwrite)
-    typer.echo(write_report(reader_of(run), out))
+        _check_name(out)
+    typer.echo(write_report(reader_of(run), out, overwrite or out is None))
 
 
 def compare(
@@ -44,10 +44,12 @@ def compare(
 ) -> None:
     """Show how runs differ, as a table and as a page."""
     from lmemarket.cli.display import console, plain_table
+    from lmemarket.folders.pages import check_page
     from lmemarket.report import comparison
 
     page = out or _default_page(overwrite)
-    _check_target(page, overwrite)
+    _check_name(page)
+    check_page(page, overwrite)
     compared, screen = comparison.compare(*runs), console()
     header, *rows = comparison.as_text(compared)
     # One table for each later run, so that no number is folded on a narrow terminal.
@@ -70,9 +72,7 @@ def _default_page(overwrite: bool) -> Path:
     return next(page for page in map(Path, names) if overwrite or not page.exists())
 
 
-def _check_target(page: Path, overwrite: bool) -> None:
+def _check_name(page: Path) -> None:
     if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
         found = "a folder" if page.is_dir() else "another ending"
         raise InputError(f"--out {page}: found {found}, expected a file name that ends in .html.")
-    if page.exists() and not overwrite:
-        raise InputError(f"{page} exists. Choose another name, or pass --overwrite.")

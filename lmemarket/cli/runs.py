@@ -30,6 +30,7 @@ def run(
     from lmemarket.cli.trade import show_credits
     from lmemarket.results.summary import failed_checks
     from lmemarket.runner import run_scenario
+    from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
@@ -39,7 +40,7 @@ def run(
     try:
         with progress_bar(loaded.name, "windows") as progress:
             result = run_scenario(
-                loaded, folder, workers, scheduler,
+                loaded, folder, workers, scheduler, reading=paths_read(scenario, overrides),
                 resume=resume, overwrite=overwrite, progress=progress,
             )  # fmt: skip
     except KeyboardInterrupt:
@@ -70,7 +71,8 @@ def export(
 ) -> None:
     """Write a run's tables as CSV files."""
     from lmemarket.results.export import export as write_tables
+    from lmemarket.results.layout import EXPORTS
     from lmemarket.results.result import open_run
 
-    for path in write_tables(open_run(run), out or run / "csv", tables or [], overwrite):
+    for path in write_tables(open_run(run), out or run / EXPORTS, tables or [], overwrite):
         typer.echo(path)

@@ -1,7 +1,6 @@
 """`lmemarket trade`, `lmemarket threshold` and `lmemarket cap`."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +11,7 @@ from lmemarket.cli import options
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lmemarket.folders.folder import Folder
     from lmemarket.results.result import Result
 
 OutOption = Annotated[
@@ -35,7 +35,7 @@ def trade(
 
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
-    _write(out, trading.tables, saved, overwrite)
+    _write(_folder(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
     show_trading(trading.summary, trading.tables.__getitem__, trading.rules, trading.tables.keys())
     if trading.summary["threshold"] is None:
         typer.echo(
@@ -52,7 +52,7 @@ def threshold(
     from lmemarket.studies.credits.threshold import credit_thresholds
 
     table = credit_thresholds(run)
-    _write(out, {"thresholds": table}, {}, overwrite)
+    _write(_folder(out, "threshold"), {"thresholds": table}, {}, overwrite)
     show_thresholds(table)
     _finish(out, {})
 
@@ -73,17 +73,21 @@ def cap(
     """Find the carbon price that meets an emissions cap, and check the dispatch at that price."""
     from lmemarket.cli.credit_display import show_cap
     from lmemarket.cli.display import progress_bar, show_notes
+    from lmemarket.results.result import as_run
+    from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
     from lmemarket.studies.credits.cap import search_cap
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
+    as_run(scenario)  # names a damaged one
     loaded = load_scenario(scenario, overrides)
-    _check_free(out, ["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
+    if folder := _folder(out, "cap", paths_read(scenario, overrides)):
+        folder.check(["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
     show_notes(loaded.case.notes)
     with progress_bar("Trying prices", "windows") as progress:
         found = search_cap(loaded, tonnes, progress)
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}
-    _write(out, tables, {"cap": found.summary}, overwrite)
+    _write(folder, tables, {"cap": found.summary}, overwrite)
     show_cap(found.summary, found.dispatch)
     _finish(out, found.summary["checks"])
 
@@ -100,35 +104,24 @@ def show_credits(result: "Result") -> None:
         show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names)
 
 
-def _check_free(folder: Path | None, files: list[str], overwrite: bool) -> None:
-    from lmemarket.errors import InputError
+def _folder(out: Path | None, command: str, reading: Iterable[Path] = ()) -> "Folder | None":
+    from lmemarket.folders.folder import Folder
 
-    if folder is None:
-        return
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; --out needs a folder.")
-    for name in files:
-        if (folder / name).exists() and not overwrite:
-            raise InputError(f"{folder / name} exists. Choose another folder, or pass --overwrite.")
+    return Folder(out, command, reading) if out else None
 
 
 def _write(
-    folder: Path | None,
+    folder: "Folder | None",
     tables: Mapping[str, "pd.DataFrame"],
     summaries: Mapping[str, object],
     overwrite: bool,
 ) -> None:
-    from lmemarket.tables.spreadsheet import write_csv
+    from lmemarket.folders.files import as_json
+    from lmemarket.tables.spreadsheet import csv_files
 
-    if folder is None:
-        return
-    files = [*(f"{name}.csv" for name in tables), *(f"{name}.json" for name in summaries)]
-    _check_free(folder, files, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    for name, summary in summaries.items():
-        (folder / f"{name}.json").write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
+    if folder:
+        files = csv_files(tables) | {f"{n}.json": as_json(each) for n, each in summaries.items()}
+        folder.save(files, overwrite, stale=folder.listed)
 
 
 def _finish(folder: Path | None, checks: Mapping[str, Any]) -> None:

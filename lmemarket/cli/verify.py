@@ -60,8 +60,9 @@ def verify(
     Exits 1 if they are not, and says who would deviate.
     """
     from lmemarket.cli.display import progress_bar
+    from lmemarket.folders.folder import Folder
     from lmemarket.studies.verification.api import examine, present
-    from lmemarket.studies.verification.findings import expect_room
+    from lmemarket.studies.verification.findings import FILES
     from lmemarket.studies.verification.judge import Tolerances
     from lmemarket.studies.verification.subject import subject_of
 
@@ -80,15 +81,18 @@ def verify(
         raise InputError("Name a scenario or a run folder, or ask for --random N.")
     if seed is not None or workers is not None:
         raise InputError("--seed and --workers go with --random.")
-    if out is not None:
-        expect_room(out, overwrite)
+    source, reading = options.run_or_scenario(scenario, overrides)
+    reading += filter(None, [lmp, lme, dispatch, storage_dispatch, link_flow])
+    folder = Folder(out, "verify", reading) if out else None
+    if folder:
+        folder.check(FILES, overwrite)
 
-    within, subject = Tolerances(**tolerances), subject_of(scenario, overrides, tables)
+    within, subject = Tolerances(**tolerances), subject_of(source, overrides, tables)
     with progress_bar(subject.name, "windows") as progress:
         verification = examine(subject, within, progress)
     typer.echo(str(verification))
-    if out is not None:
-        typer.echo(f"\nSaved in {verification.save(out, overwrite)}")
+    if folder:
+        typer.echo(f"\nSaved in {verification.save(folder.path, overwrite)}")
     elif verification.witness or len(verification.deviations):
         what = "the witness" if verification.holds else "every deviation"
         typer.echo(f"\nAdd --out DIR to save {what}.")

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
+from lmemarket.folders.files import write_file
+from lmemarket.folders.pages import check_page
 from lmemarket.report.comparison_charts import comparison_sections
 from lmemarket.report.markup import Html, decimals_for, fixed, join, tag, text_table
 from lmemarket.report.overview import span_of
-from lmemarket.report.page import page, plotly_figures, save_page, snippet
+from lmemarket.report.page import page, plotly_figures, snippet
 from lmemarket.report.statistics import Statistics
 from lmemarket.report.verdicts import conclusion
 from lmemarket.results.reader import RunReader
@@ -72,12 +74,12 @@ class Comparison:
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the comparison as one HTML page that works offline."""
-        if Path(path).exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or ask to overwrite it.")
+        check_page(Path(path), overwrite)
         first, *others = self._runs
         title = (", ".join(others) if len(others) <= 3 else "Runs") + f" against {first}"
         header = join([tag("h1", title), tag("p.subtitle"), self._summary()])
-        return save_page(page(title, header, comparison_sections(self._runs)), Path(path))
+        write_file(Path(path), page(title, header, comparison_sections(self._runs)))
+        return Path(path)
 
     def _summary(self) -> Html:
         runs = []

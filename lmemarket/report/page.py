@@ -13,18 +13,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lmemarket.errors import InputError, LmeMarketError
+from lmemarket.errors import LmeMarketError
+from lmemarket.folders.pages import OPENING
 from lmemarket.report.embed import pack
 from lmemarket.report.markup import Html, decimals_for, join, tag
 from lmemarket.report.theme import Spec
-from lmemarket.results.writer import write_atomically
 
 ASSETS = Path(__file__).with_name("assets")
-# The browser itself refuses any request. Plotly's WebGL traces need eval.
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
-    "img-src data: blob:"
-)
 
 
 @dataclass(frozen=True)
@@ -97,13 +92,7 @@ def page(title: str, header: Html, sections: Sequence[Section]) -> bytes:
         ]
     )
     scripts = "\n".join(_asset(name) for name in ("table.js", "map.js", "page.js"))
-    opening = f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<link rel="icon" href="data:,">
+    opening = f"""{OPENING}<link rel="icon" href="data:,">
 {tag("title", title)}
 <style>{_asset("summary.css")}{_asset("page.css")}</style>
 </head>
@@ -120,15 +109,6 @@ def snippet(*parts: Html) -> str:
     # Without these classes, Jupyter sets whatever lies between two dollar signs as mathematics.
     body = tag("div.lmemarket.tex2jax_ignore.mathjax_ignore", *parts)
     return f"<style>{_asset('summary.css')}</style>{body}"
-
-
-def save_page(content: bytes, path: Path) -> Path:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, content)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
-    return path
 
 
 def plotly_figures(sections: Sequence[Section]) -> dict[str, Any]:

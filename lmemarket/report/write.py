@@ -1,13 +1,14 @@
 """A run's `report.html`."""
 
-import os
 from pathlib import Path
 
+from lmemarket.folders.files import write_file
+from lmemarket.folders.pages import check_page, make_room
 from lmemarket.report.accounts import account_section
 from lmemarket.report.dispatch import dispatch_section
 from lmemarket.report.maps import map_section
 from lmemarket.report.overview import details_section, overview
-from lmemarket.report.page import Section, page, save_page
+from lmemarket.report.page import Section, page
 from lmemarket.report.patterns import pattern_section
 from lmemarket.report.statistics import Statistics
 from lmemarket.results import layout
@@ -15,14 +16,19 @@ from lmemarket.results.reader import RunReader
 from lmemarket.results.summary import FINISHED
 
 
-def write_report(reader: RunReader, path: str | os.PathLike[str] | None = None) -> Path:
-    """Write the page, by default into the run's folder, replacing any file that is there."""
+def write_report(reader: RunReader, out: str | Path | None = None, overwrite: bool = True) -> Path:
+    """Write the page, by default into the run's folder."""
+    path = Path(out or reader.folder / layout.REPORT)
+    if out is None:
+        make_room(path)
+    check_page(path, overwrite)
     summary = reader.summary
     statistics = Statistics(reader) if reader.windows else None
     sections = [*(run_sections(statistics) if statistics else []), details_section(summary)]
     title = summary["name"] + ("" if summary["status"] == FINISHED else " (unfinished)")
     content = page(f"{title} · lmemarket", overview(reader, statistics), sections)
-    return save_page(content, reader.folder / layout.REPORT if path is None else Path(path))
+    write_file(path, content)
+    return path
 
 
 def run_sections(statistics: Statistics) -> list[Section]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
+from lmemarket.folders.folder import Folder
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
@@ -48,16 +49,15 @@ def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) 
         for column in spec.columns:
             writers[f"{table}/{column}"] = partial(_write_series, reader, table, column)
 
-    paths = {name: folder / f"{name.replace('/', '_')}.csv" for name in names or usual}
-    for name, path in paths.items():
+    for name in names:
         if name not in writers:
             raise InputError(f"The run has no table {name!r}.{did_you_mean(name, writers)}")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another folder, or pass --overwrite.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, path in paths.items():
-        writers[name](path)
-    return list(paths.values())
+    out = Folder(folder, "export")
+    files = {name: f"{name.replace('/', '_')}.csv" for name in writers}
+    # A whole export that replaces another leaves none of that one's tables as they were.
+    stale = list(out.listed) if overwrite and not names else []
+    chosen = names or [*usual, *(name for name in writers if "/" in name and files[name] in stale)]
+    return out.save({files[name]: writers[name] for name in chosen}, overwrite, stale)
 
 
 def _write_frame(get: Callable[[], pd.DataFrame], path: Path) -> None:

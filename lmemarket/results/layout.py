@@ -11,7 +11,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 ACCOUNTS = "accounts.parquet"
 REPORT = "report.html"
-LOCK = ".lock"
+EXPORTS = "csv"
 INPUTS = "inputs"
 WINDOWS = "windows"  # a window is finished once its record is here
 TOTALS = "totals"
@@ -48,8 +48,11 @@ PERIOD_TABLES = {
     )
 }
 TABLE_OF_KIND = {table.key: table for table in PERIOD_TABLES.values() if table.key != "bus"}
-ENTRIES = (ACCOUNTS, REPORT, WINDOWS, TOTALS, INPUTS, *PERIOD_TABLES, *SECTIONS)
+
+
+def window_name(table: str, window: int) -> str:
+    return f"{table}/{window:06d}.{'json' if table == WINDOWS else 'parquet'}"
 
 
 def window_file(folder: Path, table: str, window: int) -> Path:
-    return folder / table / f"{window:06d}.{'json' if table == WINDOWS else 'parquet'}"
+    return folder / window_name(table, window)

@@ -12,14 +12,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lmemarket.errors import InputError
+from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import split_horizon
 from lmemarket.results import layout
+from lmemarket.results.inventory import Inventory
 from lmemarket.results.summary import FINISHED, Tally
 from lmemarket.scenarios.case import Case, case_from, source_of
 from lmemarket.settings import Settings
+
+
+class DamagedSummaryError(InputError):
+    """A run wrote the folder, and its summary is lost."""
 
 
 class RunReader:
@@ -28,6 +34,7 @@ class RunReader:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.saved_summary = read_summary(folder)
+        self.inventory = inventory_of(folder)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -41,7 +48,7 @@ class RunReader:
 
     @cached_property
     def case(self) -> Case:
-        files = sorted((self.folder / layout.INPUTS).glob("*.parquet"))
+        files = [self.folder / name for name in self.inventory.tables_in(layout.INPUTS)]
         source = source_of({file.stem: read_parquet(file).to_pandas() for file in files})
         source = type(source)(source.tables, self.saved_summary["notes"])
         return case_from(source, Settings(), self.saved_summary["name"])
@@ -119,21 +126,33 @@ class RunReader:
     def section_tables(self) -> dict[str, Path]:
         """The tables that credits and experiments added, by names like "credits/journal"."""
         return {
-            f"{section}/{path.stem}": path
+            name.removesuffix(".parquet"): self.folder / name
             for section in layout.SECTIONS
             if section in self.saved_summary
-            for path in sorted((self.folder / section).glob("*.parquet"))
+            for name in self.inventory.tables_in(section)
         }
+
+
+def inventory_of(folder: Path) -> Inventory:
+    return Inventory(Folder(folder, "run"))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / layout.SUMMARY
-    if not path.is_file():
-        cause = f"it has no {layout.SUMMARY}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a run folder: {cause}.")
-    summary = _read_json(path)
-    if not {"format", "status", "settings", "inputs_sha256"} <= summary.keys():
-        raise InputError(f"{path} is not the summary of an lmemarket run.")
+    try:
+        if not path.is_file():
+            cause = f"it has no {layout.SUMMARY}" if folder.is_dir() else "there is no such folder"
+            raise InputError(f"{folder} is not a run folder: {cause}.")
+        summary = _read_json(path)
+        if not {"format", "status", "settings", "inputs_sha256"} <= summary.keys():
+            raise InputError(f"{path} is not the summary of an lmemarket run.")
+    except InputError:
+        if not inventory_of(folder).is_run():
+            raise
+        raise DamagedSummaryError(
+            f"{path} is missing or damaged. Copy the run again, or run its scenario there with "
+            "--resume to remake it."
+        ) from None
     if summary["format"] != layout.FORMAT:
         raise InputError(
             f"{path}: found format {summary['format']!r}, and this version reads format "

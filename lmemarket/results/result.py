@@ -1,8 +1,8 @@
 """A run's results, as labelled tables that load when they are first asked for."""
 
 import os
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,11 @@ import pyarrow as pa
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.results import layout
-from lmemarket.results.reader import RunReader, read_parquet
+from lmemarket.results.reader import RunReader, inventory_of, read_parquet
 from lmemarket.results.summary import FINISHED
+from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.case import Case
+from lmemarket.warn import warn
 
 _GROUPS = ("kind", "fuel", "zone", "owner")
 
@@ -137,16 +139,32 @@ class Result:
 
 
 def open_run(folder: str | os.PathLike[str]) -> Result:
-    """Open a saved run. An unfinished one opens with a warning, and has its finished windows."""
-    result = Result(RunReader(Path(folder).absolute()))
-    summary = result.summary
+    """Open a saved run. An unfinished one opens with a warning, and has its finished windows.
+
+    Raises:
+        InputError: It is no run, or one of its files is missing or damaged.
+    """
+    reader = RunReader(Path(folder).absolute())
+    reader.inventory.check(reader.saved_summary)
+    summary = reader.summary
     if summary["status"] != FINISHED:
-        warnings.warn(
+        warn(
             f"{folder} is an unfinished run: it has {summary['windows']} of "
-            f"{summary['planned_windows']} windows.",
-            stacklevel=2,
+            f"{summary['planned_windows']} windows."
         )
-    return result
+    return Result(reader)
+
+
+def as_run(source: object) -> Result | None:
+    """The run that `source` is or names, even a half-copied one. None for a scenario."""
+    if isinstance(source, str | os.PathLike) and source not in BUILTINS:
+        folder, found = Path(source), False
+        with suppress(OSError, RuntimeError, ValueError):  # the scenario's reader names the fault
+            folder = folder.expanduser()
+            found = (folder / layout.SUMMARY).is_file() and (folder / layout.INPUTS).is_dir()
+            found = found or inventory_of(folder).is_run()
+        return open_run(folder) if found else None
+    return source if isinstance(source, Result) else None
 
 
 def reader_of(run: Result | str | os.PathLike[str]) -> RunReader:

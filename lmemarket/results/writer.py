@@ -1,144 +1,162 @@
 """Writing a run folder, so that whatever stops the run leaves its finished windows whole."""
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from lmemarket.errors import InputError, LmeMarketError
+from lmemarket.folders.files import as_json, checksum, write_file
+from lmemarket.folders.folder import Folder
+from lmemarket.folders.pages import is_page
 from lmemarket.market.roster import Roster
 from lmemarket.results import layout
-from lmemarket.results.reader import read_summary, read_tally
+from lmemarket.results.inventory import Inventory
+from lmemarket.results.reader import DamagedSummaryError, read_summary, read_tally
 from lmemarket.results.record import WindowRecord
 from lmemarket.results.summary import FINISHED, UNFINISHED, Tally
 from lmemarket.scenarios.case import Case
+from lmemarket.settings import Settings
+from lmemarket.warn import warn
 
-# Settings that no window depends on, so a resumed run may change them.
-_AFTER_DISPATCH = ("report", "credits")
+# A resumed run may change these. No window depends on the first two, and the last acts through
+# the case's tables.
+_FREE_SETTINGS = ("report", "credits", "quadratic_blocks")
+_DERIVED = ("export", "trade", "threshold", "verify", "explain")
+_RESUME = "The finished windows are intact; mend the cause and resume the run (--resume)."
 
 
 class RunWriter:
     """`header` is the part of the summary that is known before the first window."""
 
-    def __init__(self, folder: Path, header: Mapping[str, Any], roster: Roster) -> None:
-        self.folder, self.header = folder, dict(header)
+    def __init__(self, files: Folder, header: Mapping[str, Any], roster: Roster) -> None:
+        self.files, self.folder, self.header = files, files.path, dict(header)
         self.tally = Tally(roster)
         self.sections: dict[str, Any] = {}
+        self.finished = False
 
-    def begin(self, case: Case, resume: bool, overwrite: bool) -> None:
-        """Start afresh, or take up the windows that are there. The folder must be `claimed`."""
-        if (self.folder / layout.SUMMARY).exists():
-            earlier = read_summary(self.folder)
-            stale: tuple[str, ...] = layout.ENTRIES
-            if resume:
-                self._check_same_inputs(earlier)
-                self.tally = read_tally(self.folder, self.tally.roster)
-                stale = (layout.REPORT, *layout.SECTIONS)
-            elif not overwrite:
-                raise InputError(
-                    f"{self.folder} already holds a run. Choose another folder, or ask to resume "
-                    "it (--resume) or to replace it (--overwrite)."
-                )
-            # The old files go before the new summary comes, so two runs never mix.
-            kept = {key: value for key, value in earlier.items() if key not in layout.SECTIONS}
-            self._save(kept | {"status": UNFINISHED})
-            for entry in stale:
-                _remove(self.folder / entry)
-        self.save_summary(UNFINISHED)
-        for name, table in case.tables.items():
-            write_atomically(self.folder / layout.INPUTS / f"{name}.parquet", table.to_parquet())
+    @contextmanager
+    def writing(self, case: Case, resume: bool, overwrite: bool) -> Iterator[None]:
+        """Hold the folder, and start afresh or take up the whole windows that are there."""
+        self.files.check()
+        self._earlier_run()  # so that not even a lock is left in someone else's folder
+        with self.files.claimed(_RESUME):
+            if (earlier := self._earlier_run()) is not None:
+                self._clear(earlier, resume, overwrite)
+            elif self.files.listed:  # of a run that was deleted, all but its hidden files
+                self.files.remove(list(self.files.listed))
+            self.save_summary(UNFINISHED)
+            self._add_tables(layout.INPUTS, case.tables)
+            try:
+                yield
+            except BaseException as error:
+                if self.finished:  # only its report was stopped
+                    raise
+                # If even this cannot be written, the summary on disk already says "unfinished".
+                with suppress(LmeMarketError):
+                    self.save_summary(UNFINISHED, stopped_by=str(error) or type(error).__name__)
+                raise
 
     def add(self, record: WindowRecord) -> None:
-        for table, content in record.files.items():
-            write_atomically(layout.window_file(self.folder, table, record.index), content)
-        facts = json.dumps(record.facts).encode()
-        write_atomically(layout.window_file(self.folder, layout.WINDOWS, record.index), facts)
+        files = {**record.files, layout.WINDOWS: json.dumps(record.facts).encode()}
+        self.files.add({layout.window_name(name, record.index): files[name] for name in files})
         self.tally.add(record.facts, record.totals)
 
     def add_section(
         self, name: str, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
     ) -> None:
-        for table, frame in tables.items():
-            write_atomically(self.folder / name / f"{table}.parquet", frame.to_parquet())
+        self._add_tables(name, tables)
         self.sections[name] = summary
 
     def finish(self) -> None:
         accounts = self.tally.roster.frame().assign(**self.tally.totals)
-        write_atomically(self.folder / layout.ACCOUNTS, accounts.to_parquet())
+        self.files.add({layout.ACCOUNTS: accounts.to_parquet()})
         self.save_summary(FINISHED)
-
-    def stop(self, cause: str) -> None:
-        # If even this cannot be written, the summary on disk already says "unfinished".
-        with suppress(OSError):
-            self.save_summary(UNFINISHED, stopped_by=cause)
+        self.finished = True
 
     def save_summary(self, status: str, **more: str) -> None:
         lead = {"format": layout.FORMAT, "status": status, **more, "name": self.header["name"]}
         self._save(lead | self.tally.to_json() | self.sections | self.header)
 
     def _save(self, summary: Mapping[str, Any]) -> None:
-        text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
-        write_atomically(self.folder / layout.SUMMARY, text.encode())
+        write_file(self.folder / layout.SUMMARY, as_json(summary, False), self.files.sync)
 
-    def _check_same_inputs(self, earlier: Mapping[str, Any]) -> None:
-        before, now = earlier["settings"], self.header["settings"]
+    def _add_tables(self, subfolder: str, tables: Mapping[str, pd.DataFrame]) -> None:
+        self.files.add(
+            {f"{subfolder}/{n}.parquet": each.to_parquet() for n, each in tables.items()}
+        )
+
+    def _earlier_run(self) -> dict[str, Any] | None:
+        """Its summary, which is empty if that is damaged."""
+        try:
+            return read_summary(self.folder)
+        except DamagedSummaryError:
+            return {}
+        except InputError:
+            if (self.folder / layout.SUMMARY).exists():
+                raise
+        if not self.files.is_empty():
+            raise InputError(
+                f"{self.folder} holds files that are not a run. Choose a new or empty folder."
+            )
+        return None
+
+    def _clear(self, earlier: dict[str, Any], resume: bool, overwrite: bool) -> None:
+        """The old files go before the new summary comes, so two runs never mix."""
+        if not (resume or overwrite):
+            raise InputError(
+                f"{self.folder} already holds a run. Choose another folder, or ask to resume "
+                "it (--resume) or to replace it (--overwrite)."
+            )
+        inventory, windows = Inventory(self.files), []
+        own = inventory.own() | ({layout.REPORT} if is_page(self.folder / layout.REPORT) else set())
+        self.files.check(own)
+        same = False
+        if earlier:
+            if resume:
+                before = self._same_settings(earlier)
+                windows = inventory.whole_windows(earlier)
+                same = before["credits"] == self.header["settings"]["credits"]
+            kept = {key: value for key, value in earlier.items() if key not in layout.SECTIONS}
+            self._save(kept | {"status": UNFINISHED})
+        if not (same and earlier["status"] == FINISHED):
+            self._remove_exports()
+        whole = {name for names in windows for name in names}
+        for name in whole - self.files.listed.keys():
+            self.files.listed[name] = str(checksum(self.folder / name))
+        self.files.remove(own - whole)
+        self.tally = read_tally(self.folder, self.tally.roster)
+
+    def _remove_exports(self) -> None:
+        """What other commands made of the old run would pass for the new one's."""
+        for place in [self.folder, *filter(lambda path: path.is_dir(), self.folder.iterdir())]:
+            export = Folder(place, "export", self.files.reading)
+            if export.listed:
+                with suppress(InputError, OSError):  # an export that is being read stays
+                    export.check(export.listed)
+                    export.remove(list(filter(export.is_intact, export.listed)))
+                    if not export.listed:
+                        export.manifest.unlink()
+                        place.rmdir()
+            left = [place / name for each in _DERIVED for name in Folder(place, each).listed]
+            left += place.glob("*.csv") if place.name == layout.EXPORTS else []
+            if any(path.exists() for path in left):
+                warn(f"{place} holds tables made from the earlier run, not from this one.")
+
+    def _same_settings(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
+        """The earlier run's, in which a setting that did not yet exist has its default."""
+        before = Settings.model_validate(earlier["settings"]).model_dump(mode="json", by_alias=True)
+        same_tables = earlier["inputs_sha256"] == self.header["inputs_sha256"]
+        free = _FREE_SETTINGS if same_tables else _FREE_SETTINGS[:2]
         changes = [
             f"{name} was {before[name]!r} and is now {value!r}"
-            for name, value in now.items()
-            if name not in _AFTER_DISPATCH and before.get(name, value) != value
+            for name, value in self.header["settings"].items()
+            if name not in free and before[name] != value
         ]
-        if earlier["inputs_sha256"] != self.header["inputs_sha256"]:
+        if not same_tables:
             changes.append("the case's tables have changed")
         if changes:
             raise InputError(f"{self.folder} cannot be resumed: {'; '.join(changes)}.")
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run. The system frees the lock if the process is killed."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; a run needs a folder.")
-    visible = folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir())
-    if (folder / layout.SUMMARY).exists():
-        read_summary(folder)  # refuses another program's file of that name
-    elif visible:
-        raise InputError(f"{folder} holds files that are not a run. Choose a new or empty folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / layout.LOCK).acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"Another run is writing to {folder}. Choose another folder.") from None
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}.") from None
-    try:
-        with lock:
-            yield
-    except OSError as error:
-        raise LmeMarketError(
-            f"Writing to {folder} failed: {error.strerror or error}. The finished windows are "
-            "intact; mend the cause and resume the run (--resume)."
-        ) from error
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """The file appears whole or not at all. Parquet readers skip the hidden, partial one."""
-    partial = path.with_name(f".{path.name}.partial")
-    path.parent.mkdir(exist_ok=True)
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+        return before

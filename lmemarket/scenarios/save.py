@@ -1,20 +1,19 @@
 """Write a case folder, and never over anything unasked."""
 
 import json
-import shutil
-import tempfile
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from lmemarket.errors import InputError
+from lmemarket.folders.files import Content
+from lmemarket.folders.folder import Folder
 from lmemarket.scenarios.folder import SCENARIO_FILE, find_scenario_file, table_files
 from lmemarket.scenarios.schema import PROFILES, TABLES
 from lmemarket.settings.parse import Layer, nest
-from lmemarket.tables.spreadsheet import write_csv
+from lmemarket.tables.spreadsheet import csv_files
 from lmemarket.tables.times import FIRST_TIME, zone_name
 
 NOTES_FILE = "conversion-notes.txt"
@@ -28,6 +27,12 @@ def save_folder(
     folder: Path,
     overwrite: bool,
 ) -> Path:
+    return write_case(case_files(tables, settings, notes), folder, overwrite)
+
+
+def case_files(
+    tables: Mapping[str, pd.DataFrame], settings: Mapping[str, object], notes: Sequence[str]
+) -> dict[str, Content]:
     profiles = tables[PROFILES]
     times = pd.DatetimeIndex(profiles.index)
     saved = nest(Layer(settings))
@@ -35,48 +40,40 @@ def save_folder(
         saved.pop(spent, None)
     if zone := zone_name(times):
         saved["time"] = {"zone": zone}
-    with writing_case(folder, overwrite) as staging:
-        for name, schema in TABLES.items():
-            if schema.required or len(tables[name]):
-                write_csv(_without_defaults(name, tables[name]), staging / f"{name}.csv")
-        if profiles.shape != (1, 0) or times.tz or times[0] != FIRST_TIME:
-            stamps = pd.Index([time.isoformat(" ") for time in times], name=times.name)
-            write_csv(profiles.set_axis(stamps), staging / f"{PROFILES}.csv")
-        if saved:
-            (staging / SCENARIO_FILE).write_text(_toml(saved), encoding="utf-8")
-        if notes:
-            text = "".join(textwrap.fill(note, 100) + "\n\n" for note in notes)
-            (staging / NOTES_FILE).write_text(text, encoding="utf-8", errors="replace")
+    written = {
+        name: _without_defaults(name, tables[name])
+        for name, schema in TABLES.items()
+        if schema.required or len(tables[name])
+    }
+    if profiles.shape != (1, 0) or times.tz or times[0] != FIRST_TIME:
+        stamps = pd.Index([time.isoformat(" ") for time in times], name=times.name)
+        written[PROFILES] = profiles.set_axis(stamps)
+    texts = {
+        SCENARIO_FILE: _toml(saved),
+        NOTES_FILE: "".join(textwrap.fill(note, 100) + "\n\n" for note in notes),
+    }
+    return csv_files(written) | {
+        n: text.encode(errors="replace") for n, text in texts.items() if text
+    }
+
+
+def write_case(files: Mapping[str, Content], folder: Path, overwrite: bool) -> Path:
+    out = Folder(folder, "case")
+    if not (overwrite or out.is_empty()):
+        raise InputError(
+            f"{folder} is not empty. Choose another folder, or use --overwrite "
+            "(overwrite=True in Python)."
+        )
+    out.save(files, overwrite, stale_in(folder, files))
     return folder
 
 
-@contextmanager
-def writing_case(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A scratch folder whose files replace the case in `folder` once they are all written.
-
-    The old case's tables and settings go, or they would join the new one. Other files stay.
-    """
-    try:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder} is a file, expected a folder to write the case in.")
-        if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-            raise InputError(
-                f"{folder} is not empty. Choose another folder, or use --overwrite "
-                "(overwrite=True in Python)."
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        try:
-            yield staging
-            old = [path for _, path in table_files(folder)]
-            for path in filter(None, [*old, find_scenario_file(folder), folder / NOTES_FILE]):
-                path.unlink(missing_ok=True)
-            for path in list(staging.iterdir()):
-                path.replace(folder / path.name)
-        finally:
-            shutil.rmtree(staging)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
+def stale_in(folder: Path, files: Mapping[str, Content]) -> list[str]:
+    """An earlier case's settings and other tables, which would join the new one."""
+    if not folder.is_dir():
+        return []
+    tables = [path for _, path in table_files(folder) if path.name not in files]
+    return [path.name for path in [*tables, find_scenario_file(folder), Path(NOTES_FILE)] if path]
 
 
 def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:

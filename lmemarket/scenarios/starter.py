@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lmemarket.scenarios.save import writing_case
+from lmemarket.scenarios.save import write_case
 
 FILES = {
     "buses.csv": """\
@@ -68,6 +68,4 @@ window = 24                    # hours cleared together; storage shifts energy w
 
 
 def write_starter(folder: Path, overwrite: bool) -> None:
-    with writing_case(folder, overwrite) as staging:
-        for name, text in FILES.items():
-            (staging / name).write_text(text, encoding="utf-8")
+    write_case({name: text.encode() for name, text in FILES.items()}, folder, overwrite)

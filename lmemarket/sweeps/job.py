@@ -1,11 +1,10 @@
 """One run of a sweep: what goes to a worker, and what comes back."""
 
-import tempfile
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -49,9 +48,11 @@ def perform(scratch: str | None, versions: Mapping[str, str], job: Job) -> Recor
     settings = cloudpickle.loads(job.settings).model_copy(
         update={"seed": job.seed, "report": False}
     )
-    with tempfile.TemporaryDirectory(prefix="lmemarket-", dir=scratch) as folder:
-        result = run_scenario(Scenario(job.case, settings, job.name), Path(folder), workers=1)
+    result = run_scenario(Scenario(job.case, settings, job.name), workers=1, scratch=scratch)
+    try:
         return Record(FINISHED, "", _measures(result), tuple(failed_checks(result.summary)))
+    finally:
+        shutil.rmtree(result.folder, ignore_errors=True)
 
 
 def _measures(result: Result) -> dict[str, float | None]:

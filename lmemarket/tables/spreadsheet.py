@@ -2,8 +2,12 @@
 
 import os
 import re
+from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
+
+from lmemarket.folders.files import Content
 
 # Text that already starts with apostrophes gains one more, so that reading undoes it exactly.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -16,6 +20,11 @@ def escape(cell: object) -> object:
 
 def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def csv_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, Content]:
+    """Tables by name, as the files for a `Folder` to save."""
+    return {f"{name}.csv": partial(write_csv, table) for name, table in tables.items()}
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -1,6 +1,5 @@
 """What a run saves, and that nothing is overwritten or mixed."""
 
-import errno
 import gc
 import json
 
@@ -8,8 +7,9 @@ import pandas as pd
 import pytest
 
 import lmemarket
-from lmemarket.results.writer import claimed
+from lmemarket.folders.folder import Folder
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
+from tests.runs.support import fill_disk
 
 QUICK = {"report": False}
 
@@ -82,7 +82,10 @@ def test_someone_elses_folder_is_never_written_to(tmp_path, name):
 
 
 def test_two_runs_at_one_folder_do_not_mix(tmp_path):
-    with claimed(tmp_path), pytest.raises(lmemarket.InputError, match="Another run"):
+    with (
+        Folder(tmp_path, "run").claimed(""),
+        pytest.raises(lmemarket.InputError, match="Another run"),
+    ):
         lmemarket.run("line-limited", tmp_path, overwrite=True)
 
 
@@ -129,10 +132,7 @@ def test_start_and_hours():
 
 
 def test_a_report_that_cannot_be_written_does_not_lose_the_run(tmp_path, monkeypatch):
-    def full(path, content):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr("lmemarket.report.page.write_atomically", full)
+    fill_disk(monkeypatch, at="report.html")
     with pytest.warns(UserWarning, match="No space left.*lmemarket report"):
         result = lmemarket.run(grid_g(), tmp_path)
     assert (result.summary["status"], result.summary["cost"]) == ("finished", pytest.approx(1800))

@@ -1,55 +1,45 @@
 """An investment study's folder. It is never written over unasked."""
 
-import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.results.writer import write_atomically
-from lmemarket.scenarios.case import Case
-from lmemarket.tables.spreadsheet import write_csv
+from lmemarket.folders.files import as_json
+from lmemarket.folders.folder import Folder
+from lmemarket.scenarios.case import Case, implied_settings
+from lmemarket.scenarios.save import case_files, stale_in
+from lmemarket.tables.spreadsheet import csv_files
 
 SUMMARY = "investment.json"
 CASE = "case"
 
 
-def check(folder: Path, overwrite: bool) -> None:
-    """Called before the rounds, so that none is played in vain, and again after them."""
-    nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file; a study needs a folder.")
-    if (folder / SUMMARY).exists():
-        if not overwrite:
-            raise InputError(
-                f"{folder} already holds an investment study. Choose another folder, or ask to "
-                "replace it (--overwrite)."
-            )
-    elif folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+def check(folder: Folder, overwrite: bool) -> None:
+    """Called before the rounds, so that none is played in vain."""
+    folder.check([SUMMARY, CASE])
+    if not ((folder.path / SUMMARY).exists() or folder.listed or folder.is_empty()):
         raise InputError(
-            f"{folder} holds files that are not an investment study. Choose a new or empty folder."
+            f"{folder.path} holds files that are not an investment study. Choose a new or empty "
+            "folder."
+        )
+    if not (overwrite or folder.is_empty()):
+        raise InputError(
+            f"{folder.path} already holds an investment study. Choose another folder, or ask to "
+            "replace it (--overwrite)."
         )
 
 
 def save(
-    folder: Path,
+    folder: Folder,
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     case: Case,
     overwrite: bool,
 ) -> None:
-    check(folder, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    # Until the last file is whole, the folder claims no results, old or new.
-    _save_summary(folder, {"format": summary["format"], "status": "unfinished"})
-    case.save(folder / CASE, overwrite=True)
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    _save_summary(folder, {"format": summary["format"], "status": "finished", **summary})
-
-
-def _save_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
-    write_atomically(folder / SUMMARY, text.encode())
+    of_case = case_files(case.tables, implied_settings(case), case.notes)
+    stale = [f"{CASE}/{name}" for name in stale_in(folder.path / CASE, of_case)]
+    files = {f"{CASE}/{name}": content for name, content in of_case.items()} | csv_files(tables)
+    finished = {"format": summary["format"], "status": "finished", **summary}
+    folder.save(files | {SUMMARY: as_json(finished, False)}, overwrite, stale)

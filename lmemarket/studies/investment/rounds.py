@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
+from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
 from lmemarket.results.summary import THEOREMS, library_versions
 from lmemarket.scenarios.case import Case
+from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.settings.behaviour import InvestmentSettings
 from lmemarket.simulation.model import MarketModel
@@ -57,13 +59,13 @@ def invest(
         settings: Any settings, by nested or dotted keys: `{"investment.credit_price": 30}`.
         overwrite: Replace the investment study that is in `out`.
     """
-    folder = None if out is None else Path(out)
+    folder = None if out is None else Folder(Path(out), "invest", paths_read(scenario, settings))
     return invest_in(load_scenario(scenario, settings), folder, overwrite)
 
 
 def invest_in(
     scenario: Scenario,
-    out: Path | None,
+    out: Folder | None,
     overwrite: bool,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Investment:

@@ -1,6 +1,5 @@
 """What a verification found: as tables, as words and as files."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,18 +8,17 @@ from typing import Any
 import pandas as pd
 
 from lmemarket.equilibrium.verdicts import Verdict
-from lmemarket.errors import InputError
+from lmemarket.folders.files import as_json
+from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.results import wording
 from lmemarket.results.wording import amount
-from lmemarket.results.writer import write_atomically
 from lmemarket.studies.verification.schedules import SCHEDULES
-from lmemarket.tables.spreadsheet import write_csv
+from lmemarket.tables.spreadsheet import csv_files
 
 FORMAT = 1
 SUMMARY = "verification.json"
-DEVIATIONS = "deviations.csv"
-WITNESSES = {name: f"witness_{name}.csv" for name in SCHEDULES}
+FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULES))
 SHOWN = 10  # rows of a table in the text
 
 _TITLES = {name: title for name, (title, _) in wording.CHECKS.items()} | {
@@ -66,17 +64,13 @@ class Verification:
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write verification.json, deviations.csv and any witness_*.csv."""
-        folder = Path(folder)
-        expect_room(folder, overwrite)
-        folder.mkdir(parents=True, exist_ok=True)
-        write_csv(self.deviations, folder / DEVIATIONS)
-        for name, file in WITNESSES.items():
-            if name in self.witness:
-                write_csv(self.witness[name], folder / file)
-            else:  # an earlier one would pass for this verification's
-                (folder / file).unlink(missing_ok=True)
-        write_atomically(folder / SUMMARY, json.dumps(self.summary, indent=2).encode() + b"\n")
-        return folder
+        witness = {f"witness_{name}": table for name, table in self.witness.items()}
+        files = csv_files({"deviations": self.deviations, **witness})
+        stale = [name for name in FILES[1:] if name not in files]
+        Folder(Path(folder), "verify").save(
+            files | {SUMMARY: as_json(self.summary)}, overwrite, stale
+        )
+        return Path(folder)
 
     def _verdict(self) -> str:
         layer = "" if self.summary["carbon_judged"] else " in money (no LME was given)"
@@ -166,14 +160,6 @@ class Verification:
                     units = ", ".join(f"{name} {_mw(mw)} MW" for name, mw in row.items())
                     text += f"\nWitness at {time_label(time)}: {units}."
         return text
-
-
-def expect_room(folder: Path, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, expected a folder to write the tables in.")
-    for file in (SUMMARY, DEVIATIONS, *WITNESSES.values()):
-        if (folder / file).exists() and not overwrite:
-            raise InputError(f"{folder / file} exists. Choose another folder, or ask to overwrite.")
 
 
 def _mw(value: float) -> str:

@@ -1,0 +1,1 @@
+"""The one way that lmemarket writes files. It knows no grid."""
