@@ -1,14 +1,24 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
+PYTEST_ARGS ?= -n 2 --dist loadfile
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/.run
 	$(VENV)/bin/lmemarket run rts-gmlc
 
 test: $(VENV)/.dev
-	$(VENV)/bin/python -m pytest -n 2 --dist loadfile
+	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
+
+# The tests, with every dependency at its lower bound. Use Python 3.11: they have wheels for it.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tools/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
+		-e ".[pypsa,pandapower,dask,test]"
+	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -84,27 +84,45 @@ def run_scenario(
     reading: Iterable[Path] = (),
     scratch: str | None = None,
     progress: Progress = lambda done, total: None,
+    tell: Callable[..., None] = warn,
 ) -> Result:
-    """`reading` are the scenario's files. With no `out`, the folder is made in `scratch`."""
+    """`reading` are the scenario's files, and `tell` gets the warnings.
+
+    With no `out`, the folder is made in `scratch`.
+    """
     check_workers(workers)
     if resume and (overwrite or out is None):
         raise InputError("To resume a run, give its folder and do not ask to overwrite it.")
     player = prepare(scenario)
+    tell(*(early := warnings_of(scenario, player.model)))
     folder = Path(tempfile.mkdtemp("", "lmemarket-", scratch)) if out is None else out.absolute()
     files = Folder(folder, "run", reading, sync=out is not None)
-    writer = RunWriter(files, _header(scenario, player.model), player.model.roster)
+    writer = RunWriter(files, _header(scenario, player.model, early), player.model.roster)
     # A temporary folder goes with the writer if the run fails, and else with the reader.
     cleanup = weakref.finalize(writer, shutil.rmtree, folder, True) if out is None else None
     with writer.writing(scenario.case, resume, overwrite):
         _play(player, writer, workers, scheduler, progress)
         _add_sections(scenario, writer, workers, scheduler)
+        found = warnings_of(scenario, player.model, _reader(scenario, writer))
+        writer.header |= _saved_warnings(scenario, found)
         writer.finish()
-        reader = _reader(scenario, folder)
+        reader = _reader(scenario, writer)
         if out is not None and scenario.settings.report:
             _add_report(reader)
     if cleanup and cleanup.detach():
         weakref.finalize(reader, shutil.rmtree, folder, True)
+    tell(*(text for text in found if text not in early))
     return Result(reader)
+
+
+def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = None) -> list[str]:
+    """Whatever may make the answer differ from what the user meant. Add new warnings here.
+
+    It is asked before the first window, as `check` does, and again with the finished `run`.
+    What it gives is saved, raised, printed last and put on the report's first screen.
+    """
+    found = [*scenario.case.warnings]
+    return list(dict.fromkeys(found))
 
 
 def prepare(scenario: Scenario) -> Player:
@@ -138,9 +156,9 @@ def _add_sections(
 ) -> None:
     """What is worked out from all the windows together."""
     if scenario.settings.credits is not None:
-        writer.add_section("credits", *credit_section(_reader(scenario, writer.folder)))
+        writer.add_section("credits", *credit_section(_reader(scenario, writer)))
     if writer.header["agents_depart"]:
-        reader = _reader(scenario, writer.folder)
+        reader = _reader(scenario, writer)
         writer.add_section("experiment", *experiment_section(scenario, reader, workers, scheduler))
 
 
@@ -151,13 +169,21 @@ def _add_report(reader: RunReader) -> None:
         warn(f"{error} `lmemarket report` makes it from the finished run.")
 
 
-def _reader(scenario: Scenario, folder: Path) -> RunReader:
-    reader = RunReader(folder)
-    reader.case = scenario.case  # spares reading the inputs back
+def _reader(scenario: Scenario, writer: RunWriter) -> RunReader:
+    """Of all that is written so far."""
+    reader = RunReader(writer.folder)
+    reader.case, reader.tally = scenario.case, writer.tally  # spares reading them back
+    reader.saved_summary = writer.sections | reader.saved_summary
     return reader
 
 
-def _header(scenario: Scenario, model: MarketModel) -> dict[str, Any]:
+def _saved_warnings(scenario: Scenario, found: list[str]) -> dict[str, list[str]]:
+    """The case's own are told apart, or a later run of `result.case` would inherit this one's."""
+    own = list(scenario.case.warnings)
+    return {"warnings": found} | ({} if found == own else {"case_warnings": own})
+
+
+def _header(scenario: Scenario, model: MarketModel, found: list[str]) -> dict[str, Any]:
     grid = model.market_grid
     return {
         "name": scenario.name,
@@ -167,7 +193,7 @@ def _header(scenario: Scenario, model: MarketModel) -> dict[str, Any]:
         "planned_windows": len(model.windows),
         "agents_depart": model.agents_depart,
         "notes": list(scenario.case.notes),
-        "warnings": list(scenario.case.warnings),
+        **_saved_warnings(scenario, found),
         "settings": scenario.settings.model_dump(mode="json", by_alias=True),
         "inputs_sha256": scenario.case.digest,
         "versions": dict(library_versions()),

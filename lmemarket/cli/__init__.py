@@ -3,13 +3,15 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from lmemarket.cli import cases, explain, invest, report, runs, sweep, trade, verify
-from lmemarket.errors import LmeMarketError
+from lmemarket.cli.streams import harden_streams
+from lmemarket.errors import LmeMarketError, LmeMarketWarning
 
 INTERRUPTED = 130
 
@@ -49,23 +51,40 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+        with _warnings_last():
+            try:
                 command(**arguments)
-        except LmeMarketError as error:
-            _say(str(error))
-            raise typer.Exit(error.exit_code) from None
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            _say(f"{error.filename or 'A file'}: {error.strerror or error}.")
-            raise typer.Exit(LmeMarketError.exit_code) from None
-        except KeyboardInterrupt:
-            _say("Interrupted.")
-            raise typer.Exit(INTERRUPTED) from None
+            except LmeMarketError as error:
+                _say(str(error))
+                raise typer.Exit(error.exit_code) from None
+            except OSError as error:
+                _say(f"{error.filename or 'A file'}: {error.strerror or error}.")
+                raise typer.Exit(LmeMarketError.exit_code) from None
+            except KeyboardInterrupt:
+                _say("Interrupted.")
+                raise typer.Exit(INTERRUPTED) from None
 
     return guarded
+
+
+@contextmanager
+def _warnings_last() -> Iterator[None]:
+    """Ours come once each, after an error too, which they may explain. Any other kind at once."""
+    held: dict[str, None] = {}
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if category is LmeMarketWarning:
+            held[str(message)] = None
+        else:
+            _say(f"Warning: {message}")
+
+    try:
+        with warnings.catch_warnings(action="always", category=LmeMarketWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        for text in held:
+            _say(f"\nWarning: {text}")
 
 
 def _say(message: str) -> None:
@@ -80,4 +99,5 @@ _register("Experiments", sweep.sweep, invest.invest)
 
 
 def main() -> None:
+    harden_streams()
     app(prog_name="lmemarket")

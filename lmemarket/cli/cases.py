@@ -1,12 +1,18 @@
 """The commands that list, start, check and convert cases."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lmemarket.cli.options import OverwriteOption, ScenarioArgument, SetOption, overrides_from
+from lmemarket.cli.options import (
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    overrides_from,
+    quoted,
+)
+from lmemarket.warn import warn
 
 if TYPE_CHECKING:
     from lmemarket.scenarios.case import Case
@@ -37,13 +43,16 @@ def init(folder: FolderArgument, overwrite: OverwriteOption = False) -> None:
 
 def check(scenario: ScenarioArgument, assignments: SetOption = None) -> None:
     """Validate a case without solving it, and list all its problems."""
-    from lmemarket.runner import prepare
+    from lmemarket.runner import prepare, warnings_of
     from lmemarket.scenarios.load import load_scenario
 
     loaded = load_scenario(scenario, overrides_from(assignments))
-    prepare(loaded)
+    found = warnings_of(loaded, prepare(loaded).model)
     _describe(loaded.name, loaded.case)
-    typer.echo("No problems found.")
+    for note in loaded.case.notes:
+        typer.echo(f"Note: {note}")
+    typer.echo(f"No problems found{' that would stop a run' * bool(found)}.")
+    warn(*found)
 
 
 def convert(
@@ -53,10 +62,11 @@ def convert(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write any case that `run` reads as a folder of CSV files."""
+    from lmemarket.cli.display import show_notes
     from lmemarket.folders.folder import Folder
     from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
-    from lmemarket.scenarios.save import stale_in
+    from lmemarket.scenarios.save import NOTES_FILE, stale_in
 
     overrides = overrides_from(assignments)
     loaded = load_scenario(scenario, overrides)
@@ -65,6 +75,8 @@ def convert(
     loaded.save(folder, overwrite)
     _describe(loaded.name, loaded.case)
     typer.echo(f"Wrote {folder}. Run it with: lmemarket run {_argument(folder)}")
+    show_notes(loaded.case.notes, folder / NOTES_FILE)
+    warn(*loaded.case.warnings)
 
 
 def _describe(name: str, case: "Case") -> None:
@@ -78,12 +90,10 @@ def _describe(name: str, case: "Case") -> None:
     zone = f" ({grid.times.tz})" if grid.times.tz else ""
     start = f"{grid.times[0]:%Y-%m-%d %H:%M}{zone}"
     typer.echo(f"  {'periods':<11}{len(grid.times):>7,} of {grid.period_hours:g} h, from {start}")
-    for note in case.notes:
-        typer.echo(f"Note: {note}")
 
 
 def _argument(folder: Path) -> str:
     """The folder as a shell takes it, and not as the built-in that it may be named after."""
     from lmemarket.scenarios.builtin import BUILTINS
 
-    return shlex.quote(f"./{folder}" if str(folder) in BUILTINS else str(folder))
+    return quoted(f"./{folder}" if str(folder) in BUILTINS else str(folder))

@@ -63,13 +63,10 @@ def show_run(result: Result) -> None:
         screen.print(f"\n{remark}")
 
 
-def show_notes(notes: Sequence[str]) -> None:
-    """What reading a case left out, assumed or approximated."""
+def show_notes(notes: Sequence[str], where: object) -> None:
     if notes:
-        listing = Table.grid(padding=(0, 1))
-        for note in notes:
-            listing.add_row("-", note, style="dim")
-        console().print("Notes on the case:", listing, "", sep="\n")
+        line = f"{len(notes):,} note{'s' * (len(notes) != 1)} on how the case was read: see {where}"
+        console().print(line, style="dim", soft_wrap=True)
 
 
 def show_files(folder: Path) -> None:

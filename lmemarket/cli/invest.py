@@ -25,7 +25,7 @@ def invest(
     assignments: options.SetOption = None,
 ) -> None:
     """Let investors add wind, solar, storage and line capacity for as long as it pays."""
-    from lmemarket.cli.display import console, progress_bar
+    from lmemarket.cli.display import console, progress_bar, show_notes
     from lmemarket.folders.folder import Folder
     from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
@@ -39,6 +39,7 @@ def invest(
         study = invest_in(loaded, files, overwrite, progress)
     _show_investment(study)
     console().print(f"\nSaved in {folder}", soft_wrap=True)
+    show_notes(loaded.case.notes, f"`lmemarket check {options.quoted(scenario)}`")
     if study.summary["failed_windows"]:
         console().print(f"A check FAILS in {study.summary['failed_windows']} windows.")
         raise typer.Exit(1)

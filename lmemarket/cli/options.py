@@ -1,11 +1,16 @@
 """Arguments and options that several commands share."""
 
 import itertools
+import os
 import re
+import shlex
+import subprocess
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from lmemarket.warn import warn
 
 RUNS = Path("runs")
 
@@ -74,9 +79,17 @@ def run_or_scenario(source: str, overrides: dict[str, object]) -> tuple[object, 
     """The run, opened, or else the scenario with the files that it is read from."""
     from lmemarket.results.result import as_run
     from lmemarket.scenarios.inputs import paths_read
+    from lmemarket.scenarios.load import load_scenario
 
-    run = as_run(source)
-    return (run, []) if run else (source, paths_read(source, overrides))
+    if run := as_run(source):
+        return run, []
+    warn(*load_scenario(source, overrides).case.warnings)
+    return source, paths_read(source, overrides)
+
+
+def quoted(argument: str) -> str:
+    """As this system's shell takes it."""
+    return subprocess.list2cmdline([argument]) if os.name == "nt" else shlex.quote(argument)
 
 
 def named_folder(name: str) -> Path:

@@ -28,6 +28,7 @@ def run(
     from lmemarket.cli.display import progress_bar, show_files, show_notes, show_run
     from lmemarket.cli.experiment_display import show_experiment
     from lmemarket.cli.trade import show_credits
+    from lmemarket.results.layout import SUMMARY
     from lmemarket.results.summary import failed_checks
     from lmemarket.runner import run_scenario
     from lmemarket.scenarios.inputs import paths_read
@@ -36,7 +37,6 @@ def run(
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
     loaded = load_scenario(scenario, overrides)
     folder = out or options.default_folder(loaded.name, reuse=resume or overwrite)
-    show_notes(loaded.case.notes)
     try:
         with progress_bar(loaded.name, "windows") as progress:
             result = run_scenario(
@@ -50,6 +50,7 @@ def run(
     show_experiment(result)
     show_credits(result)
     show_files(folder)
+    show_notes(loaded.case.notes, folder / SUMMARY)
     if failed_checks(result.summary):
         raise typer.Exit(1)
 

@@ -47,11 +47,11 @@ def sweep(
     from lmemarket.cli.display import progress_bar, show_files, show_notes
     from lmemarket.results.sweep_tables import FAILED, INFEASIBLE
     from lmemarket.sweeps.api import carry_out
+    from lmemarket.sweeps.folder import SUMMARY
     from lmemarket.sweeps.plan import plan_sweep
 
     plan = plan_sweep(scenario, None, seeds, options.overrides_from(assignments, start, hours))
     folder = out or options.named_folder(f"{plan.name}-sweep")
-    show_notes(plan.notes)
     try:
         with progress_bar(plan.name, "runs") as progress:
             tables, made = carry_out(plan, folder, workers, scheduler, overwrite, progress)
@@ -61,6 +61,7 @@ def sweep(
         raise
     _show(tables, made, len(plan.jobs) - made)
     show_files(folder)
+    show_notes(plan.notes, folder / SUMMARY)
     if tables.failing_checks:
         raise typer.Exit(1)
     if tables.counts[FAILED]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lmemarket.cli import options
+from lmemarket.warn import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,12 +84,13 @@ def cap(
     loaded = load_scenario(scenario, overrides)
     if folder := _folder(out, "cap", paths_read(scenario, overrides)):
         folder.check(["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
-    show_notes(loaded.case.notes)
+    warn(*loaded.case.warnings)
     with progress_bar("Trying prices", "windows") as progress:
         found = search_cap(loaded, tonnes, progress)
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}
     _write(folder, tables, {"cap": found.summary}, overwrite)
     show_cap(found.summary, found.dispatch)
+    show_notes(loaded.case.notes, f"`lmemarket check {options.quoted(scenario)}`")
     _finish(out, found.summary["checks"])
 
 

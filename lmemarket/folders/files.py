@@ -3,6 +3,8 @@
 import errno
 import json
 import os
+import sys
+import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,6 +14,7 @@ from lmemarket.errors import InputError, LmeMarketError
 
 Content = bytes | Callable[[Path], None]  # or a function that writes it
 
+_RETRIES_S = (0.01, 0.1, 0.5, 1.0) if sys.platform == "win32" else ()
 _BAD_PLACE = (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG)
 
 
@@ -44,17 +47,36 @@ def staged(files: Mapping[Path, Content], sync: bool = True) -> Iterator[dict[Pa
                 else:
                     partials[path].write_bytes(content)
                 if sync:
-                    with partials[path].open("r+b") as file:
-                        os.fsync(file.fileno())
+                    _sync(partials[path])
         yield partials
         for path, partial in partials.items():
             with naming(path):
-                partial.replace(path)
+                _move(partial, path)
     except BaseException:
         for partial in partials.values():
             with suppress(OSError):
                 partial.unlink()
         raise
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        if sys.platform == "darwin":  # where fsync stops at the drive's cache
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.fcntl(file, fcntl.F_FULLFSYNC)
+
+
+def _move(partial: Path, path: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause_s in _RETRIES_S:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause_s)
+    partial.replace(path)
 
 
 def write_file(path: Path, content: Content, sync: bool = True) -> None:

@@ -90,15 +90,19 @@ class Folder:
                         f"{self.path / name} was not written by this command, so it is not "
                         "replaced. Move it, or choose another folder."
                     )
-            self._note(sums)
             self.set_aside(doubtful)
-        self.remove(name for name in stale if name not in files)
+            self.listed.update(sums)
+            # First, since on macOS and Windows an old Buses.csv is the new buses.csv.
+            self.remove(name for name in stale if name not in files)
         return [self.path / name for name in files]
 
     def add(self, files: Mapping[str, bytes], sync: bool = False) -> None:
         """Write in a folder that is `claimed`. No file appears before its checksum is listed."""
         with staged({self.path / name: each for name, each in files.items()}, sync):
-            self._note({name: str(checksum(content)) for name, content in files.items()})
+            sums = {name: str(checksum(content)) for name, content in files.items()}
+            self.listed.update(sums)
+            with naming(self.manifest), self.manifest.open("ab") as file:
+                file.write(_lines(sums))
 
     def remove(self, names: Iterable[str]) -> None:
         """Remove these files and the subfolders that they leave empty, and tidy the manifest."""
@@ -131,15 +135,10 @@ class Folder:
         except WriteError as error:
             raise WriteError(f"{error} {advice}") from error
 
-    def _note(self, sums: Mapping[str, str]) -> None:
-        self.listed.update(sums)
-        with naming(self.manifest), self.manifest.open("ab") as file:
-            file.write(_lines(sums))
-
     def set_aside(self, names: Collection[str]) -> None:
         places = (self.path / f"replaced-{number}" for number in itertools.count(1))
         place = next(each for each in places if not each.exists())
-        for name in names:
+        for name in (name for name in names if (self.path / name).exists()):
             with naming(place / name):
                 (place / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.path / name).rename(place / name)

@@ -13,7 +13,7 @@ from lmemarket.errors import InputError
 from lmemarket.folders.files import write_file
 from lmemarket.folders.pages import check_page
 from lmemarket.report.comparison_charts import comparison_sections
-from lmemarket.report.markup import Html, decimals_for, fixed, join, tag, text_table
+from lmemarket.report.markup import Html, decimals_for, fixed, join, tag, text_table, warning_banner
 from lmemarket.report.overview import span_of
 from lmemarket.report.page import page, plotly_figures, snippet
 from lmemarket.report.statistics import Statistics
@@ -22,6 +22,7 @@ from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
 from lmemarket.results.summary import FINISHED
 from lmemarket.results.wording import KINDS
+from lmemarket.warn import warn
 
 Run = Result | str | os.PathLike[str]
 
@@ -50,7 +51,13 @@ class Comparison:
         self._runs = {name: Statistics(each, whole_run_only=True) for name, each in readers.items()}
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.to_string(float_format="{:,.3f}".format), *cautions(self)])
+        return "\n".join(
+            [
+                self.table.to_string(float_format="{:,.3f}".format),
+                *cautions(self),
+                *(f"Warning: {text}" for text in _warnings(self)),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         return snippet(self._summary())
@@ -94,6 +101,7 @@ class Comparison:
         return join(
             [
                 *(tag("p.banner.finding", text) for text in cautions(self)),
+                warning_banner(_warnings(self)),
                 tag("div.checks", tag("div.verdicts", *runs)),
                 tag("div.tile", text_table(header, rows)),
             ]
@@ -108,14 +116,16 @@ def compare(*runs: Run, names: list[str] | None = None) -> Comparison:
     """
     if len(runs) < 2:
         raise InputError(f"A comparison needs two runs or more; found {len(runs)}.")
-    readers = [reader_of(run) for run in runs]
+    readers = [reader_of(run, quiet=True) for run in runs]
     for reader in readers:
         if not reader.windows:
             raise InputError(f"{reader.folder} has no finished window to compare.")
     names = _names(readers) if names is None else [str(name) for name in names]
     if not len(set(names)) == len(names) == len(runs):
         raise InputError(f"names: found {names!r}, expected {len(runs)} different names.")
-    return Comparison(dict(zip(names, readers, strict=True)))
+    comparison = Comparison(dict(zip(names, readers, strict=True)))
+    warn(*_warnings(comparison))
+    return comparison
 
 
 def as_text(comparison: Comparison) -> list[list[str]]:
@@ -149,6 +159,15 @@ def cautions(comparison: Comparison) -> list[str]:
         if _horizon(reader) != _horizon(reference):
             said.append(f"{name} covers other times than {first}, so their totals are not alike.")
     return said
+
+
+def _warnings(comparison: Comparison) -> list[str]:
+    """Each once, after the names of the runs that have it."""
+    runs: dict[str, list[str]] = {}
+    for name, run in comparison._runs.items():
+        for text in run.reader.summary["warnings"]:
+            runs.setdefault(text, []).append(name)
+    return [f"{', '.join(names)}: {text}" for text, names in runs.items()]
 
 
 def _horizon(reader: RunReader) -> tuple[pd.Timestamp, float]:

@@ -25,6 +25,17 @@ def tag(element: str, *children: str, **attributes: object) -> Html:
     return Html(f"<{name}{written}>{join(children)}{'' if name == 'input' else f'</{name}>'}")
 
 
+def warning_banner(texts: Sequence[str]) -> Html:
+    """A long list scrolls, so that the figures it qualifies stay on the same screen."""
+    if not texts:
+        return Html()
+    title = tag(
+        "strong", f"{counted(len(texts), 'warning')}: the results may not be what you meant"
+    )
+    listing = tag("ul", *(tag("li", text) for text in texts))
+    return tag("div.banner.finding.warnings", title, listing, role="alert")
+
+
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
     """A small table whose first columns are text and whose others are numbers."""
 

@@ -18,6 +18,7 @@ from lmemarket.report.markup import (
     text_table,
     tile,
     tiles,
+    warning_banner,
 )
 from lmemarket.report.page import Card, Section
 from lmemarket.report.statistics import Statistics
@@ -34,6 +35,7 @@ def overview(reader: RunReader, statistics: Statistics | None = None) -> Html:
     parts = [tag("h1", summary["name"]), tag("p.subtitle", _extent(reader))]
     if summary["status"] != FINISHED:
         parts.append(tag("p.banner.bad", tag("strong", "Unfinished run. "), _progress(summary)))
+    parts.append(warning_banner(summary["warnings"]))
     if summary["windows"]:
         parts += [_headlines(summary, statistics), run_verdicts(summary)]
     remarks, notes = wording.remarks(summary), summary["notes"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.report import sweep_wording as wording
-from lmemarket.report.markup import Html, join, tag, text_table
+from lmemarket.report.markup import Html, join, tag, text_table, warning_banner
 from lmemarket.report.page import Card, Figure, Section, Table, page
 from lmemarket.report.sweep_plots import Plots
 from lmemarket.results.sweep_tables import CONFIDENCE, Tables
@@ -60,6 +60,7 @@ def _header(tables: Tables) -> Html:
             tag("h1", tables.name),
             tag("p.subtitle", f"{wording.extent(tables)} · {wording.tally(tables)}"),
             *(tag("p.banner.bad", caution) for caution in wording.cautions(tables)),
+            warning_banner(tables.warnings),
             tag("ul.remarks", *swept) if swept else "",
             tag("details", tag("summary", "Notes on the data"), notes) if tables.notes else "",
         ]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -50,8 +51,10 @@ class RunReader:
     def case(self) -> Case:
         files = [self.folder / name for name in self.inventory.tables_in(layout.INPUTS)]
         source = source_of({file.stem: read_parquet(file).to_pandas() for file in files})
-        source = type(source)(source.tables, self.saved_summary["notes"])
-        return case_from(source, Settings(), self.saved_summary["name"])
+        saved = self.saved_summary
+        warnings = saved.get("case_warnings", saved["warnings"])
+        source = replace(source, notes=saved["notes"], warnings=warnings, judged=True)
+        return case_from(source, Settings(), saved["name"])
 
     @cached_property
     def grid(self) -> Grid:
@@ -158,6 +161,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{path}: found format {summary['format']!r}, and this version reads format "
             f"{layout.FORMAT}. Upgrade lmemarket."
         )
+    summary.setdefault("warnings", [])
     return summary
 
 

@@ -31,6 +31,8 @@ class Result:
         summary = self.summary
         failed = [name for name, check in summary["checks"].items() if not check["holds"]]
         verdict = f"{', '.join(failed)} failed" if failed else "all checks hold"
+        if count := len(summary["warnings"]):
+            verdict += f", {count} warning{'s' * (count > 1)}"
         return (
             f"<Result {summary['name']!r}, {summary['status']}: {summary['periods']:,} periods, "
             f"${summary['cost']:,.0f}, {summary['emissions_t']:,.0f} t, {verdict}>"
@@ -144,15 +146,7 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     Raises:
         InputError: It is no run, or one of its files is missing or damaged.
     """
-    reader = RunReader(Path(folder).absolute())
-    reader.inventory.check(reader.saved_summary)
-    summary = reader.summary
-    if summary["status"] != FINISHED:
-        warn(
-            f"{folder} is an unfinished run: it has {summary['windows']} of "
-            f"{summary['planned_windows']} windows."
-        )
-    return Result(reader)
+    return Result(reader_of(folder))
 
 
 def as_run(source: object) -> Result | None:
@@ -167,9 +161,24 @@ def as_run(source: object) -> Result | None:
     return source if isinstance(source, Result) else None
 
 
-def reader_of(run: Result | str | os.PathLike[str]) -> RunReader:
-    """The files behind a result or a run folder, for code that works window by window."""
-    return (run if isinstance(run, Result) else open_run(run))._reader
+def reader_of(run: Result | str | os.PathLike[str], quiet: bool = False) -> RunReader:
+    """The files behind a result or a run folder, for code that works window by window.
+
+    A folder is checked for damage, and unless `quiet` its saved warnings are raised again.
+    """
+    if isinstance(run, Result):
+        return run._reader
+    reader = RunReader(Path(run).absolute())
+    reader.inventory.check(reader.saved_summary)
+    summary = reader.summary
+    if summary["status"] != FINISHED:
+        warn(
+            f"{run} is an unfinished run: it has {summary['windows']} of "
+            f"{summary['planned_windows']} windows."
+        )
+    if not quiet:
+        warn(*summary["warnings"])
+    return reader
 
 
 def _expect(name: str, known: Sequence[str], what: str) -> None:

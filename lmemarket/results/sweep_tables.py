@@ -1,5 +1,6 @@
 """A sweep's two tables: a row for each run, and a row for each combination and measure."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from lmemarket.results.summary import FINISHED
 from lmemarket.scenarios.sweep_grid import SweepGrid
 
 CONFIDENCE = 0.95
+WARNINGS_LISTED = 5  # of those that single runs raise
 INFEASIBLE, FAILED, PENDING = "infeasible", "failed", "pending"
 STATUSES = (FINISHED, INFEASIBLE, FAILED, PENDING)
 
@@ -24,6 +26,7 @@ class Record:
     error: str = ""
     measures: Mapping[str, float | None] = field(default_factory=dict)
     failed_checks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # the run's, less its case's
 
     @classmethod
     def of_error(cls, error: Exception) -> "Record":
@@ -59,11 +62,22 @@ class Tables:
     """`runs` are each run's seed and record, combination by combination."""
 
     def __init__(
-        self, name: str, grid: SweepGrid, notes: Sequence[str], runs: Sequence[tuple[int, Record]]
+        self,
+        name: str,
+        grid: SweepGrid,
+        notes: Sequence[str],
+        runs: Sequence[tuple[int, Record]],
+        warnings: Sequence[str] = (),
     ) -> None:
         self.name, self.grid, self.notes = name, grid, notes
         self.seeds = [seed for seed, _ in runs]
         self.records = [record for _, record in runs]
+        of_runs = Counter(text for record in self.records for text in record.warnings)
+        self.warnings = [*warnings]
+        for text, count in of_runs.most_common(WARNINGS_LISTED):
+            self.warnings.append(f"In {count:,} of {len(runs):,} runs: {text}")
+        if (more := len(of_runs) - WARNINGS_LISTED) > 0:
+            self.warnings.append(f"The sweep's records hold {more:,} more warnings.")
         names = list(dict.fromkeys(name for record in self.records for name in record.measures))
         rows = [[record.measures.get(name) for name in names] for record in self.records]
         self.values: Floats = np.array(rows, dtype=float)  # run × measure

@@ -150,10 +150,11 @@ class RunWriter:
         before = Settings.model_validate(earlier["settings"]).model_dump(mode="json", by_alias=True)
         same_tables = earlier["inputs_sha256"] == self.header["inputs_sha256"]
         free = _FREE_SETTINGS if same_tables else _FREE_SETTINGS[:2]
+        now = self.header["settings"]
         changes = [
-            f"{name} was {before[name]!r} and is now {value!r}"
-            for name, value in self.header["settings"].items()
-            if name not in free and before[name] != value
+            f"{name} was {before.get(name)!r} and is now {now.get(name)!r}"
+            for name in now | before
+            if name not in free and before.get(name) != now.get(name)
         ]
         if not same_tables:
             changes.append("the case's tables have changed")

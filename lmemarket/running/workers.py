@@ -2,9 +2,11 @@
 
 import heapq
 import itertools
+import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -16,7 +18,7 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
-from lmemarket.errors import InputError, LmeMarketError
+from lmemarket.errors import InputError, LmeMarketError, LmeMarketWarning
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -30,10 +32,19 @@ class LostWorkerError(LmeMarketError):
     """A task's process died, and died again when the task was tried alone."""
 
 
+class WaitingWarning(LmeMarketWarning):
+    """Of use only while it lasts, so a command does not keep it for the end."""
+
+
+def may_start_processes() -> bool:
+    """A worker of `multiprocessing.Pool` or Dask may not."""
+    return not multiprocessing.current_process().daemon
+
+
 def available_cores() -> int:
     from loky import cpu_count
 
-    return int(cpu_count())
+    return int(cpu_count()) if may_start_processes() else 1
 
 
 def check_workers(workers: object) -> None:
@@ -69,7 +80,9 @@ def open_pool(
 ) -> "Pool[Item, Value]":
     """Other processes, even if only one, so that no task can take this one down."""
     pickled = cloudpickle.dumps(task)
-    return _Processes(pickled, workers) if scheduler is None else _Cluster(pickled, scheduler)
+    if scheduler is not None:
+        return _Cluster(pickled, scheduler)
+    return _Processes(pickled, workers) if may_start_processes() else _Here(pickled)
 
 
 class Pool(ABC, Generic[Item, Value]):
@@ -129,6 +142,27 @@ class Pool(ABC, Generic[Item, Value]):
 
     @abstractmethod
     def _collect(self, future: Future[Any]) -> Value | Exception: ...
+
+
+class _Here(Pool[Item, Value]):
+    """For a process that may start no other. Each item is done when its turn comes."""
+
+    def __init__(self, task: bytes) -> None:
+        self._task = task
+
+    def close(self) -> None:
+        pass
+
+    def _size(self) -> int:
+        return 1
+
+    def _submit(self, item: bytes) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(item)
+        return future
+
+    def _collect(self, future: Future[Any]) -> Any:
+        return _work(self._task, future.result())
 
 
 _LOST = "The worker process died, and died again on a second try. It may have run out of memory."
@@ -211,7 +245,9 @@ class _Cluster(Pool[Item, Value]):
             self._threads = sum(self._ask(self._client.nthreads).values())
             self._counted_at = time.monotonic()
             if before and not self._threads:
-                warnings.warn(f"{self._address} has no workers. Waiting for one.", stacklevel=1)
+                warnings.warn(
+                    f"{self._address} has no workers. Waiting for one.", WaitingWarning, 1
+                )
         return max(self._threads, 1)
 
     def _submit(self, item: bytes) -> Future[Any]:
@@ -277,6 +313,12 @@ def _become_worker(task: bytes, parent: int) -> None:
 
 def _end_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers."""
-    while os.getppid() == parent or os.name == "nt":
-        time.sleep(POLL_S)
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(POLL_S)
     os._exit(1)

@@ -19,6 +19,7 @@ from lmemarket.running.workers import available_cores, check_workers, open_pool
 from lmemarket.sweeps.folder import SweepFolder
 from lmemarket.sweeps.job import perform, solver_versions
 from lmemarket.sweeps.plan import Plan, plan_sweep
+from lmemarket.warn import warn
 
 
 class Sweep:
@@ -91,6 +92,7 @@ def carry_out(
 ) -> tuple[Tables, int]:
     """The tables, and how many runs were made for them."""
     check_workers(workers)
+    warn(*plan.warnings)
     with ExitStack() as stack:
         # Local workers write inside this, so that one that is killed leaves nothing behind.
         scratch = stack.enter_context(
@@ -121,4 +123,5 @@ def carry_out(
             tables = plan.tables(records)
             if folder:
                 folder.publish(tables)
+    warn(*tables.warnings[len(plan.warnings) :])
     return tables, len(missing)

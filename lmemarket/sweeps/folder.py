@@ -46,7 +46,8 @@ class SweepFolder:
                 saved = json.loads((self.path / name).read_bytes())
                 measures = {k: v if v is None else float(v) for k, v in saved["measures"].items()}
                 checks = tuple(map(str, saved["failed_checks"]))
-                record = Record(saved["status"], str(saved["error"]), measures, checks)
+                warnings = tuple(map(str, saved.get("warnings", ())))
+                record = Record(saved["status"], str(saved["error"]), measures, checks, warnings)
             except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
                 continue
             if record.status in (FINISHED, INFEASIBLE):
@@ -105,6 +106,7 @@ class SweepFolder:
             "runs": tables.counts,
             "confidence": CONFIDENCE,
             "notes": tables.notes,
+            "warnings": tables.warnings,
             "versions": library_versions(),
         }
         write_file(self.path / SUMMARY, as_json(summary))

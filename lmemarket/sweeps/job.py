@@ -48,9 +48,11 @@ def perform(scratch: str | None, versions: Mapping[str, str], job: Job) -> Recor
     settings = cloudpickle.loads(job.settings).model_copy(
         update={"seed": job.seed, "report": False}
     )
-    result = run_scenario(Scenario(job.case, settings, job.name), workers=1, scratch=scratch)
+    scenario = Scenario(job.case, settings, job.name)
+    result = run_scenario(scenario, workers=1, scratch=scratch, tell=lambda *texts: None)
     try:
-        return Record(FINISHED, "", _measures(result), tuple(failed_checks(result.summary)))
+        said = tuple(text for text in result.summary["warnings"] if text not in job.case.warnings)
+        return Record(FINISHED, "", _measures(result), tuple(failed_checks(result.summary)), said)
     finally:
         shutil.rmtree(result.folder, ignore_errors=True)
 

@@ -24,6 +24,11 @@ from lmemarket.sweeps.job import Job, solver_versions
 
 PROBLEMS_LISTED = 20
 _SHAPING_THE_CASE = (CASE, "files", "time", "emissions", "quadratic_blocks")
+_FIRST_SETTINGS = (
+    "strategies", "investment", "start", "hours", "window", "storage", "carry_state",
+    "value_of_lost_load", "carbon_price", "quadratic_blocks", "engine", "files", "time",
+    "emissions", "credits",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class Plan:
     grid: SweepGrid
     combinations: tuple[Combination, ...]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def jobs(self) -> list[Job]:
@@ -49,7 +55,7 @@ class Plan:
         """Of its own runs alone, whatever else `records` has."""
         jobs = [job for each in self.combinations for job in each.jobs]
         runs = [(job.seed, records.get(job.key, Record(PENDING))) for job in jobs]
-        return Tables(self.name, self.grid, self.notes, runs)
+        return Tables(self.name, self.grid, self.notes, runs, self.warnings)
 
 
 def plan_sweep(
@@ -71,7 +77,8 @@ def plan_sweep(
     if met_in:
         raise InputError(*_placed(met_in, study.grid))
     notes = dict.fromkeys(note for case in study.cases.values() for note in case.notes)
-    return Plan(study.name, study.grid, tuple(combinations), tuple(notes))
+    warnings = dict.fromkeys(text for case in study.cases.values() for text in case.warnings)
+    return Plan(study.name, study.grid, tuple(combinations), tuple(notes), tuple(warnings))
 
 
 class _Study:
@@ -139,6 +146,10 @@ class _Study:
 def _sealed(case: Case, settings: Settings, folder: Path) -> tuple[str, bytes]:
     """The digest of all that a run depends on but its seed, and the settings with their code."""
     saved = settings.model_dump(mode="json", by_alias=True, exclude={"report", "seed"})
+    # Later settings count only where they are used, so that a saved sweep keeps its runs.
+    used = settings.model_dump(by_alias=True, exclude_defaults=True)
+    saved = {name: value for name, value in saved.items() if name in (*_FIRST_SETTINGS, *used)}
+    saved["quadratic_blocks"] = 20  # as it first was; the case's digest holds its effect
     saved["strategies"] = [sorted(entry.items()) for entry in saved["strategies"]]
     strategies = [
         (sorted(entry.parameters.items()), create(entry, folder, f"strategies.{position}"))

@@ -6,6 +6,18 @@ from typer.testing import CliRunner
 
 from lmemarket.cli import app
 
+# For a scenario file of grid G that `invest` and `sweep` take too.
+STUDIES = """
+[[investment.candidates]]
+name = "wider"
+kind = "line"
+line = "L"
+annual_cost_per_mw = 1e9
+step_mw = 10
+[sweep]
+seeds = 2
+"""
+
 
 def command(*words):
     done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import lmemarket
-from lmemarket.cli import app
 from lmemarket.operator.agent import OperatorAgent
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g
+from tests.runs.support import command
 
 STUDY = Path(__file__).parents[2] / "scenarios" / "misreporting.toml"
 
@@ -17,11 +16,6 @@ STUDY = Path(__file__).parents[2] / "scenarios" / "misreporting.toml"
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def command(*words):
-    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    return done.exit_code, " ".join(done.output.split())
 
 
 def test_the_closing_summary():

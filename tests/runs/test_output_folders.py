@@ -14,22 +14,10 @@ from lmemarket import LmeMarketWarning
 from lmemarket.folders.folder import Folder
 from lmemarket.running import workers
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g, profiles
-from tests.runs.support import command, files, fill_disk
+from tests.runs.support import STUDIES, command, files, fill_disk
 
 HERE = Path(__file__).parent
-SETTINGS = """window = 1
-report = false
-[credits]
-bid = 30
-[[investment.candidates]]
-name = "wider"
-kind = "line"
-line = "L"
-annual_cost_per_mw = 1e9
-step_mw = 10
-[sweep]
-seeds = 1
-"""
+SETTINGS = "window = 1\nreport = false\ncredits.bid = 30" + STUDIES
 # Each writes in "out". Beside it is a file that it writes after some other.
 WRITERS = {
     "run": ("run case --out out", "accounts.parquet"),
@@ -50,19 +38,6 @@ READERS = ["export r", "trade r", "threshold r", "verify r", "explain r", "repor
 READERS += ["compare r r"]
 
 
-class InThisProcess:
-    """A sweep's pool, without the seconds that a process takes to start."""
-
-    def __init__(self, task, *_):
-        self.task = task
-
-    def as_finished(self, items):
-        return enumerate(workers.in_order(self.task, items))
-
-    def close(self):
-        pass
-
-
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     """Grid G for three hours, at 100, 50 and 100 MW: $4,100 and 202 t."""
@@ -79,7 +54,7 @@ def made(tmp_path_factory):
 def in_a_copy(made, tmp_path, monkeypatch):
     shutil.copytree(made, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("lmemarket.sweeps.api.open_pool", InThisProcess)
+    monkeypatch.setattr(workers, "may_start_processes", lambda: False)  # saves seconds
 
 
 def do(line, code=0):
@@ -324,9 +299,12 @@ def test_a_setting_that_an_old_summary_lacks_had_its_default():
 
 
 @pytest.mark.parametrize("overwrite", [False, True])
-def test_a_released_sweep_is_still_of_use(overwrite):
+def test_a_released_sweep_is_still_of_use(overwrite, monkeypatch):
     """The folder is as 0.1.0 wrote it, less its page of 5 MB."""
     shutil.copytree(HERE / "format-1-sweep", "old")
+    versions = json.loads(Path("old/sweep/sweep.json").read_text())["versions"]
+    released = {name: versions[name] for name in ("lmemarket", "highspy")}
+    monkeypatch.setattr("lmemarket.sweeps.plan.solver_versions", lambda: released)
     saved, records = pd.read_csv("old/sweep/runs.csv"), files("old/sweep/records")
     Path("old/sweep/records/mine.json").write_text("mine")
     runs = lmemarket.sweep("old/prices.toml", "old/sweep", overwrite=overwrite).runs
@@ -335,7 +313,7 @@ def test_a_released_sweep_is_still_of_use(overwrite):
     assert set(saved) <= set(pd.read_csv("old/sweep/runs.csv"))
     now = files("old/sweep/records")
     assert now.pop("mine.json") == b"mine"
-    assert len(now) == 2 if overwrite else records.items() <= now.items()
+    assert now.keys() == records.keys() and (now == records) != overwrite
 
 
 @pytest.mark.parametrize("damage", ["flipped", "empty"])

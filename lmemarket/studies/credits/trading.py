@@ -1,7 +1,6 @@
 """`lmemarket.trade`: a credit market on a finished run, with no new dispatch."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +19,7 @@ from lmemarket.settings.parse import Layer, as_layer, nest, resolve_settings
 from lmemarket.studies.credits import books as tables
 from lmemarket.studies.credits.rulebook import rulebooks
 from lmemarket.studies.credits.trial import RunFacts, Trial
+from lmemarket.warn import warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,5 +135,5 @@ def _rules(
         )
     resolved = resolve_settings(base, layer).credits or CreditSettings()
     if file is not None and resolved.dispatch_prices:
-        warnings.warn(f"{file}: dispatch_prices is left out, as it needs a `run`.", stacklevel=3)
+        warn(f"{file}: dispatch_prices is left out, as it needs a `run`.")
     return resolved

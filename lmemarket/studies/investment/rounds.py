@@ -22,6 +22,7 @@ from lmemarket.settings.behaviour import InvestmentSettings
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.investment import folder as investment_folder
 from lmemarket.studies.investment.investors import Appraiser, check_candidates, with_built
+from lmemarket.warn import warn
 
 FORMAT = 1
 HOURS_PER_YEAR = 8760.0
@@ -78,6 +79,7 @@ def invest_in(
     check_candidates(scenario.case, rules.candidates, scenario.settings.storage)
     if out is not None:
         investment_folder.check(out, overwrite)
+    warn(*scenario.case.warnings)
     study = _build(scenario, rules, progress)
     if out is not None:
         tables = {"rounds": study.rounds, "appraisals": study.appraisals}
@@ -137,6 +139,7 @@ def _build(
         "before": json.loads(table.iloc[0].to_json(double_precision=15)),
         "after": json.loads(table.iloc[-1].to_json(double_precision=15)),
         "failed_windows": int(table["failed_windows"].sum()),
+        "warnings": list(scenario.case.warnings),
         "settings": scenario.settings.model_dump(mode="json", by_alias=True),
         "inputs_sha256": scenario.case.digest,
         "versions": library_versions(),
