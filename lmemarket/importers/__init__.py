@@ -1,14 +1,21 @@
 """Readers of other tools' formats. Each reader's module is imported only when it is needed."""
 
+import re
+from collections.abc import Callable, Collection
 from importlib import import_module
 from pathlib import Path
 
+from lmemarket.errors import InputError
 from lmemarket.settings.reading import FileSettings
+from lmemarket.tables.cells import header_key
 from lmemarket.tables.source import Source
+from lmemarket.tables.workbook import WORKBOOK_SUFFIXES, Workbook
 
 _READER_BY_SUFFIX = {".m": "matpower", ".mat": "matpower", ".nc": "pypsa", ".json": "pandapower"}
 _READER_BY_CLASS = {("pypsa", "Network"): "pypsa", ("pandapower", "pandapowerNet"): "pandapower"}
 _HEADER_BYTES = 4096
+_TELLING = ("name", "bus", "p_nom", "max_mw")
+_OF_CELLS = ("pypsa", "rts_gmlc")
 
 
 def read_foreign(source: object, files: FileSettings | None = None) -> Source | None:
@@ -20,7 +27,7 @@ def read_foreign(source: object, files: FileSettings | None = None) -> Source | 
         return None
     read = import_module(f"{__name__}.{reader}").read
     # The other formats fix their own encoding and decimal mark.
-    found: Source = read(source, files or FileSettings()) if reader == "rts_gmlc" else read(source)
+    found: Source = read(source, files or FileSettings()) if reader in _OF_CELLS else read(source)
     return found
 
 
@@ -33,6 +40,8 @@ def _reader_of_object(source: object) -> str | None:
 
 def _reader_of_path(path: Path) -> str | None:
     if not path.is_dir():
+        if path.suffix.lower() in WORKBOOK_SUFFIXES:
+            return "pypsa" if _is_pypsa_workbook(path) else None
         return _READER_BY_SUFFIX.get(path.suffix.lower())
     if any((path / inner / "gen.csv").is_file() for inner in ("RTS_Data/SourceData", "SourceData")):
         return "rts_gmlc"
@@ -41,21 +50,50 @@ def _reader_of_path(path: Path) -> str | None:
     return "pypsa" if _is_pypsa_folder(path) else None
 
 
-def _is_pypsa_folder(folder: Path) -> bool:
-    """PyPSA's files have a case folder's names, so the headers decide."""
-    buses, generators = _header(folder / "buses.csv"), _header(folder / "generators.csv")
-    if buses[:1] != [b"name"] or b"max_mw" in generators:
+def _is_pypsa(tables: Collection[str], headers: Callable[[str], set[str]]) -> bool:
+    """PyPSA's tables have a case's names, so the headers decide."""
+    if "buses" not in tables:
         return False
-    exported = (folder / "network.csv").is_file() or (folder / "snapshots.csv").is_file()
-    return exported or b"p_nom" in generators
+    generators = headers("generators") if "generators" in tables else set()
+    if "maxmw" in generators:
+        return False
+    buses = headers("buses")
+    named, sized = "name" in buses and "bus" not in buses, "pnom" in generators
+    exported = "network" in tables or "snapshots" in tables
+    return named + sized + exported >= 2
 
 
-def _header(path: Path) -> list[bytes]:
-    if not path.is_file():
-        return []
+def _is_pypsa_folder(folder: Path) -> bool:
+    def words(table: str) -> set[str]:
+        """Of the file's start, whatever its encoding, its separator and the titles above."""
+        with files[table].open("rb") as file:
+            start = file.read(_HEADER_BYTES).replace(b"\0", b"").decode("ascii", "ignore")
+        for line in start.splitlines():
+            found = set(map(header_key, re.split(r"[,;\t|]", line)))
+            if found.intersection(map(header_key, _TELLING)):
+                return found
+        return set()
+
     try:
-        with path.open("rb") as file:
-            line = file.readline(_HEADER_BYTES)
+        files = {header_key(f.stem): f for f in folder.iterdir() if _is_csv(f)}
+        return _is_pypsa(files, words)
     except OSError:
-        return []
-    return [cell.strip(b'\xef\xbb\xbf" \r\n') for cell in line.split(b",")]
+        return False
+
+
+def _is_csv(path: Path) -> bool:
+    return (
+        path.suffix.lower() == ".csv" and not path.name.startswith((".", "~$")) and path.is_file()
+    )
+
+
+def _is_pypsa_workbook(path: Path) -> bool:
+    def words(table: str) -> set[str]:
+        return {header_key(str(name)) for name in book.table(titles[table], _TELLING).frame.columns}
+
+    try:
+        book = Workbook(path)
+        titles = {header_key(title).removesuffix("csv"): title for title in book.titles}
+        return _is_pypsa(titles, words)
+    except InputError:  # the reader of cases says what is wrong with it
+        return False

@@ -14,6 +14,11 @@ _ROUNDING_PER_H = 0.01
 _ROUNDING_SHARE = 1e-6
 
 
+def pinned(least_mw: Floats, most_mw: Floats) -> Floats:
+    """The output of each unit that has only one, and NaN for the others."""
+    return np.where(least_mw == most_mw, most_mw, np.nan)
+
+
 @dataclass(frozen=True)
 class Costs:
     """Each unit's cost per hour: fixed + linear × P + quadratic × P², or fixed + its blocks."""
@@ -28,8 +33,14 @@ class Costs:
     def zero(cls, units: int) -> "Costs":
         return cls(np.zeros(units), np.zeros(units), np.zeros(units))
 
-    def set_points(self, unit: int, mw: Floats, cost: Floats, place: str) -> None:
-        """Give a unit the curve through these points. Its end segments extend."""
+    def set_points(self, unit: int, mw: Floats, cost: Floats, place: str, pinned_mw: float) -> None:
+        """Give a unit the curve through these points. Its end segments extend.
+
+        `pinned_mw` is its output if it has only one, or NaN. A point there is curve enough.
+        """
+        if len(mw) and (mw == pinned_mw).all() and np.isfinite(cost).all():
+            self.fixed[unit] = cost.min()
+            return
         moves = np.r_[True, (np.diff(mw) != 0) | (np.diff(cost) != 0)][: len(mw)]
         mw, cost = mw[moves], cost[moves]
         if len(mw) < 2 or not (np.diff(mw) > 0).all() or not np.isfinite([mw, cost]).all():

@@ -172,3 +172,17 @@ def lower_hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 def note(what: str, names: Sequence[object] | NDArray[Any]) -> list[str]:
     """A note on the things named, or none if there are none."""
     return [f"{what}: {listed(names, most=3)}."] if len(names) else []
+
+
+class Remarks:
+    """An importer's notes. Those that may make the answer differ from what was meant also warn."""
+
+    def __init__(self, notes: Sequence[str] = ()) -> None:
+        self.notes = list(notes)
+        self.warnings: list[str] = []
+
+    def warn(self, what: str, names: Sequence[object] | NDArray[Any] | None = None) -> None:
+        """With `names`, only if there are any."""
+        lines = [what] if names is None else note(what, names)
+        self.notes += lines
+        self.warnings += lines

@@ -85,10 +85,11 @@ def read(folder: Path, files: FileSettings) -> Source:
         notes += note("DC links are lossless, and carry `MW Load` either way", dc.text("UID"))
     notes += note("Units with no real power are left out", gen[idle].text("GEN UID"))
     shunted = bus[bus.flags("MW Shunt G")]
-    notes += note("Shunt conductance is left out at buses", shunted.text("Bus ID"))
+    warnings = note("Shunt conductance is left out at buses", shunted.text("Bus ID"))
+    notes += warnings
     notes += note("Day-ahead series left out", series.unused())
     notes.append("Reserves, outages, emergency ratings and real-time series are left out.")
-    return Source({**tables, "profiles": series.profiles.table()}, notes)
+    return Source({**tables, "profiles": series.profiles.table()}, notes, warnings=warnings)
 
 
 def _no_rows(path: Path) -> ForeignTable:

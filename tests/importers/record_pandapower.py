@@ -6,11 +6,15 @@ pandapower solves only under pandas 2, and PyPSA needs pandas 3, so the answers 
     .venv-pp/bin/python tests/importers/record_pandapower.py
 """
 
+import copy
 import json
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandapower as pp
 import pandapower.networks as bundled
+import pandas as pd
 
 HERE = Path(__file__).parent
 BUNDLED = ["case5", "case9", "case24_ieee_rts", "case30", "case118", "case300"]
@@ -97,6 +101,37 @@ def answer(net):
     }
 
 
+def columns(net):
+    """pandapower's own list of each input table's columns, with those that are optional."""
+    found = {}
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and not name.startswith(("_", "res_")):
+            module = f"pandapower.network_schema.{name}"
+            schema = (
+                getattr(import_module(module), f"{name}_schema") if find_spec(module) else table
+            )
+            found[name] = sorted({*table.columns, *schema.columns})
+    return found
+
+
+def idle_columns(net):
+    """By table, the columns of numbers in which a change leaves `rundcopp`'s answer as it is."""
+    before, found = answer(copy.deepcopy(net)), {}
+    for name, headers in columns(net).items():
+        for header in headers if len(net[name]) else ():
+            changed = copy.deepcopy(net)
+            cells = changed[name].get(header, pd.Series(0.0, changed[name].index))
+            if cells.dtype.kind == "f":
+                changed[name][header] = cells.fillna(0) * 1.1 + 0.01
+                try:
+                    after = answer(changed)
+                except Exception:
+                    continue
+                if abs(after["cost"] - before["cost"]) < 1e-3:
+                    found.setdefault(name, []).append(header)
+    return found
+
+
 if __name__ == "__main__":
     net = every_feature()
     saved = json.loads(pp.to_json(net))
@@ -107,6 +142,7 @@ if __name__ == "__main__":
     }
     (HERE / "pandapower_features.json").write_text(json.dumps(saved, indent=1) + "\n")
     answers = {"pandapower": pp.__version__, "features": answer(net)}
+    answers |= {"columns": columns(every_feature()), "idle": idle_columns(every_feature())}
     for name in BUNDLED:
         answers[name] = answer(getattr(bundled, name)())
         del answers[name]["flows"]

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from lmemarket.errors import InputError
+from lmemarket.importers import read_foreign
 from lmemarket.scenarios.load import load_case
 from tests.importers.matpower_text import branch, bus, gen, run, text, write
 
@@ -202,3 +203,48 @@ def test_what_is_not_modelled_is_listed(load):
 def test_refusals_name_the_place(load, changes, message):
     with pytest.raises(InputError, match=message):
         load(**changes)
+
+
+@pytest.mark.parametrize(("extra_columns", "output_of_a"), [(0, 100), (11, 60)])
+def test_without_a_version_the_width_of_gen_decides(tmp_path, extra_columns, output_of_a):
+    case = text(
+        gen=[gen(at) + " 0" * extra_columns for at in (1, 2)],
+        branch=[branch(angles=(-30, math.degrees(0.06)))],
+    )
+    path = write(tmp_path, case.replace("mpc.version = '2';", ""))
+    assert first(run(path).dispatch)[0] == approx(output_of_a)
+    warnings = " ".join(load_case(path, {"emissions.default": 0.5}).warnings)
+    assert ("version 1" in warnings) == (not extra_columns)
+
+
+@pytest.mark.parametrize(
+    ("mw", "curve", "cost"),
+    [(0, "1 0 0 2 0 0 0 0", 1800), (5, "1 0 0 1 5 70 0 0", 1720), (2, "2 0 0 4 1 0 0 0", 1748)],
+)
+def test_a_unit_with_one_output_needs_only_its_cost_there(solve, load, mw, curve, cost):
+    costs = ["2 0 0 2 10 0 0 0", "2 0 0 2 30 0 0 0", curve]
+    result = solve(gen=[gen(1), gen(2), gen(2, mw, mw)], gencost=costs)
+    assert result.summary["cost"] == approx(cost)
+    with pytest.raises(InputError, match="gencost, row 19"):
+        load(gen=[gen(1), gen(2), gen(2, mw + 1, mw)], gencost=costs)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"after": "mpc.reserves.req = 25;"}, "reserves"),
+        ({"after": "mpc.if.lims = [1 -5 5];"}, "interface limits"),
+        ({"dclines": ["1 2 1"]}, "Did you mean mpc.dcline"),
+        ({"bus": [bus(1, kind=3), bus(2, pd=100, kind=3)]}, "reference bus"),
+        ({"dcline": ["1 2 1 0 0 0 0 1 1 -20 20 0 0 0 0 0 0.1"]}, "make energy"),
+    ],
+)
+def test_what_may_not_be_meant_warns(load, changes, words):
+    assert words in " ".join(load(**changes).warnings)
+
+
+def test_a_quadratic_curve_is_kept_with_no_warning(tmp_path):
+    case = text(gencost=["2 500 0 3 .25 10 5", "2 0 0 2 30 0 0"])
+    source = read_foreign(write(tmp_path, case))
+    assert source.tables["generators"].frame["quadratic_cost"].tolist() == [0.25, 0]
+    assert not source.warnings

@@ -102,7 +102,7 @@ def test_files_give_the_objects_case_without_going_online(tmp_path, monkeypatch)
         assert scenario.settings.window == 42
         for name, table in scenario.case.tables.items():
             pd.testing.assert_frame_equal(table, expected.tables[name], rtol=1e-12)
-    assert online == [False, False]
+    assert online == [False]
 
 
 def test_signals_are_written_back(solved):
@@ -130,7 +130,7 @@ def small(**generator):
 
 def test_named_snapshots_last_their_weighting_and_take_signals():
     n = small(marginal_cost=[10, 7])
-    n.snapshot_weightings["objective"] = 4380.0
+    n.snapshot_weightings[["objective", "generators"]] = 4380.0
     assert run(n).summary["cost"] == approx(4380 * (500 + 140))
     write_to_pypsa(lmemarket.run(n, hours=4380), n)
     assert n.buses_t.lmp["a"].tolist() == approx([10, np.nan], nan_ok=True)
@@ -156,12 +156,16 @@ def test_commitment_and_solved_expansion_are_listed():
     ("kind", "attributes", "message"),
     [
         ("Generator", {"bus": "a", "p_nom_extendable": True}, "generators, row 2: capacity exp"),
-        ("Generator", {"bus": "a", "e_sum_max": 5}, "e_sum_max is not modelled"),
+        ("Generator", {"bus": "a", "p_nom": 9, "e_sum_max": 5}, "e_sum_max is not modelled"),
         ("Generator", {"bus": "nowhere", "carrier": "gas"}, "row 2, column bus"),
-        ("Link", {"bus0": "a", "bus1": "a", "bus2": "a"}, "third end"),
-        ("Link", {"bus0": "a", "bus1": "a", "efficiency": [1, 0.5]}, "efficiency varies"),
+        ("Link", {"bus0": "a", "bus1": "a", "bus2": "a", "p_nom": 1}, "third end"),
+        (
+            "Link",
+            {"bus0": "a", "bus1": "a", "p_nom": 1, "efficiency": [1, 0.5]},
+            "efficiency varies",
+        ),
         ("StorageUnit", {"bus": "a", "state_of_charge_set": [np.nan, 1]}, "state_of_charge_set"),
-        ("Store", {"bus": "a", "marginal_cost": 2}, "marginal_cost is not modelled"),
+        ("Store", {"bus": "a", "e_nom": 1, "marginal_cost": 2}, "marginal_cost is not modelled"),
         ("Load", {"bus": "a", "p_set": [1, np.nan]}, "has a gap"),
         ("GlobalConstraint", {"sense": "<=", "constant": 5}, "global constraints"),
     ],

@@ -5,11 +5,12 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from lmemarket.errors import InputError
-from lmemarket.importers.costs import Costs
-from lmemarket.importers.foreign import ForeignTable, note
+from lmemarket.importers.costs import Costs, pinned
+from lmemarket.importers.foreign import ForeignTable, Remarks, note
 from lmemarket.importers.matpower.fields import COLUMNS, Fields, Matrix
 from lmemarket.market.arrays import Bools, Floats, Names, matrix
 from lmemarket.market.grid import BASE_MVA
+from lmemarket.tables.cells import misspelling_of
 from lmemarket.tables.source import RawTable, Source
 
 _REFERENCE, _ISOLATED = 3, 4
@@ -19,6 +20,9 @@ _NO_ANGLE = 360.0
 _LEAST_COLUMNS = {"bus": 11, "gen": 10, "branch": 11, "gencost": 5, "dcline": 17, "dclinecost": 5}
 _PGLIB_FUELS = {"COW": "coal", "NG": "gas", "PEL": "oil", "NUC": "nuclear", "SYNC": "sync"}
 _READ = {*COLUMNS, "version", "baseMVA", "genfuel"}
+_VERSION_2_GEN_COLUMNS = 21
+# Fields that would bind once MATPOWER's toggle for them is on.
+_TOGGLED = {"if": "interface limits", "reserves": "reserves", "softlims": "soft limits"}
 _REFUSED = {
     "A": "user constraints", "N": "user costs", "userfcn": "callbacks", "switch": "switches",
     "busdc": "a DC grid", "dcbus": "a DC grid",
@@ -30,11 +34,12 @@ def to_source(fields: Fields, origin: str) -> Source:
     tables = {"buses": case.buses(), "lines": case.lines(), "loads": case.loads()}
     tables["generators"], tables["offers"] = case.generators()
     tables["links"] = case.links()
-    return Source(tables, case.notes)
+    return Source(tables, case.notes, warnings=case.warnings)
 
 
-class _Case:
+class _Case(Remarks):
     def __init__(self, fields: Fields, origin: str) -> None:
+        super().__init__(fields.notes)
         self._fields, self._origin = fields, origin
         for name in ("bus", "gen", "branch", "baseMVA"):
             if name not in fields.matrices:
@@ -47,8 +52,12 @@ class _Case:
                     f"{origin}: mpc.{name} holds {what}. They are not modelled, and the dispatch "
                     "would be wrong without them."
                 )
-        self.notes = [*fields.notes]
         self.notes += [f"Fields left out: {', '.join(unread)[:500]}."] if unread else []
+        for name in dict.fromkeys(name.partition(".")[0] for name in unread):
+            if what := _TOGGLED.get(name):
+                self.warn(f"The {what} in mpc.{name} are left out, as in a plain rundcopf.")
+            elif (meant := misspelling_of(name, _READ)) and meant not in (*filled, *fields.texts):
+                self.warn(f"mpc.{name} is left out, as in MATPOWER. Did you mean mpc.{meant}?")
 
         bus = self._table("bus")
         numbers, kind = bus.finite("BUS_I"), bus.numbers("BUS_TYPE")
@@ -80,8 +89,15 @@ class _Case:
         tap, rating = branch.finite("TAP"), branch.numbers("RATE_A")
         branch.refuse(rating < 0, "RATE_A", "a rating, or 0 for none")
         low, high = branch.numbers("ANGMIN", 0.0), branch.numbers("ANGMAX", 0.0)
-        # Version 1 has no angle limits: those columns hold a solved case's flows.
-        free = ((low == 0) & (high == 0)) | (self._fields.texts.get("version") == ["1"])
+        free = ((low == 0) & (high == 0)) | ((low <= -_NO_ANGLE) & (high >= _NO_ANGLE))
+        if self._is_version_1():  # those columns hold a solved case's flows, if there are four
+            if self._fields.matrices["branch"].values.shape[1] == len(COLUMNS["branch"]):
+                self.warn(
+                    "As in MATPOWER's loadcase, this is a case of version 1, which has no angle "
+                    "limits. Set mpc.version = '2' to apply those of",
+                    names[~free],
+                )
+            free[:] = True
         self._note_shared_references(branch)
         return branch.table(
             line=names,
@@ -101,8 +117,8 @@ class _Case:
                 f"{self._origin}: found no cost table (mpc.gencost), so this is a power flow case. "
                 "A market needs a cost for each unit."
             )
-        rows, costs = self._costs("gencost", on)
         least, most = gen.numbers("PMIN"), gen.numbers("PMAX")
+        rows, costs = self._costs("gencost", on, pinned(least, most))
         burns_nothing = most <= 0
         generators = gen.table(
             generator=names,
@@ -120,26 +136,37 @@ class _Case:
 
     def links(self) -> RawTable:
         dc, names, on = self._in_service("dcline", "BR_STATUS", "F_BUS", "T_BUS")
-        costs = Costs.zero(len(dc))
+        costs, least, most = Costs.zero(len(dc)), dc.numbers("PMIN"), dc.numbers("PMAX")
         if len(self._table("dclinecost")):
-            rows, costs = self._costs("dclinecost", on)
+            rows, costs = self._costs("dclinecost", on, pinned(least, most))
             curved = (costs.quadratic != 0) | np.isnan(costs.linear)
             rows.refuse(curved, "NCOST", "a linear cost, as a DC line's must be")
-            self.notes += note("DC lines' constant costs are left out", names[costs.fixed != 0])
+            self.warn("DC lines' constant costs are left out", names[costs.fixed != 0])
         efficiency = 1 - dc.finite("LOSS1")
         dc.refuse(efficiency <= 0, "LOSS1", "a share below 1")
+        self.warn(
+            "As in MATPOWER, these lossy DC lines make energy when they run backwards",
+            names[(least < 0) & (efficiency < 1)],
+        )
         self.notes += note("DC lines take part, as after MATPOWER's toggle_dcline", names)
         return dc.table(
             link=names,
             from_bus=_names(dc.numbers("F_BUS")),
             to_bus=_names(dc.numbers("T_BUS")),
-            min_mw=dc.numbers("PMIN"),
-            max_mw=dc.numbers("PMAX"),
+            min_mw=least,
+            max_mw=most,
             efficiency=efficiency,
             reverse_efficiency=1 / efficiency,
             fixed_loss_mw=dc.finite("LOSS0"),
             cost_per_mwh=costs.linear,
         )
+
+    def _is_version_1(self) -> bool:
+        """Where a case states no version, `loadcase` goes by the width of its `gen`."""
+        fields = self._fields
+        if "version" in fields.texts or "version" in fields.matrices:
+            return fields.texts.get("version") == ["1"]
+        return int(fields.matrices["gen"].values.shape[1]) < _VERSION_2_GEN_COLUMNS
 
     def _table(self, name: str) -> ForeignTable:
         """A matrix with its columns named. In a text file, a row's number is its line."""
@@ -168,7 +195,7 @@ class _Case:
         self.notes += note("Out of service, and left out", names[~on])
         return table[on], names[on], on
 
-    def _costs(self, name: str, on: Bools) -> tuple[ForeignTable, Costs]:
+    def _costs(self, name: str, on: Bools, pinned_mw: Floats) -> tuple[ForeignTable, Costs]:
         table = self._table(name)
         if len(table) not in (len(on), 2 * len(on)):
             raise InputError(
@@ -189,10 +216,14 @@ class _Case:
         for unit, row in enumerate(rows.rows):
             given, place = terms[unit, : int(used[unit])], f"{table.origin}, row {row}"
             if model[unit] == _PIECEWISE:
-                costs.set_points(unit, given[::2], given[1::2], place)
+                costs.set_points(unit, given[::2], given[1::2], place, pinned_mw[unit])
                 continue
             padded = np.concatenate([np.zeros(3), given])
-            if padded[:-3].any() or padded[-3] < 0 or not np.isfinite(given).all():
+            unfit = padded[:-3].any() or padded[-3] < 0
+            if unfit and np.isfinite(constant := np.polyval(given, pinned_mw[unit])):
+                costs.fixed[unit] = constant
+                continue
+            if unfit or not np.isfinite(given).all():
                 raise InputError(
                     f"{place}: found the coefficients {given[:8].tolist()}, expected a finite, "
                     "convex polynomial of degree 2 at most."
@@ -221,7 +252,7 @@ class _Case:
         )
         _, island = connected_components(matrix(1.0, starts, ends, (len(numbers), len(numbers))))
         shared = references[pd.Index(island[references]).duplicated(keep=False)]
-        self.notes += note(
+        self.warn(
             "MATPOWER fixes the angle of every reference bus. Here angles are free, so the flow "
             "between these, which share an island, may differ",
             _names(numbers.to_numpy()[shared]),

@@ -24,5 +24,5 @@ def read(source: object) -> Source:
         tables = energised(net, *branches(net))
         tables["generators"], tables["offers"] = generators(net)
         tables["loads"], tables["links"] = loads(net), links(net)
-        notes = [*dict.fromkeys(net.notes), *net.account_for_the_rest()]
-        return Source(tables, notes)
+        net.account_for_the_rest()
+        return Source(tables, list(dict.fromkeys(net.notes)), warnings=net.warnings)

@@ -56,7 +56,7 @@ def energised(net: Net, buses: RawTable, lines: RawTable) -> dict[str, RawTable]
     labels = buses.frame["bus"].to_numpy(dtype=object)
     live = np.array([islands[bus] in fed for bus in labels], dtype=bool)
     net.live = labels[live]
-    net.notes += note("Buses cut off from every slack are left out", labels[~live])
+    net.warn("Buses cut off from every slack are left out", labels[~live])
     return {
         "buses": _rows(buses, live),
         "lines": _rows(lines, lines.frame["from_bus"].isin(net.live).to_numpy()),
@@ -72,9 +72,14 @@ def _connected(table: ForeignTable, opened: ForeignTable, kind: str) -> ForeignT
     return table[~np.isin(table.labels, indices(opened[opened.text("et") == kind], "element"))]
 
 
-def _limit(table: ForeignTable, rating_mva: Floats) -> Floats:
+def _limit(net: Net, kind: str, table: ForeignTable, rating_mva: Floats) -> Floats:
     limit = rating_mva * table.numbers("max_loading_percent", 0.0) / 100
-    return np.where((limit == 0) | np.isnan(limit), np.inf, limit)
+    unlimited = (limit == 0) | np.isnan(limit)
+    what = (
+        "As in rundcopp, these have no limit despite their rating, for want of max_loading_percent"
+    )
+    net.warn(what, names(kind, table[unlimited & (rating_mva > 0) & np.isfinite(rating_mva)]))
+    return np.where(unlimited, np.inf, limit)
 
 
 def _finite(table: ForeignTable, column: str, reactance: Floats) -> Floats:
@@ -91,7 +96,7 @@ def _lines(net: Net, line: ForeignTable) -> RawTable:
         from_bus=net.bus(line, "from_bus"),
         to_bus=net.bus(line, "to_bus"),
         reactance=_finite(line, "x_ohm_per_km", BASE_MVA * ohm / kv**2),
-        limit_mw=_limit(line, np.sqrt(3) * kv * kiloamps),
+        limit_mw=_limit(net, "line", line, np.sqrt(3) * kv * kiloamps),
     )
 
 
@@ -188,7 +193,7 @@ def _two_windings(net: Net, rows: ForeignTable) -> RawTable:
         from_bus=net.bus(rows, "hv_bus"),
         to_bus=net.bus(rows, "lv_bus"),
         reactance=_finite(rows, "vk_percent", reactance),
-        limit_mw=_limit(rows, rating * parallel * rows.finite("df", 1.0)),
+        limit_mw=_limit(net, "trafo", rows, rating * parallel * rows.finite("df", 1.0)),
         shift_deg=shift,
     )
 
@@ -211,6 +216,9 @@ def _winding_of_three(net: Net, rows: ForeignTable, side: str, opened: ForeignTa
 
     factor, angle = _tap(rows, side)
     at_star = rows.flags("tap_at_star_point")
+    blank = np.isnan(rows.finite("tap_step_degree", np.nan))
+    what = "rundcopp ignores a tap at the star point if tap_step_degree is blank. Here it applies"
+    net.warn(what, names("trafo3w", rows[at_star & blank & (factor != 1)]))
     outer = rows.finite(f"vn_{side}_kv") / net.kv(rows, f"{side}_bus")
     inner = rows.finite("vn_hv_kv") / net.kv(rows, "hv_bus")
     magnetised = rows.text("loss_side", "hv") == side
@@ -223,6 +231,6 @@ def _winding_of_three(net: Net, rows: ForeignTable, side: str, opened: ForeignTa
         from_bus=ends[side != "hv"],
         to_bus=ends[side == "hv"],
         reactance=_finite(rows, f"vk_{side}_percent", windings.reactance(rows)),
-        limit_mw=_limit(rows, ratings[at]),
+        limit_mw=_limit(net, "trafo3w", rows, ratings[at]),
         shift_deg=rows.finite(f"shift_{side}_degree", 0.0) + (angle if side == "hv" else -angle),
     )

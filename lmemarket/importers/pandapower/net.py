@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.importers.foreign import ForeignTable, note
+from lmemarket.importers.foreign import ForeignTable, Remarks, note
 from lmemarket.market.arrays import Floats, Names
 
 _UNMODELLED = ("tcsc", "vsc", "b2b_vsc", "bi_vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+# Real power that rundcopp leaves out too.
+_LEFT_OUT = ("asymmetric_load", "asymmetric_sgen", "load_dc", "source_dc")
 
 
 def parse_json(data: bytes, origin: str) -> dict[str, object]:
@@ -49,7 +51,8 @@ def _loads(text: str | bytes, origin: str) -> Any:
         raise InputError(f"{origin}: expected JSON: {str(error)[:200]}.") from None
 
 
-def _frame(entry: dict[str, Any], origin: str) -> pd.DataFrame:
+def _frame(entry: dict[str, Any], origin: str) -> pd.DataFrame | InputError:
+    """A table in another shape is an error only once it is needed."""
     table = entry.get("_object")
     table = _loads(table, origin) if isinstance(table, str) else table
     match table:
@@ -58,21 +61,25 @@ def _frame(entry: dict[str, Any], origin: str) -> pd.DataFrame:
             if even and len(rows) == len(index):
                 labels, headers = [str(label) for label in index], [str(name) for name in columns]
                 return pd.DataFrame(rows, index=labels, columns=headers, dtype=object)
-    raise InputError(f"{origin}: expected a table of columns, index and data, of matching sizes.")
+    return InputError(f"{origin}: expected a table of columns, index and data, of matching sizes.")
 
 
-class Net:
+class Net(Remarks):
     """Hands out the rows that are in service, and remembers which tables were asked for."""
 
     def __init__(self, entries: Mapping[str, object], origin: str) -> None:
+        super().__init__()
         self.origin = origin
-        self.notes: list[str] = []
         self._frames = {
             name: entry
             for name, entry in entries.items()
-            if isinstance(entry, pd.DataFrame) and _is_input(name)
+            if isinstance(entry, pd.DataFrame | InputError) and _is_input(name)
         }
-        self._unread = {name for name, frame in self._frames.items() if len(frame)}
+        self._unread = {
+            name
+            for name, frame in self._frames.items()
+            if isinstance(frame, InputError) or len(frame)
+        }
         every = self.table("bus")
         self._kv = pd.Series(every.finite("vn_kv"), index=every.labels)
         self.live = every.labels  # narrowed as buses turn out to be off or cut off
@@ -87,6 +94,8 @@ class Net:
     def table(self, name: str) -> ForeignTable:
         self._unread.discard(name)
         frame = self._frames.get(name, pd.DataFrame())
+        if isinstance(frame, InputError):
+            raise frame
         table = ForeignTable(frame, f"{self.origin}, {name}", np.arange(1, len(frame) + 1))
         if pd.Index(table.labels).has_duplicates:
             raise InputError(f"{table.origin}: two rows have the same index.")
@@ -108,8 +117,13 @@ class Net:
     def kv(self, table: ForeignTable, column: str = "bus") -> Floats:
         return np.asarray(self._kv.loc[self.bus(table, column).tolist()], dtype=float)
 
-    def account_for_the_rest(self) -> list[str]:
-        return [f"Tables left out: {', '.join(sorted(self._unread))}."] if self._unread else []
+    def account_for_the_rest(self) -> None:
+        unread = sorted(self._unread)
+        for name in _LEFT_OUT:
+            table = self.table(name)
+            what = "As in rundcopp, the power of these is left out"
+            self.warn(what, names(name, table[table.flags("in_service", True)]))
+        self.notes += [f"Tables left out: {', '.join(unread)}."] if unread else []
 
 
 def indices(table: ForeignTable, column: str) -> Names:

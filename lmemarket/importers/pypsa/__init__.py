@@ -1,4 +1,4 @@
-"""PyPSA networks: the object, a netCDF file or a CSV folder. Signals can be written back."""
+"""PyPSA networks: the object, netCDF, a CSV folder or a workbook. Signals can be written back."""
 
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,6 +9,7 @@ from lmemarket.errors import InputError
 from lmemarket.importers.pypsa.case import to_source
 from lmemarket.importers.pypsa.components import Network
 from lmemarket.importers.pypsa.files import open_network, quiet
+from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.source import Source
 
 _OBJECT = "the PyPSA network"
@@ -25,11 +26,11 @@ class _Signals(Protocol):
     def sci(self) -> pd.DataFrame: ...
 
 
-def read(source: object) -> Source:
+def read(source: object, files: FileSettings) -> Source:
     with quiet():
         if isinstance(source, Path):
-            return to_source(Network(open_network(source), str(source), in_folder=source.is_dir()))
-        return to_source(Network(source, _OBJECT))
+            return to_source(open_network(source, files), files.ignore)
+        return to_source(Network(source, _OBJECT), files.ignore)
 
 
 def write_to_pypsa(result: _Signals, network: Any) -> None:

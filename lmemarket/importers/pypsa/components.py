@@ -1,60 +1,55 @@
 """A view of a PyPSA network that never changes it, and that accounts for every input attribute."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.importers.foreign import ForeignTable, Profiles, note
-from lmemarket.market.arrays import Bools, Floats, Names
+from lmemarket.importers.foreign import ForeignTable, Profiles, Remarks, note
+from lmemarket.importers.pypsa.attributes import BINDING, IDLE, LISTED
+from lmemarket.importers.pypsa.slips import PORT, inputs_of
+from lmemarket.market.arrays import Bools, Floats, Ints, Names
 from lmemarket.tables.times import FIRST_TIME
 
 _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
 _SIZED = ("generators", "lines", "transformers", "links", "storage_units", "stores")
-
-# fmt: off
-# Inputs that bear on no dispatch of fixed capacities, or only through the derived reactance.
-_IDLE = frozenset((
-    "name", "type", "control", "carrier", "unit", "location", "q_set", "v_nom", "v_mag_pu_set",
-    "v_mag_pu_min", "v_mag_pu_max", "build_year", "lifetime", "length", "terrain_factor", "weight",
-    "num_parallel", "r", "g", "b", "x", "tap_ratio", "tap_side", "tap_position", "model",
-    "v_ang_min",
-))
-# Inputs that PyPSA's dispatch obeys. Where one is given and was not read, ours would be wrong.
-_BINDING = frozenset((
-    "e_sum_min", "e_sum_max", "maintainable", "delay", "phase_shift_min", "phase_shift_max",
-    "p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set", "spill_cost",
-    "marginal_cost", "marginal_cost_storage", "marginal_cost_quadratic", "ramp_limit_up",
-    "ramp_limit_down", "sign",
-))
-# fmt: on
+_SOLVER_SLACK = 1e-3  # by which an optimised size may miss its bounds, in MW and as a share
+_SET_POINTS = ("_set", "_sum_min", "_sum_max")
 
 
 class Component:
-    """The active rows of one kind of component. It remembers which attributes were read."""
+    """The active rows of one kind of component. It remembers which attributes were read.
 
-    def __init__(self, network: Any, kind: str, origin: str, first_row: int) -> None:
+    `idle` rows can do nothing, having no size, so what is not modelled of them is not refused.
+    """
+
+    def __init__(self, network: Any, kind: str, origin: str, numbers: Ints | None) -> None:
         self.kind = kind
         self._source = network.components[kind]
         self._snapshots = network.snapshots
-        self._read = {"active"}
+        self.read = {"active"}
+        self._excused: dict[str, Bools] = {}
         static = self._source.static
-        rows = ForeignTable(static, origin, np.arange(len(static)) + first_row)
+        rows = ForeignTable(
+            static, origin, np.arange(len(static)) + 1 if numbers is None else numbers
+        )
         active = rows.flags("active", True)
         self.rows, self.inactive = rows[active], rows[~active].labels
         self.labels = self.rows.labels
+        self.idle = np.zeros(len(self.rows), dtype=bool)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def text(self, attribute: str) -> Names:
-        self._read.add(attribute)
+        self.read.add(attribute)
         return self.rows.text(attribute, "")
 
     def series(self, attribute: str, blank: float = np.nan) -> Floats:
         """Component × snapshot, whether the attribute varies or not."""
-        self._read.add(attribute)
+        self.read.add(attribute)
         static = self.rows.numbers(attribute, blank)[:, None]
         varying = self._varying(attribute)
         if varying.empty:
@@ -72,8 +67,12 @@ class Component:
     def constant(self, attribute: str, blank: float = np.nan) -> Floats:
         values = self.series(attribute, blank)
         same = (values == values[:, :1]) | (np.isnan(values) & np.isnan(values[:, :1]))
-        self.refuse(~same.all(axis=1), f"{attribute} varies in time, which is not modelled")
+        varies = ~same.all(axis=1) & ~self.idle
+        self.refuse(varies, f"{attribute} varies in time, which is not modelled")
         return values[:, 0].copy()
+
+    def varies(self, attribute: str) -> Bools:
+        return np.asarray(self.rows.frame.index.isin(self._varying(attribute).columns))
 
     def refuse(self, wrong: Bools | np.bool_, why: str) -> None:
         """`wrong` has an entry for each row, or one for all."""
@@ -85,45 +84,64 @@ class Component:
                 )
             )
 
+    def excuse(self, attribute: str, rows: Bools) -> None:
+        """In these rows, an attribute that is not modelled cannot change the answer."""
+        self._excused[attribute] = rows
+
+    def added_since_solved(self) -> Bools:
+        """The rows that a solved network's results lack."""
+        results = self._source.dynamic.get("p0" if "bus0" in self.rows else "p", pd.DataFrame())
+        return np.asarray(~self.rows.frame.index.isin(results.columns) & (not results.empty))
+
     def names_beside(self, other: "Component") -> tuple[Names, Names]:
         """Two kinds share one of our tables. The second's name is prefixed if both use it."""
         shared = np.isin(other.labels, self.labels)
         prefix = other.kind.removesuffix("s") + " "
         return self.labels, np.where(shared, prefix + other.labels, other.labels)
 
-    def account_for_the_rest(self) -> list[str]:
-        """Refuse or note each input that was not read and differs from PyPSA's default."""
+    def account_for_the_rest(self, remarks: Remarks) -> None:
+        """Refuse, warn of or note each input that was not read and differs from PyPSA's default."""
         for attribute, curves in getattr(self._source, "piecewise", {}).items():
             if not curves.empty and attribute != "capital_cost":
                 raise InputError(f"{self.rows.origin}: a piecewise {attribute} is not read.")
-        defaults = self._source.defaults
-        inputs = defaults[defaults["status"].str.startswith("Input")]["default"]
         left_out = []
-        for attribute, default in inputs.items():
-            if attribute in self._read or attribute in _IDLE or attribute not in self.rows:
+        for name, default in inputs_of(self._source)["default"].items():
+            attribute = str(name)
+            if attribute in self.read or attribute in IDLE or attribute not in self.rows:
                 continue
             if isinstance(default, str):
                 given = self.text(attribute) != default
             else:
                 values = self.series(attribute)
                 given = (~np.isnan(values) & (values != default)).any(axis=1)
-            if attribute in _BINDING:
-                self.refuse(given, f"{attribute} is not modelled, and would change the dispatch")
+            if attribute in BINDING:
+                # A set point that a row of no size cannot meet leaves PyPSA with no dispatch.
+                idle = self.idle & (not attribute.endswith(_SET_POINTS))
+                wrong = given & ~self._excused.get(attribute, idle)
+                self.refuse(wrong, f"{attribute} is not modelled, and would change the dispatch")
+            elif attribute not in LISTED and not PORT.fullmatch(attribute):
+                what = f"{attribute} of {self.kind} is left out, and may change PyPSA's dispatch"
+                remarks.warn(what, self.labels[given])
             left_out += [attribute] if given.any() else []
-        notes = [f"Attributes of {self.kind} left out: {', '.join(left_out)}."] if left_out else []
-        return notes + note(f"Inactive {self.kind} are left out", self.inactive)
+        if left_out:
+            remarks.notes.append(f"Attributes of {self.kind} left out: {', '.join(left_out)}.")
+        remarks.notes += note(f"Inactive {self.kind} are left out", self.inactive)
 
     def _varying(self, attribute: str) -> pd.DataFrame:
         frame: pd.DataFrame = self._source.dynamic.get(attribute, pd.DataFrame())
+        if not self._source.defaults["varying"].get(attribute, True):
+            return pd.DataFrame()
         return frame.loc[:, frame.columns.isin(self.rows.frame.index)]
 
 
-class Network:
-    def __init__(self, network: Any, origin: str, in_folder: bool = False) -> None:
+class Network(Remarks):
+    def __init__(
+        self, network: Any, origin: str, places: Mapping[str, ForeignTable] | None = None
+    ) -> None:
+        super().__init__()
         self.source, self.origin = network, origin
-        self.notes: list[str] = []
         self.opened: dict[str, Component] = {}
-        self._in_folder = in_folder
+        self._places = places or {}
         if not hasattr(network, "has_scenarios"):
             raise InputError(f"{origin}: expected a network of PyPSA 1.0 or later.")
         if network.has_scenarios or isinstance(network.snapshots, pd.MultiIndex):
@@ -134,56 +152,85 @@ class Network:
 
     def component(self, kind: str) -> Component:
         if kind not in self.opened:
-            origin = f"{self.origin}/{kind}.csv" if self._in_folder else f"{self.origin}, {kind}"
-            self.opened[kind] = Component(self.source, kind, origin, 1 + self._in_folder)
+            place = self._places.get(kind)
+            self.opened[kind] = (
+                Component(self.source, kind, f"{self.origin}, {kind}", None)
+                if place is None
+                else Component(self.source, kind, place.origin, place.rows)
+            )
         return self.opened[kind]
 
     def capacity(self, component: Component) -> Floats:
         """The nominal size, or the optimised size of what is extendable."""
         nominal = _NOMINAL.get(component.kind, "p_nom")
         extendable = component.constant(f"{nominal}_extendable", 0.0) != 0
+        rows, optimised = component.rows, component.constant(f"{nominal}_opt", 0.0)
+        chosen = rows.numbers(f"{nominal}_set", np.nan)
+        least = np.fmax(rows.numbers(f"{nominal}_min", 0.0), chosen)
+        most = np.fmin(rows.numbers(f"{nominal}_max", np.inf), chosen)
         solved = any(
             self.source.components[kind].static[_NOMINAL.get(kind, "p_nom") + "_opt"].gt(0).any()
             for kind in _SIZED
         )
+        nearest = np.clip(optimised, least, most)
+        stale = ~np.isclose(optimised, nearest, _SOLVER_SLACK, _SOLVER_SLACK)
+        stale |= component.added_since_solved() & (optimised == 0)
         component.refuse(
-            extendable & (not solved),
-            f"capacity expansion is not modelled. Optimise the network first, or set "
-            f"{nominal}_extendable to False",
+            extendable & (least != most) & (stale | (not solved)),
+            f"capacity expansion is not modelled, and these have no {nominal}_opt that was solved "
+            f"for them as they are. Optimise the network first, or set {nominal}_extendable to "
+            "False",
         )
-        what = f"Extendable {component.kind} are fixed at {nominal}_opt"
-        self.notes += note(what, component.labels[extendable])
-        optimised = component.constant(f"{nominal}_opt", 0.0)
+        self.warn(
+            f"Extendable {component.kind} are fixed at {nominal}_opt, so cost and prices leave out "
+            "the investment that PyPSA's include",
+            component.labels[extendable],
+        )
+        optimised = np.where(least == most, least, optimised)
         return np.where(extendable, optimised, component.constant(nominal, 0.0))
 
+    def _weighting(self, column: str) -> float:
+        weights = self.source.snapshot_weightings[column].to_numpy(dtype=float)
+        if (
+            not len(weights)
+            or not (weights == weights[0]).all()
+            or not 1 / 3600 <= weights[0] <= 8784
+        ):
+            raise InputError(
+                f"{self.origin}: found the {column} weightings {np.unique(weights)[:5].tolist()}, "
+                "expected one number of hours, from a second's to a year's, for every snapshot."
+            )
+        return float(weights[0])
+
     def _clock(self) -> Profiles:
-        """A period lasts its snapshot's weighting, which is how PyPSA counts energy and cost."""
-        snapshots, weightings = self.source.snapshots, self.source.snapshot_weightings
-        stores = len(self.component("storage_units")) + len(self.component("stores"))
-        for column in ("objective", "stores") if stores else ("objective",):
-            weights = weightings[column].to_numpy(dtype=float)
-            if not len(weights) or not (weights == weights[0]).all() or not 0 < weights[0] <= 8784:
-                raise InputError(
-                    f"{self.origin}: found the {column} weightings "
-                    f"{np.unique(weights)[:5].tolist()}, expected one number of hours, up to a "
-                    "year's, for every snapshot."
-                )
-        hours = float(weights[0])
-        if (scale := float(weightings["objective"].iloc[0]) / hours) != 1:
-            self.notes.append(
-                f"Periods last the stores weighting, so PyPSA's objective is {scale:g} times the "
-                "cost here. Prices are the same."
+        """A period lasts its snapshot's weighting, which is how PyPSA counts cost and tonnes."""
+        snapshots, hours = self.source.snapshots, self._weighting("objective")
+        if not np.isclose(burning := self._weighting("generators"), hours, rtol=1e-9, atol=0):
+            raise InputError(
+                f"{self.origin}: PyPSA would count cost by the objective weighting, {hours:g} h, "
+                f"and tonnes by the generators weighting, {burning:g} h. A period here has one "
+                "length, so set both to the hours that a snapshot stands for."
             )
         dated = isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans
-        step = pd.Timedelta(seconds=max(round(hours * 3600), 1))
+        step = pd.Timedelta(microseconds=round(hours * 3.6e9))
         start = snapshots[0] if dated else pd.Timestamp(FIRST_TIME)
         try:
-            times = pd.date_range(start, periods=len(snapshots), freq=step)
+            times = pd.date_range(start, periods=len(snapshots), freq=step, unit="us")
         except (OverflowError, ValueError):
             raise InputError(f"{self.origin}: its snapshots span too many years.") from None
         if len(snapshots) > 1 and not (dated and (times == snapshots).all()):
-            self.notes.append(
+            (self.warn if dated else self.notes.append)(
                 f"The snapshots are not times {hours:g} h apart, as their weighting is. "
                 f"They are taken in order, as periods of {hours:g} h from {start}."
             )
-        return Profiles(times, hours, f"{self.origin}, snapshots")
+        return Profiles(times, step / pd.Timedelta(hours=1), f"{self.origin}, snapshots")
+
+    def storage_stretch(self) -> float:
+        """How many times longer a period is than the step that PyPSA's stores take in it."""
+        return self._weighting("objective") / self._weighting("stores")
+
+
+def scaled(capacity: Floats, per_unit: Floats) -> Floats:
+    """Zero times an unlimited capacity is zero."""
+    product = np.zeros(per_unit.shape)
+    return np.multiply(capacity[:, None], per_unit, out=product, where=per_unit != 0)

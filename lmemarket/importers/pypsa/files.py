@@ -1,4 +1,4 @@
-"""Opens PyPSA's files with PyPSA's own reader, offline and within limits."""
+"""Opens PyPSA's files, offline and within limits."""
 
 import logging
 import warnings
@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from lmemarket.errors import InputError
+from lmemarket.importers.pypsa.components import Network
+from lmemarket.importers.pypsa.tables import TableReader
+from lmemarket.settings.reading import FileSettings
 
 MAX_BYTES = 4 * 2**30
 
 
-def open_network(path: Path) -> Any:
+def open_network(path: Path, files: FileSettings) -> Network:
     if not path.exists():
         raise InputError(f"{path}: there is no such file.")
     try:
@@ -29,15 +31,26 @@ def open_network(path: Path) -> Any:
         # PyPSA otherwise asks the internet for its latest version whenever it reads a file.
         with pypsa.option_context("general.allow_network_requests", False):
             network = pypsa.Network()
-            if path.is_dir():
-                network.import_from_csv_folder(path.resolve())
-            else:
+            if _is_netcdf(path):
                 network.import_from_netcdf(path.resolve())
+            else:
+                reader = TableReader(path, network, files)
+                reader.fill()
     except InputError:
         raise
     except Exception as error:  # PyPSA has no error type of its own for a bad file
         raise InputError(f"{path}: PyPSA cannot read it: {str(error)[:300]}") from error
-    return network
+    if _is_netcdf(path):
+        return Network(network, str(path))
+    opened = Network(network, str(path), reader.places)
+    opened.notes += reader.findings.notes
+    for warning in reader.findings.warnings:
+        opened.warn(warning)
+    return opened
+
+
+def _is_netcdf(path: Path) -> bool:
+    return path.suffix.lower() == ".nc" and not path.is_dir()
 
 
 @contextmanager
@@ -59,5 +72,7 @@ def quiet() -> Iterator[None]:
 def _unpacked_bytes(path: Path) -> int:
     if path.is_dir():
         return sum(file.stat().st_size for file in path.glob("*.csv"))
+    if not _is_netcdf(path):
+        return 0  # a workbook's reader has limits of its own
     with import_module("netCDF4").Dataset(path.resolve()) as data:
         return sum(8 * int(variable.size) for variable in data.variables.values())
