@@ -1,5 +1,6 @@
 """Read one table's cells into typed columns, by the schema."""
 
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Names
-from lmemarket.scenarios.headers import NAME, match_headers
+from lmemarket.scenarios.headers import NAME, UNIT_SPELLINGS, match_headers
 from lmemarket.scenarios.schema import Column, Table
 from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.cells import (
@@ -22,19 +23,16 @@ from lmemarket.tables.cells import (
     to_names,
     to_numbers,
 )
+from lmemarket.tables.doubts import misread
 from lmemarket.tables.findings import Findings, listed, quoted
 from lmemarket.tables.limits import MAX_MAGNITUDE
 from lmemarket.tables.source import RawTable
 
 _NO_ROWS = pd.DataFrame()
-_UNIT_SPELLINGS = {
-    "per unit on 100 MVA": ("pu", "perunit"),
-    "fraction": ("pu", "perunit"),
-    "degrees": ("deg",),
-    "$/MWh": ("usdpermwh",),
-    "t/MWh": ("tco2permwh",),
-}
 _SWITCHES = {"status", "active", "inservice", "enabled"}
+_QUANTITY = re.compile(
+    r"[-+$]?\.?\d[\d., ]*(?:e[-+]?\d+)?(?:%| ?[kmg](?:w|va)h?| ?(?:t|kg|lb)/\w+)?$", re.I
+)
 _FEW_ROWS = 200  # below this, pandas's cost for each column outweighs that for each cell
 
 
@@ -126,6 +124,18 @@ def _find_cells(
                     "list the column in files.ignore."
                 ),
             )
+    skipped = set(map(header_key, settings.ignore))
+    unused = {
+        header: cells
+        for position, (header, cells) in enumerate(zip(headers, given, strict=True))
+        if header and position not in found.values() and header_key(header) not in skipped
+    }
+    for column in schema.columns if unused else ():
+        at = found.get(column.name)
+        if column.hints and (
+            column.name not in found or (at is not None and all(map(is_blank, given[at])))
+        ):
+            _doubt_unused(raw, schema, column, unused, findings)
     absent = [name for name, position in found.items() if position is None]
     for column in schema.columns:
         if column.required and column.name not in found:
@@ -134,6 +144,30 @@ def _find_cells(
                 f"{raw.origin}: found no column {column.name!r} among {listed(headers, most=12)}."
             )
     return {name: given[at] for name, at in found.items() if at is not None}, absent
+
+
+def _doubt_unused(
+    raw: RawTable, schema: Table, column: Column, unused: dict[str, Cells], findings: Findings
+) -> None:
+    """The column is left out, and may be there under a header that we do not know."""
+    suspects = [
+        header
+        for header, cells in unused.items()
+        if re.search(column.hints, header_key(header))
+        and any(_QUANTITY.match(to_name(cell)) for cell in cells[:_FEW_ROWS])
+    ]
+    if suspects:
+        outcome = (
+            "rates come from fuels and settings" if column.unit == "t/MWh"
+            else "there is no limit" if column.default == inf
+            else f"it is {column.derived or format(column.default, 'g')}"
+        )  # fmt: skip
+        text = (
+            f"{raw.origin}: nothing gives {column.name}, so {outcome}, while the numbers under "
+            f"{listed(suspects)} are not used. To use them, head them {column.name} "
+            f"({column.unit})."
+        )
+        findings.warnings.append(misread(f"{schema.name}.{column.name}", text))
 
 
 def _cells(values: "pd.Series[float] | pd.Index[float]") -> Cells:
@@ -159,7 +193,7 @@ def _is_units_row(cells: dict[str, Cells], schema: Table) -> bool:
     keys = [(header_key(cell), unit) for cell, unit in stated]
     has_name = header_key(to_name(cells[schema.key][0])) if schema.key in cells else ""
     return (not has_name or any(key for key, _ in keys)) and all(
-        key in ("", header_key(unit), *_UNIT_SPELLINGS.get(unit, ())) for key, unit in keys
+        key in ("", header_key(unit), *UNIT_SPELLINGS.get(unit, ())) for key, unit in keys
     )
 
 
@@ -175,7 +209,7 @@ def _checked_numbers(
     draft: Draft, column: Column, cells: Cells, numbers: Numbers, findings: Findings
 ) -> Floats:
     values, faults = numbers.values + 0.0, dict(numbers.faults)  # adding zero turns −0 into 0
-    blank = np.isnan(values)
+    blank, subject = np.isnan(values), f"{draft.schema.name}.{column.name}"
     if column.default is None or column.required:
         refused = blank.nonzero()[0].tolist() if column.default is None else numbers.missing
         faults = {i: f"found {quoted(cells[i])}, expected a number." for i in refused} | faults
@@ -185,9 +219,13 @@ def _checked_numbers(
             f"{draft.raw.where(first, column.name)}: {quoted(cells[first])} and the like were "
             "read as blank."
         )
+        if column.name not in ("latitude", "longitude"):
+            findings.warnings.append(misread(subject, findings.notes[-1]))
     if column.required and column.infinity and draft.schema.name != "offers" and blank.any():
         where = draft.raw.where(int(blank.argmax()), column.name)
         findings.notes.append(f"{where}: a blank is no limit ({blank.sum():,} of the rows).")
+        if draft.schema.name == "generators":  # stores and links without a limit are ordinary
+            findings.warnings.append(misread(subject, findings.notes[-1]))
     too_low = values <= column.low if column.above_low else values < column.low
     too_large = (np.abs(values) > MAX_MAGNITUDE) & (values != column.infinity)
     for i in (too_low | (values > column.high) | too_large).nonzero()[0].tolist():

@@ -1,5 +1,6 @@
 """Give every unit and offer block its emission rate. An unknown rate is never taken as zero."""
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,12 +9,13 @@ import numpy as np
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.scenarios.columns import Draft, read_columns
-from lmemarket.scenarios.fuels import find_fuel
+from lmemarket.scenarios.fuels import find_fuel, named_fuel
 from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import Column, Table
 from lmemarket.settings.reading import EmissionSettings, FileSettings
 from lmemarket.tables.cells import header_key, misspelling_of, to_name
 from lmemarket.tables.csv_files import read_table
+from lmemarket.tables.doubts import misread
 from lmemarket.tables.findings import Findings, listed, quoted
 
 RATE = "co2_t_per_mwh"
@@ -79,7 +81,8 @@ def _rates_by_fuel(
 ) -> dict[str, float]:
     """Match by spelling, then by another name of the same fuel, then by its family."""
     by_key = {header_key(name): name for name in given}
-    by_fuel = {known.name: name for name in given if (known := find_fuel(name))}
+    by_fuel = {known.name: name for name in given if (known := named_fuel(name))}
+    by_fuel |= {fuel: by_key[header_key(fuel)] for fuel in by_fuel if header_key(fuel) in by_key}
     matched = {}
     for fuel in sorted(fuels):
         known = find_fuel(fuel)
@@ -93,7 +96,10 @@ def _rates_by_fuel(
                 f"emissions.by_fuel: no generator has the fuel {name!r}. Did you mean {meant!r}?"
             )
     if unused:
-        findings.notes.append(f"emissions.by_fuel: no generator has the fuel {listed(unused)}.")
+        # A list of rates may well cover more fuels than one case has.
+        is_spare = matched and all(map(find_fuel, unused))
+        say = findings.notes.append if is_spare else findings.warn
+        say(f"emissions.by_fuel: no generator has the fuel {listed(unused)}.")
     return {fuel: given[name] for fuel, name in matched.items()}
 
 
@@ -122,13 +128,26 @@ def _fill_defaults(units: Draft, needed: Bools, default: float | None, findings:
         findings.notes.append(
             f"emissions.default = {default:g} t/MWh was used for {listed(names[needed])}."
         )
+        if counts := Counter(fuels[needed & (fuels != "")].tolist()):
+            took = ", ".join(
+                f"{quoted(fuel)} ({count:,})" for fuel, count in sorted(counts.items())[:30]
+            )
+            text = (
+                f"emissions.default = {default:g} t/MWh went to these fuels (and how many units): "
+                f"{took}{', and more' * (len(counts) > 30)}. Give each its own in "
+                "emissions.by_fuel."
+            )
+            findings.warnings.append(misread(f"generators.{RATE}", text))
     elif needed.any():
         first = int(needed.argmax())
         unknown = sorted(set(fuels[needed]) - {""})
-        cause = f"no default for the fuel {listed(unknown)}" if unknown else "no fuel"
+        cause = f"no default for the fuel {listed(unknown, most=30)}" if unknown else "no fuel"
         who = listed(names[needed]) if needed.sum() > 1 else quoted(names[first])
+        advice = " Units that all share one rate give that rate as every LME." * bool(
+            needed.sum() == (~idle).sum()
+        )
         findings.problems.append(
             f"{units.raw.where(first, RATE)}: found no emission rate, and {cause}, for {who}. Fill "
             "the column, or give emissions.by_fuel, emissions.by_unit or a rate for all such "
-            "units, as in --set emissions.default=0.5."
+            f"units, as in --set emissions.default=0.5.{advice}"
         )

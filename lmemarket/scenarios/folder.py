@@ -11,7 +11,7 @@ from lmemarket.tables.cells import header_key, misspelling_of
 from lmemarket.tables.csv_files import read_raw_time_table, read_table
 from lmemarket.tables.findings import Findings, listed
 from lmemarket.tables.source import RawTable, Source
-from lmemarket.tables.time_table import TIME_HEADERS
+from lmemarket.tables.time_table import HEADER_HINTS
 from lmemarket.tables.workbook import Workbook
 
 SCENARIO_FILE = "scenario.toml"
@@ -23,7 +23,7 @@ _OTHER_WORDS = {
 
 
 def headers_of(table: str) -> Collection[str]:
-    return TIME_HEADERS if table == PROFILES else expected_headers(TABLES[table])
+    return HEADER_HINTS if table == PROFILES else expected_headers(TABLES[table])
 
 
 def files_in(folder: Path) -> list[Path]:

@@ -23,7 +23,7 @@ from lmemarket.tables.source import Source
 from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
 
 _EXPECTED = (
-    "a built-in name, a case folder, a scenario .toml, an .xlsx workbook, a MATPOWER .m or .mat, "
+    "a built-in name, a case folder, a scenario .toml, a workbook, a MATPOWER .m or .mat, "
     "a PyPSA network or a pandapower network"
 )
 
@@ -182,7 +182,7 @@ def _read(target: object, settings: FileSettings) -> Source:
     if target.is_dir():
         return read_folder(target, settings)
     hint = ""
-    if target.suffix.lower() in (".xls", ".xlsb", ".ods"):
+    if target.suffix.lower() in (".xlsb", ".numbers", ".fods"):
         hint = " Save it as .xlsx."
     elif target in [path for _, path in table_files(target.parent)]:
         hint = f" Name its folder, {str(target.parent)!r}."

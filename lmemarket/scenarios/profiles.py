@@ -55,7 +55,7 @@ def read_profiles(
         if not settings.time.zone:
             return Profiles((), np.empty((0, 1)), _ONE_PERIOD, settings.time.period_hours or 1.0)
         raw = RawTable(pd.DataFrame(index=_ONE_PERIOD), PROFILES)
-    table = parse_time_table(raw, settings, findings)
+    table = parse_time_table(raw, settings, findings, used)
     columns = dict(table.columns)
     stated = columns.pop(PERIOD_HOURS, None)
     used_keys = {header_key(name) for name in set(used) - columns.keys()}
@@ -64,7 +64,7 @@ def read_profiles(
         is_used = name in used or header_key(name) in used_keys
         wrong = ~(np.abs(column.values) <= MAX_MAGNITUDE)
         if is_used and wrong.any():
-            faults = {i: _not_finite(column, i) for i in wrong.nonzero()[0].tolist()}
+            faults = {i: _not_finite(table, name, i) for i in wrong.nonzero()[0].tolist()}
             findings.faults(table.raw, name, faults)
         if is_used or not wrong.any():
             kept[name] = np.where(wrong, np.nan, column.values + 0.0)[table.order]
@@ -81,9 +81,12 @@ def read_profiles(
     return Profiles(tuple(kept), values, times, hours)
 
 
-def _not_finite(column: Numbers, position: int) -> str:
+def _not_finite(table: TimeTable, name: str, position: int) -> str:
+    column = table.columns[name]
     value = column.values[position]
     found = "no value" if np.isnan(value) else f"{value:g}"
+    if name in table.raw.cell_rows and table.times is not None:  # its row may be missing
+        found += f" at {table.times[position]}"
     return column.faults.get(position, f"found {found}, expected a finite number.")
 
 

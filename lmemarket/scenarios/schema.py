@@ -6,6 +6,8 @@ from typing import Literal
 
 Kind = Literal["name", "bus", "generator", "profile", "text", "number", "flag"]
 
+ANY = "."  # as `hints`: any unused column of numbers
+
 
 @dataclass(frozen=True)
 class Column:
@@ -20,8 +22,9 @@ class Column:
     high: float = inf
     above_low: bool = False  # `low` itself is refused
     infinity: float | None = None  # the one infinite value that makes sense, if any
-    mistaken_for: tuple[str, ...] = ()  # other tools' headers, too important to ignore
+    mistaken_for: tuple[str, ...] = ()  # read if they state this column's unit, and else refused
     aliases: tuple[str, ...] = ()  # other headers that can mean nothing else
+    hints: str = ""  # a pattern in unused headers that warns, if this column is left out
 
 
 @dataclass(frozen=True)
@@ -56,18 +59,23 @@ def _profile(column: str, scaled: str, derived: str = "") -> Column:
 
 
 def _limit(
-    column: str, meaning: str, unit: str, *mistaken_for: str, required: bool = False
+    column: str,
+    meaning: str,
+    unit: str,
+    *mistaken_for: str,
+    required: bool = False,
+    hints: str = ANY,
 ) -> Column:
     return Column(
         column, "number", meaning, unit, required, inf, low=0, infinity=inf,
-        mistaken_for=mistaken_for,
+        mistaken_for=mistaken_for, hints=hints,
     )  # fmt: skip
 
 
 def _efficiency(column: str, meaning: str) -> Column:
     return Column(
         column, "number", meaning, "fraction", default=1.0, low=0, high=1, above_low=True,
-        mistaken_for=("efficiency", "round_trip_efficiency", "rte"),
+        mistaken_for=("efficiency", "round_trip_efficiency", "rte"), hints="eff|loss|eta",
     )  # fmt: skip
 
 
@@ -90,10 +98,12 @@ LINES = Table("lines", "AC lines and transformers.", columns=(
     Column("reactance", "number", "May be negative, or zero if the line has no shift.",
            "per unit on 100 MVA", required=True, mistaken_for=("x",)),
     _limit("limit_mw", "The most flow in either direction. Zero allows none.", "MW",
-           "capacity", "capacity_mw", "max_mw", "rate_a", "rating", "rating_mw", "s_nom"),
+           "capacity", "capacity_mw", "max_mw", "rate_a", "rating", "rating_mw", "s_nom",
+           "thermal_limit", "thermal_rating", "line_limit", "line_rating", "line_capacity",
+           "flow_limit", "max_flow", "normal_rating", "cont_rating", "transfer_limit"),
     _profile("limit_profile", "`limit_mw`"),
     Column("shift_deg", "number", "Phase shift: flow is 100 × (θ from − θ to − shift) / reactance.",
-           "degrees", default=0.0, mistaken_for=("phase_shift",)),
+           "degrees", default=0.0, mistaken_for=("phase_shift",), hints="shift"),
     Column("min_angle_deg", "number", "The least θ from − θ to.", "degrees", default=-inf,
            infinity=-inf, mistaken_for=("angmin",)),
     Column("max_angle_deg", "number", "The most θ from − θ to.", "degrees", default=inf,
@@ -105,14 +115,19 @@ GENERATORS = Table("generators", "Units that produce power.", required=True, col
     _name("generator"),
     _bus(),
     Column("max_mw", "number", "The most output.", "MW", required=True, default=inf, infinity=inf,
-           mistaken_for=("capacity", "capacity_mw", "p_max", "p_nom")),
+           mistaken_for=("capacity", "capacity_mw", "p_max", "p_nom", "max_power", "max_output")),
     Column("cost_per_mwh", "number", "Marginal cost.", "$/MWh", default=nan,
            derived="only for a unit with offers", mistaken_for=("marginal_cost", "price")),
     Column("co2_t_per_mwh", "number", "Emission rate.", "t/MWh", default=nan,
            derived="by fuel or setting",
-           mistaken_for=("emissions", "emission_rate", "emission_factor", "co2_emissions")),
+           mistaken_for=("emissions", "emission_rate", "emission_factor", "co2_emissions",
+                         "emissions_rate", "co2_rate", "co2_factor", "co2_intensity",
+                         "co2_emission_rate", "carbon_intensity", "emission_intensity"),
+           hints=ANY),
     Column("min_mw", "number", "The least output, always held. Negative if it can consume.",
-           "MW", default=0.0, infinity=-inf, mistaken_for=("p_min", "minimum")),
+           "MW", default=0.0, infinity=-inf,
+           mistaken_for=("p_min", "minimum", "min_power", "min_output"),
+           hints="^p?min(?!.*(?:var|up|down|time))|mustrun|stable"),
     _text("fuel", "Groups accounts, and gives a default emission rate.", "carrier", "fuel_type"),
     _profile("profile", "`max_mw`"),
     _profile("min_profile", "`min_mw`"),
@@ -121,9 +136,10 @@ GENERATORS = Table("generators", "Units that produce power.", required=True, col
     Column("fixed_cost_per_h", "number", "Paid in every period, whatever the output.", "$/h",
            default=0.0),
     Column("quadratic_cost", "number", "Adds this × output² to the cost.",
-           "$/MW²h", default=0.0, low=0, mistaken_for=("marginal_cost_quadratic",)),
+           "$/MW²h", default=0.0, low=0, mistaken_for=("marginal_cost_quadratic",),
+           hints="quad|^c2$"),
     _limit("ramp_mw_per_h", "The fastest change of output, up or down.", "MW/h",
-           "ramp_up_mw_per_h", "ramp_up", "ramp_rate", "ramp_limit"),
+           "ramp_up_mw_per_h", "ramp_up", "ramp_rate", "ramp_limit", hints="ramp"),
     Column("ramp_down_mw_per_h", "number", "The fastest fall, where it differs.", "MW/h",
            default=nan, derived="`ramp_mw_per_h`", low=0, infinity=inf),
     _OWNER,
@@ -135,7 +151,7 @@ OFFERS = Table("offers", "Piecewise-linear cost curves: a row for each block.", 
            default=inf, infinity=inf),
     Column("cost_per_mwh", "number", "The block's marginal cost.", "$/MWh", required=True),
     Column("co2_t_per_mwh", "number", "The block's marginal emission rate.", "t/MWh", default=nan,
-           derived="the unit's"),
+           derived="the unit's", hints="co2|emis|carbon"),
 ))
 
 LOADS = Table("loads", "Demand.", required=True, columns=(
@@ -145,7 +161,7 @@ LOADS = Table("loads", "Demand.", required=True, columns=(
            mistaken_for=("demand", "demand_mw", "load_mw", "p_set")),
     _profile("profile", "`mw`"),
     Column("value_per_mwh", "number", "The price above which the load goes without.", "$/MWh",
-           default=inf, infinity=inf),
+           default=inf, infinity=inf, hints="voll|value|bid|price|willing"),
     _OWNER,
 ))
 
@@ -153,20 +169,22 @@ STORAGE = Table("storage", "Batteries and reservoirs.", columns=(
     _name("storage"),
     _bus(),
     _limit("energy_mwh", "The most it holds.", "MWh", "capacity_mwh", required=True),
-    _limit("power_mw", "The most discharge.", "MW", "max_mw", "capacity_mw", "p_nom"),
+    _limit("power_mw", "The most discharge.", "MW", "max_mw", "capacity_mw", "p_nom",
+           "max_power", "rated_power", "power_rating", "power_capacity", "max_discharge"),
     Column("charge_power_mw", "number", "The most charge.", "MW", default=nan,
            derived="`power_mw`", low=0, infinity=inf),
     _efficiency("charge_efficiency", "The share of charge that is stored."),
     _efficiency("discharge_efficiency", "The share of what is drawn that reaches the grid."),
     Column("initial_mwh", "number", "The opening state of charge.", "MWh", default=0.0, low=0,
-           mistaken_for=("initial_soc", "soc", "state_of_charge_initial")),
+           mistaken_for=("initial_soc", "soc", "state_of_charge_initial"), hints="init|start|soc"),
     Column("final_mwh", "number", "The least state at a window's close.", "MWh", default=nan,
            derived="`initial_mwh`, or 0 with `carry_state`", low=0),
     Column("cyclic", "flag", "Opens each window at its closing state; initial and final do not "
            "apply.", default=False),
     Column("standing_loss_per_h", "number", "The share of the state lost each hour.", "fraction",
            default=0.0, low=0, high=1),
-    Column("cost_per_mwh", "number", "The cost of discharge.", "$/MWh", default=0.0),
+    Column("cost_per_mwh", "number", "The cost of discharge.", "$/MWh", default=0.0,
+           hints="cost|vom"),
     Column("inflow_mw", "number", "Natural inflow. What is not kept is spilled.", "MW",
            default=0.0, low=0),
     _profile("inflow_profile", "`inflow_mw`"),
@@ -183,7 +201,7 @@ LINKS = Table("links", "Controllable DC links. Flow is measured at the from end.
     _profile("profile", "`max_mw`"),
     _profile("min_profile", "`min_mw`", derived="`profile`, if `min_mw` is blank"),
     Column("efficiency", "number", "The to bus receives this × forward flow.", "fraction",
-           default=1.0, low=0, above_low=True),
+           default=1.0, low=0, above_low=True, hints="eff|loss"),
     Column("reverse_efficiency", "number", "The to bus gives backward flow ÷ this. The product of "
            "the two is at most 1.", "fraction", default=nan, derived="`efficiency`", low=0,
            above_low=True),

@@ -11,6 +11,7 @@ from lmemarket.market.arrays import Ints
 from lmemarket.scenarios.columns import read_columns
 from lmemarket.scenarios.emissions import resolve_rates
 from lmemarket.scenarios.offers import check_offers, replace_quadratics
+from lmemarket.scenarios.plausibility import doubts
 from lmemarket.scenarios.profiles import Profiles, read_profiles
 from lmemarket.scenarios.references import resolve_references, used_profiles
 from lmemarket.scenarios.rules import check_rules, derive_defaults
@@ -63,6 +64,7 @@ def validate(source: Source, settings: Settings) -> CleanTables:
     check_rules(tables, profiles, findings)
     findings.raise_problems()
 
+    findings.warnings += doubts(tables, profiles)
     quadratic = {}
     if settings.quadratic_blocks and units["quadratic_cost"].any():
         quadratic = {

@@ -15,14 +15,16 @@ from lmemarket.settings import Settings
 from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.cells import header_key, to_numbers
 from lmemarket.tables.delimited import table_from_text
-from lmemarket.tables.findings import Findings, quoted
+from lmemarket.tables.findings import Findings, listed, quoted
 from lmemarket.tables.layout import check_size
 from lmemarket.tables.limits import MAX_FILE_BYTES, MAX_NUMBER_CELLS
+from lmemarket.tables.long_table import NAME_HEADERS
 from lmemarket.tables.source import RawTable
 from lmemarket.tables.spreadsheet import unescape
 from lmemarket.tables.text import decode, read_bytes
-from lmemarket.tables.time_table import TIME_HEADERS, parse_time_table
-from lmemarket.tables.times import TIME
+from lmemarket.tables.time_table import HEADER_HINTS, TIME_HEADERS, parse_time_table
+from lmemarket.tables.times import TIME, zone_hint
+from lmemarket.tables.workbook import WORKBOOK_SUFFIXES, Workbook
 
 _LARGE_BYTES = 100_000  # below this, Arrow's reader saves nothing
 
@@ -57,31 +59,51 @@ def read_numbers(table: RawTable, column: str, decimal: str | None = None) -> Fl
 
 
 def read_time_table(
-    source: str | os.PathLike[str] | pd.DataFrame, settings: Settings | None = None
+    source: str | os.PathLike[str] | pd.DataFrame,
+    settings: Settings | None = None,
+    wanted: Collection[str] = (),
+    quantity: str = "",
+    findings: Findings | None = None,
 ) -> pd.DataFrame:
     """A time × name table of numbers, sorted by time, NaN where blank. It may have gaps."""
-    settings = settings or Settings()
+    settings, findings = settings or Settings(), findings or Findings()
     if isinstance(source, pd.DataFrame):
         raw = RawTable(source, "the DataFrame")
+    elif Path(source).suffix.lower() in WORKBOOK_SUFFIXES:
+        raw = _only_sheet(Workbook(Path(source)), quantity)
     else:
         raw = read_raw_time_table(Path(source), settings.files)
-    findings = Findings()
-    table = parse_time_table(raw, settings, findings)
+    findings.warnings += raw.warnings
+    table = parse_time_table(raw, settings, findings, wanted, quantity)
     for name, column in table.columns.items():
         findings.faults(table.raw, name, column.faults)
     if (times := table.times) is not None:
         repeats = times.duplicated().nonzero()[0].tolist()
-        faults = {int(table.order[i]): f"{quoted(times[i])} is repeated." for i in repeats}
+        faults = {
+            int(table.order[i]): f"{quoted(times[i])} is repeated.{zone_hint(times[i])}"
+            for i in repeats
+        }
         findings.faults(table.raw, TIME, faults)
     findings.raise_problems()
     values = {name: column.values[table.order] for name, column in table.columns.items()}
     return pd.DataFrame(values, index=times)
 
 
+def _only_sheet(book: Workbook, name: str) -> RawTable:
+    titles = [
+        title for title in book.titles if header_key(title) == header_key(name)
+    ] or book.titles
+    if len(titles) != 1:
+        raise InputError(
+            f"{book.path}: found the sheets {listed(titles)}, expected one, or one named {name!r}."
+        )
+    return book.table(titles[0], HEADER_HINTS)
+
+
 def read_raw_time_table(path: Path, settings: FileSettings) -> RawTable:
     data = read_bytes(path, MAX_FILE_BYTES)
     plain = _plain_time_table(data, str(path)) if len(data) > _LARGE_BYTES else None
-    return plain or _from_bytes(data, str(path), settings, TIME_HEADERS)
+    return plain or _from_bytes(data, str(path), settings, HEADER_HINTS)
 
 
 def _from_bytes(
@@ -104,6 +126,8 @@ def _plain_time_table(data: bytes, origin: str) -> RawTable | None:
         headers = next(csv.reader([first_line[0].decode("utf-8-sig")], strict=True))
         if len(headers) < 2 or header_key(headers[0]) not in TIME_HEADERS:
             return None
+        if any(header_key(header) in NAME_HEADERS for header in headers):
+            return None  # names such as 007 are text
         names = list(map(str, range(len(headers))))
         table = arrow_csv.read_csv(
             pa.BufferReader(data),

@@ -17,6 +17,11 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # the answer may not be what was meant
 
+    def warn(self, text: str) -> None:
+        """A note that may change the answer."""
+        self.notes.append(text)
+        self.warnings.append(text)
+
     def rows(self, table: RawTable, column: str, wrong: Bools, fault: Callable[[int], str]) -> None:
         """Name the rows that are wrong, each with `fault(position)`."""
         if wrong.any():

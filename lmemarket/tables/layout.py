@@ -1,5 +1,6 @@
 """Find the table among a file's or a sheet's rows: below titles, around gaps, above totals."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from math import isclose
@@ -61,7 +62,8 @@ def table_from_rows(
     """The table in rows that are not empty. `numbers` are the rows' own, in their file."""
     if not rows:
         raise InputError(f"{origin}: found nothing, expected a header row and a table.")
-    notes = list(notes)
+    notes, warnings = list(notes), []
+    rows, numbers = _without_record_types(rows, numbers)
     start, _ = find_header(rows, expected)
     if start:
         notes.append(f"{origin}: the header is row {numbers[start]}; what is above it was skipped.")
@@ -77,6 +79,7 @@ def table_from_rows(
     if separator and min(widths, default=named) < named:
         short = next(n for row, n in zip(body, numbers, strict=True) if len(row) < named)
         notes.append(f"{origin}: row {short} ends early; missing cells were read as blank.")
+        warnings.append(f"{notes[-1]} If they are, end the row with its separators.")
     check_size(origin, len(body), width)
     if widths != {width}:
         body = [[*row[:width], *[""] * (width - len(row))] for row in body]
@@ -88,7 +91,21 @@ def table_from_rows(
         notes.append(f"{origin}: row {numbers[-1]} holds totals and was skipped.")
         cells, numbers = cells[:-1], numbers[:-1]
     frame = pd.DataFrame(cells, columns=pd.Index(header, dtype=object), dtype=object, copy=False)
-    return RawTable(frame, origin, numbers, separator, tuple(notes))
+    titles = [to_name(cell) for row in rows[:start] for cell in row if cell != ""]
+    return RawTable(frame, origin, numbers, separator, tuple(notes), warnings, titles)
+
+
+def _without_record_types(
+    rows: Sequence[Row], numbers: Sequence[int]
+) -> tuple[Sequence[Row], Sequence[int]]:
+    """ISO New England starts each row with its type: comment, header, data or trailer."""
+    if rows[0][0] not in ("C", "H"):
+        return rows, numbers
+    types = "".join(str(row[0]) or " " for row in rows)
+    if len(types) != len(rows) or not re.fullmatch("C*H+D+[TC]*", types):
+        return rows, numbers
+    kept = [types.index("H"), *range(types.index("D"), types.rindex("D") + 1)]
+    return [rows[i][1:] for i in kept], [numbers[i] for i in kept]
 
 
 def _refuse_long_rows(body: Sequence[Row], numbers: Sequence[int], width: int, origin: str) -> None:

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from lmemarket.market.arrays import Ints
+from lmemarket.tables.sheet import DAY_ZERO
+
 
 @dataclass(frozen=True)
 class RawTable:
@@ -16,12 +19,17 @@ class RawTable:
     separator: str = ""  # of a text file: it hints at the decimal mark
     notes: Sequence[str] = ()  # what reading it skipped or assumed
     warnings: Sequence[str] = ()  # those of the notes, and others, that may change the answer
+    titles: Sequence[str] = ()  # the text above the header
+    day_zero: str = DAY_ZERO  # from which a spreadsheet counts its serial days
+    cell_rows: Mapping[str, Ints] = field(default_factory=dict)  # by column, of a long table
 
     def row(self, position: int) -> int:
         return position + 1 if self.rows is None else self.rows[position]
 
     def where(self, position: int, column: str = "") -> str:
         """A row, or a cell, as messages name it."""
+        if column in self.cell_rows:
+            return f"{self.origin}, row {self.cell_rows[column][position]}, {column!r}"
         return f"{self.origin}, row {self.row(position)}" + (f", column {column}" if column else "")
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.settings.reading import TimeSettings, find_zone
 from lmemarket.tables.cells import Cells, loose_numbers
+from lmemarket.tables.doubts import misread
 from lmemarket.tables.findings import Findings, quoted
 from lmemarket.tables.source import RawTable
 
@@ -40,17 +41,27 @@ _CLOCK = (
 )
 _SPELLINGS = [re.compile(spelling + _CLOCK) for spelling in _DATES]
 _PLAIN_ISO = re.compile(r"(?:(?:19|20|21)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?\n)++")
+_CHANGING_ZONES = ("America/Chicago", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
+# Counts of half hours, quarter hours and five minutes in a day or a year.
+_SUBHOURLY_COUNTS = {96, 288} | {n * days for n in (48, 96, 288) for days in (365, 366)}
 _SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's dates from 1954 to 2119
 
 
 def read_times(
-    cells: Cells | pd.DatetimeIndex, table: RawTable, settings: TimeSettings, findings: Findings
+    cells: Cells | pd.DatetimeIndex,
+    table: RawTable,
+    settings: TimeSettings,
+    findings: Findings,
+    whole_days: bool = False,
 ) -> pd.DatetimeIndex:
-    """Each row's moment, in the settings' zone if they name one."""
+    """Each row's moment, in the settings' zone if they name one.
+
+    With `whole_days` the cells are dates, whose hours are in another column.
+    """
     if not isinstance(cells, pd.DatetimeIndex):
-        times = _parse(cells, table, settings, findings)
+        times = _parse(cells, table, settings, findings, whole_days)
     elif len(cells) and (cells.hasnans or not all(cells[i].year in YEARS for i in (0, -1))):
-        times = _parse(cells.to_numpy(dtype=object), table, settings, findings)
+        times = _parse(cells.to_numpy(dtype=object), table, settings, findings, whole_days)
     else:
         times = cells
     times = pd.DatetimeIndex(times.as_unit("us").array.copy(), name=TIME)
@@ -58,7 +69,7 @@ def read_times(
     if settings.zone and times.tz is None:
         times = _localize(times, find_zone(settings.zone), table)
     if times.tz is not None:
-        times = times.tz_convert(_portable(find_zone(settings.zone) if settings.zone else times.tz))
+        times = times.tz_convert(portable(find_zone(settings.zone) if settings.zone else times.tz))
     return times
 
 
@@ -90,10 +101,22 @@ def period_length(times: pd.DatetimeIndex, rows: Sequence[int], table: RawTable)
             f"{usual / hour:g} h as elsewhere."
         )
         if times.tz is None and step in (0, usual + hour):
-            fault += " If the clocks changed, name the zone, as in --set time.zone=Europe/Berlin."
+            fault += zone_hint(before)
         faults[rows[position + 1]] = fault
     _refuse(table, faults)
     return usual / hour
+
+
+def zone_hint(time: pd.Timestamp) -> str:
+    """Advice on a gap or a repeat at a time with no zone, if any common clock changes that day."""
+    for zone in _CHANGING_ZONES if time.tz is None else ():
+        noons = (time.normalize() + pd.Timedelta(hours=hours) for hours in (-12, 12, 36))
+        if len({ZoneInfo(zone).utcoffset(noon.to_pydatetime()) for noon in noons}) > 1:
+            return (
+                f" Clocks changed then in zones such as {zone}: name yours, as in "
+                f"--set time.zone={zone}."
+            )
+    return ""
 
 
 def zone_name(times: pd.DatetimeIndex) -> str | None:
@@ -115,7 +138,7 @@ def _refuse(table: RawTable, faults: dict[int, str]) -> None:
 
 
 def _parse(
-    cells: Cells, table: RawTable, settings: TimeSettings, findings: Findings
+    cells: Cells, table: RawTable, settings: TimeSettings, findings: Findings, whole_days: bool
 ) -> pd.DatetimeIndex:
     values = cells.tolist()
     with suppress(TypeError, ValueError):
@@ -123,7 +146,7 @@ def _parse(
             return pd.DatetimeIndex(np.array(values, dtype="datetime64[us]"))
     if (numbered := _numbered(values, table, settings, findings)) is not None:
         return numbered
-    moments = _settle_day_order(values, table, settings, findings)
+    moments = _settle_day_order(values, table, settings, findings, whole_days)
     has_zone = moments[0].tzinfo is not None
     expected = "with" if has_zone else "without"
     _refuse(table, {
@@ -132,10 +155,13 @@ def _parse(
         if (moment.tzinfo is not None) != has_zone
     })  # fmt: skip
     if any(isinstance(value, str) and re.search(r"[ T]24:00", value) for value in values):
-        findings.notes.append(
+        text = (
             f"{table.origin}: 24:00 was read as the next midnight. Times are the starts of "
             "periods, so times that mark their ends run one period late."
         )
+        findings.notes.append(text)
+        advice = "Head the column Interval End to move them."
+        findings.warnings.append(misread(f"profiles.{TIME}", f"{text} {advice}"))
     if not has_zone:
         return pd.DatetimeIndex(np.array(moments, dtype="datetime64[us]"))
     zones = {moment.tzinfo for moment in moments}
@@ -158,7 +184,8 @@ def _numbered(
         hours = settings.period_hours or 1.0
         if hours * len(numbers) > 8760 * 200:
             return None
-        findings.notes.append(
+        doubtful = not settings.period_hours and len(numbers) in _SUBHOURLY_COUNTS
+        (findings.warn if doubtful else findings.notes.append)(
             f"{table.origin}: numbered periods were read as {hours:g} h each, from "
             f"{FIRST_TIME:%Y-%m-%d}; see time.period_hours."
         )
@@ -171,7 +198,7 @@ def _numbered(
     if np.isnan(numbers).any():
         return None
     minutes = np.round(numbers * 1440).astype("timedelta64[m]")
-    times = pd.DatetimeIndex((np.datetime64("1899-12-30") + minutes).astype("datetime64[us]"))
+    times = pd.DatetimeIndex((np.datetime64(table.day_zero) + minutes).astype("datetime64[us]"))
     findings.notes.append(f"{table.origin}: times were read as serial days, from {times[0]}.")
     return times
 
@@ -182,7 +209,11 @@ def _day_orders(settings: TimeSettings) -> tuple[bool | None, ...]:
 
 
 def _settle_day_order(
-    values: list[object], table: RawTable, settings: TimeSettings, findings: Findings
+    values: list[object],
+    table: RawTable,
+    settings: TimeSettings,
+    findings: Findings,
+    whole_days: bool,
 ) -> list[datetime]:
     readings = [[_moment(value, first) for value in values] for first in _day_orders(settings)]
     whole = [[moment for moment in reading if moment] for reading in readings if all(reading)]
@@ -196,7 +227,8 @@ def _settle_day_order(
         for reading in whole
     ]
     # Hours that run on past midnight settle it: the wrong order makes that step a month.
-    unbroken = [bool((np.diff(np.sort(wall)) < np.timedelta64(1, "D")).all()) for wall in walls]
+    longest = np.timedelta64(1439 + whole_days, "m")
+    unbroken = [bool((np.diff(np.sort(wall)) <= longest).all()) for wall in walls]
     if unbroken[0] == unbroken[1]:
         first = next(i for i, pair in enumerate(zip(*whole, strict=True)) if pair[0] != pair[1])
         _refuse(table, {first: _either_order(values[first])})
@@ -267,15 +299,23 @@ def _localize(times: pd.DatetimeIndex, zone: tzinfo, table: RawTable) -> pd.Date
         times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
         for summer in (~times.duplicated(), np.zeros(len(times), dtype=bool))
     ]
-    _refuse(table, {
-        i: f"{times[i]} does not exist in {zone}, whose clocks skip it. For times that ignore "
-        "summer time, give the zone as an offset, such as time.zone=+01:00."
-        for i in np.flatnonzero(readings[0].isna()).tolist()
-    })  # fmt: skip
+    refuse_skipped(times, readings[0], table)
     return next((reading for reading in readings if _is_even(_ticks(reading))), readings[0])
 
 
-def _portable(zone: tzinfo) -> tzinfo:
+def refuse_skipped(wall: pd.DatetimeIndex, placed: pd.DatetimeIndex, table: RawTable) -> None:
+    """`placed` are the `wall` times in a zone, NaT where its clocks skip them."""
+    faults = {}
+    for i in np.flatnonzero(placed.isna()).tolist():
+        winter = (wall[i] - pd.Timedelta(days=1)).tz_localize(placed.tz).isoformat()[-6:]
+        faults[i] = (
+            f"{wall[i]} does not exist in {placed.tz}, whose clocks skip it. For times that ignore "
+            f"summer time, give the zone as an offset, such as time.zone={winter}."
+        )
+    _refuse(table, faults)
+
+
+def portable(zone: tzinfo) -> tzinfo:
     """The same zone in a form that survives CSV, Parquet and pickle, or else UTC."""
     if (offset := zone.utcoffset(None)) is not None:
         return timezone(offset)

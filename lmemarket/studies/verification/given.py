@@ -3,6 +3,7 @@
 import numbers
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,19 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Names
+from lmemarket.market.grid import Grid
 from lmemarket.market.window import time_label
 from lmemarket.settings import Settings
 from lmemarket.tables.cells import header_key, to_name
 from lmemarket.tables.csv_files import read_numbers, read_table, read_time_table
-from lmemarket.tables.findings import listed
+from lmemarket.tables.findings import Findings, listed
+from lmemarket.tables.long_table import NAME_HEADERS
 from lmemarket.tables.spreadsheet import unescape
-from lmemarket.tables.time_table import TIME_HEADERS
+from lmemarket.tables.time_columns import is_time_header
+from lmemarket.tables.times import zone_name
+from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
+
+_FLEETS = {"bus": "buses", "generator": "generators", "storage": "storage", "link": "links"}
 
 
 @dataclass(frozen=True)
@@ -27,12 +34,16 @@ class GivenTable:
     names: list[str] | None  # None where one column serves every name
     times: pd.DatetimeIndex | None  # None where the rows are simply the periods, in order
     constant: bool = False  # one row serves every period
+    notes: Sequence[str] = ()  # what reading it assumed
 
     def lined_up(
         self, kind: str, names: Names, times: pd.DatetimeIndex, needed: Bools, notes: list[str]
     ) -> Floats:
         """Name × period. It may be blank only where a name is not `needed`."""
         values = self.values[self._rows(times)]
+        notes += self.notes
+        if self.times is not None and self.times.tz is not None and times.tz is None:
+            notes.append(f"{self.origin}: the case's times were taken to be in {self.times.tz}.")
         if self.names is None:
             values = np.repeat(values, len(names), axis=1)
         else:
@@ -66,7 +77,8 @@ class GivenTable:
                     f"times, or one row for each of the {len(times):,} periods."
                 )
             return list(range(len(times)))
-        rows = self.times.get_indexer(self.on_own_clock(times))
+        own = self.on_own_clock(times)
+        rows = np.where(own.duplicated(), -1, self.times.get_indexer(own))
         if len(missing := times[rows < 0]):
             more = f" and {len(missing) - 1:,} more periods" if len(missing) > 1 else ""
             raise InputError(
@@ -81,28 +93,44 @@ class GivenTable:
         if self.times.tz is None:
             return times.tz_localize(None)
         if times.tz is None:
-            raise InputError(
-                f"{self.origin}: its times have a time zone, and the case's have none."
-            )
+            if not any(time.utcoffset() for time in self.times[[0, len(self.times) // 2, -1]]):
+                raise InputError(
+                    f"{self.origin}: its times have a time zone, and the case's have none. Name "
+                    "the case's, as in --set time.zone=UTC or --set time.zone=America/Chicago."
+                )
+            # A market's own clock is the one that its case would keep.
+            return times.tz_localize(self.times.tz, ambiguous="NaT", nonexistent="NaT")
         return times.tz_convert(self.times.tz)
 
 
 def read_given(
-    argument: str, source: object, kind: str, settings: Settings, one_period: bool
+    argument: str,
+    source: object,
+    kind: str,
+    settings: Settings,
+    one_period: bool,
+    grid: Grid | None = None,
 ) -> GivenTable:
-    """A CSV file, a DataFrame, a Series or a number. In a case of one period, time is ignored."""
+    """A file, a DataFrame, a Series or a number. In a case of one period, time is ignored.
+
+    The `grid` gives the zone of times that state none, and picks a long table's column of names.
+    """
     if isinstance(source, numbers.Real) and not isinstance(source, bool):
         return GivenTable(argument, np.array([[float(source)]]), None, None, constant=True)
     if isinstance(source, dict):
         source = pd.Series(source)
+    if isinstance(source, pd.Series) and isinstance(source.index, pd.MultiIndex):
+        source = source.to_frame("value")
     if isinstance(source, pd.Series):
         if isinstance(source.index, pd.DatetimeIndex):
-            table = read_given(argument, source.to_frame("all"), kind, settings, one_period)
+            table = read_given(argument, source.to_frame("all"), kind, settings, one_period, grid)
             return GivenTable(argument, table.values, None, table.times)
         return _untimed(argument, source.to_frame().T, constant=True)
     if isinstance(source, pd.DataFrame):
         origin = argument
-        dated = isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex) or "time" in source
+        dated = isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex | pd.MultiIndex) or any(
+            is_time_header(str(header)) for header in source.columns
+        )
         if not dated and (len(source) == 1 or pd.api.types.is_integer_dtype(source.index)):
             return _untimed(origin, source)
     elif isinstance(source, str | os.PathLike):
@@ -114,13 +142,22 @@ def read_given(
             f"{argument}: found {type(source).__name__}, expected a CSV file, a DataFrame of "
             f"time × {kind}, a Series or a number."
         )
+    findings, wanted = Findings(), []
+    if grid is not None:
+        wanted = getattr(grid, _FLEETS[kind]).name.tolist()
+        clock = settings.time.model_copy(
+            update={"zone": settings.time.zone or zone_name(grid.times)}
+        )
+        settings = settings.model_copy(update={"time": clock})
     try:
-        frame = read_time_table(source, settings)
+        frame = read_time_table(source, settings, wanted, argument, findings)
     except InputError as error:
         named = [problem.replace("the DataFrame", origin, 1) for problem in error.problems]
         raise InputError(*named) from None
+    said = dict.fromkeys([*findings.notes, *findings.warnings])
+    notes = [note.replace("the DataFrame", origin, 1) for note in said]
     times = None if one_period and len(frame) == 1 else pd.DatetimeIndex(frame.index)
-    return GivenTable(origin, frame.to_numpy(dtype=float), list(frame.columns), times)
+    return GivenTable(origin, frame.to_numpy(dtype=float), list(frame.columns), times, notes=notes)
 
 
 def _untimed(origin: str, frame: pd.DataFrame, constant: bool = False) -> GivenTable:
@@ -134,13 +171,15 @@ def _untimed(origin: str, frame: pd.DataFrame, constant: bool = False) -> GivenT
 
 def _one_period_file(path: Path, kind: str, settings: Settings) -> GivenTable | None:
     """A column of names beside a column of values, or one row under the names."""
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return None
     table = read_table(path, settings.files)
     headers, decimal = [str(header) for header in table.frame.columns], settings.files.decimal
     if len(headers) == 2 and header_key(headers[0]) in (kind, "name"):
         names = [unescape(to_name(cell)) for cell in table.frame.iloc[:, 0]]
         values = read_numbers(table, headers[1], decimal)
-    elif len(table.frame) == 1:
-        names = [name for name in headers if name and header_key(name) not in TIME_HEADERS]
+    elif len(table.frame) == 1 and set(map(header_key, headers)).isdisjoint(NAME_HEADERS):
+        names = [name for name in headers if name and not is_time_header(name)]
         values = np.array([read_numbers(table, name, decimal)[0] for name in names])
     else:
         return None
