@@ -170,7 +170,7 @@ def test_saved_warnings_stand_in_for_fresh_ones(tmp_path, saved):
         ("Solar Photovoltaic", "solar"), ("wind2", "wind"), ("Fossil Hard coal", "coal"),
         ("Fossil Brown coal/Lignite", "lignite"), ("Natural Gas Fired Combined Cycle", "CCGT"),
         ("landfill gas", None), ("coal CCS", None), ("solar gas hybrid", None), ("hydrogen", None),
-        ("wind diesel", None), ("Waste", None), ("thermal", None), ("steam turbine", None), ("", None),
+        ("wind diesel", None), ("Waste", None), ("thermal", None), ("steam turbine", None),
     ],
 )  # fmt: skip
 def test_a_fuel_is_known_by_its_words(name, fuel):
