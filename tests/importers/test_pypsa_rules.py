@@ -135,6 +135,7 @@ def test_each_binding_attribute_is_read_or_refused(monkeypatch):
 def test_what_cannot_change_the_answer_is_not_refused():
     n = g()
     n.add("Store", "e", bus="2", marginal_cost=2, carrier="gas", standing_loss=[0, 0.1])
+    n.add("Store", "unbuilt", bus="2", marginal_cost=2, e_nom=4.5e-7)
     n.add("StorageUnit", "s", bus="2", marginal_cost_quadratic=1, spill_cost=3)
     n.add("Link", "k", bus0="1", bus1="2", bus2="1", efficiency=[0.5, 0.6], delay=1)
     n.add("Generator", "C", bus="1", carrier="gas", p_nom_extendable=True, p_nom_max=0)

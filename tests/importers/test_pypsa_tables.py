@@ -49,6 +49,8 @@ def folder(path, changes):
         {"loads-p_set.csv": "snapshot,town\n2030-01-01 07:00,80\n2030-01-01 06:00,100.5\n"},
         {"loads-p_set.csv": ",town\n1,80\n0,100.5\n", "._buses.csv": b"\0\5\26\7"},
         {"snapshots.csv": None},
+        {"carriers.csv": "name,color\ncoal,black\n,grey\n"},
+        {"loads-p_set.csv": ",town\n-,MW\n0.0,100.5\n1.0,80\n"},
         {name: ("My grid\n" + text.replace(",", "\t")).encode("utf-16") for name, text in
          FILES.items() if name != "buses.csv"},
     ],
@@ -72,6 +74,8 @@ def test_a_folder_as_people_save_it(tmp_path, changes):
         ({"generators-p_max_pu.csv": SUN.replace("solar", "Solar")}, "'Solar 1'.*'solar 1'"),
         ({"loads-p_set.csv": ",town\n0,100\n"}, r"p_set\.csv: found 1 rows, expected one for each"),
         ({"loads-p_set.csv": ",town\n0,100\n1,lots\n"}, "row 3, column town: found 'lots'"),
+        ({"loads-p_set.csv": ",town\n0,100\n1,\n"}, "row 3, column town: found a blank"),
+        ({"buses.csv": "name\nwest\n2\n"}, "row 2, column bus0: found '1', expected the name of a"),
         ({"loads-p_set.csv": "town\n100\n80\n"}, "expected the snapshots"),
         ({"loads.csv": "name,bus\ntown,2\n\ntown,1\n"}, "row 4, column name: 'town' is repeated"),
         ({"loads.csv": "name,bus,active\ntown,2,maybe\n"}, "expected True or False"),

@@ -28,7 +28,7 @@ def branches(network: Network) -> RawTable:
     parts, carriers = [], _sub_network_carriers(network, kinds)
     for rows, names in zip(kinds, kinds[0].names_beside(kinds[1]), strict=True):
         derived = copy.components[rows.kind].static.loc[rows.rows.frame.index]
-        direct = np.array([carriers.get(bus) != "AC" for bus in rows.text("bus0")], dtype=bool)
+        direct = np.array([carriers[bus] != "AC" for bus in rows.text("bus0")], dtype=bool)
         typed = rows.text("type") != ""
         capacity, shift = network.capacity(rows), rows.constant("phase_shift", 0.0)
         if rows.kind == "transformers":
@@ -71,9 +71,11 @@ def _sub_network_carriers(network: Network, kinds: tuple[Component, ...]) -> dic
     buses = network.component("buses")
     islands, own = DisjointSet(buses.labels), buses.text("carrier")
     for rows in kinds:
+        for port in ("bus0", "bus1"):
+            unknown = ~pd.Index(rows.text(port)).isin(buses.labels)
+            rows.rows.refuse(unknown, port, "the name of a bus")
         for start, end in zip(rows.text("bus0"), rows.text("bus1"), strict=True):
-            if start in islands and end in islands:
-                islands.merge(start, end)
+            islands.merge(start, end)
     first: dict[str, str] = {}
     carriers = {
         bus: first.setdefault(islands[bus], carrier)

@@ -7,7 +7,7 @@ import numpy as np
 from lmemarket.errors import InputError
 from lmemarket.importers.foreign import note
 from lmemarket.importers.pypsa.branches import branches
-from lmemarket.importers.pypsa.components import Component, Network, scaled
+from lmemarket.importers.pypsa.components import NO_SIZE, Component, Network, scaled
 from lmemarket.importers.pypsa.rates import emission_rates
 from lmemarket.importers.pypsa.slips import check_columns, check_series
 from lmemarket.importers.pypsa.storage import storage
@@ -97,7 +97,7 @@ def _buses(network: Network) -> RawTable:
 
 def _bounds(network: Network, units: Component, capacity: Floats) -> tuple[Floats, Floats]:
     """The least and most `p` of generators or links, by snapshot."""
-    units.idle = capacity == 0
+    units.idle = np.abs(capacity) < NO_SIZE
     low = scaled(capacity, units.series("p_min_pu", 0.0))
     high = scaled(capacity, units.series("p_max_pu", 1.0))
     committable = units.constant("committable", 0.0) != 0

@@ -16,6 +16,7 @@ from lmemarket.tables.times import FIRST_TIME
 _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
 _SIZED = ("generators", "lines", "transformers", "links", "storage_units", "stores")
 _SOLVER_SLACK = 1e-3  # by which an optimised size may miss its bounds, in MW and as a share
+NO_SIZE = 1e-5  # MW or MWh: an interior-point solver leaves less of what it does not build
 _SET_POINTS = ("_set", "_sum_min", "_sum_max")
 
 

@@ -35,7 +35,8 @@ def open_network(path: Path, files: FileSettings) -> Network:
                 network.import_from_netcdf(path.resolve())
             else:
                 reader = TableReader(path, network, files)
-                reader.fill()
+                with _without_log("pypsa.consistency"):  # unknown buses are named later, by row
+                    reader.fill()
     except InputError:
         raise
     except Exception as error:  # PyPSA has no error type of its own for a bad file
@@ -67,6 +68,16 @@ def quiet() -> Iterator[None]:
             yield
     finally:
         root.removeHandler(handler)
+
+
+@contextmanager
+def _without_log(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was
 
 
 def _unpacked_bytes(path: Path) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmemarket.importers.foreign import note, stack
-from lmemarket.importers.pypsa.components import Component, Network, scaled
+from lmemarket.importers.pypsa.components import NO_SIZE, Component, Network, scaled
 from lmemarket.importers.pypsa.rates import bus_carriers, carrier_rates, fossil_rates
 from lmemarket.market.arrays import Floats
 from lmemarket.tables.source import RawTable
@@ -18,9 +18,9 @@ def storage(network: Network) -> RawTable:
     inflow_mw, inflow_profile = network.profiles.split(unit_names + " inflow", inflow)
     energy = power * units.constant("max_hours", 1.0)
     initial = units.constant("state_of_charge_initial", 0.0)
-    units.idle = (power == 0) & (initial == 0)
+    units.idle = (power < NO_SIZE) & (initial == 0)
     units.excuse("spill_cost", np.abs(inflow).sum(axis=1) == 0)
-    units.excuse("marginal_cost_storage", energy == 0)
+    units.excuse("marginal_cost_storage", energy < NO_SIZE)
     kept = units.constant("efficiency_store", 1.0)
     unit_table = units.rows.table(
         storage=unit_names,
@@ -36,7 +36,7 @@ def storage(network: Network) -> RawTable:
 
     size = network.capacity(stores)
     opening = stores.constant("e_initial", 0.0)
-    stores.idle = (size == 0) & ((opening == 0) | (stores.constant("e_cyclic", 0.0) != 0))
+    stores.idle = (size < NO_SIZE) & ((opening == 0) | (stores.constant("e_cyclic", 0.0) != 0))
     shares = np.column_stack([stores.constant("e_min_pu", 0.0), stores.constant("e_max_pu", 1.0)])
     floor, top = scaled(size, shares).T
     initial = opening - floor

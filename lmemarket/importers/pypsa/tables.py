@@ -6,6 +6,7 @@ PyPSA's own reader passes over whatever it does not expect, so the cells are rea
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.importers.foreign import ForeignTable
-from lmemarket.importers.pypsa.attributes import OWN_NUMBERS, OWN_TEXT
+from lmemarket.importers.pypsa.attributes import IDLE, OWN_NUMBERS, OWN_TEXT
 from lmemarket.importers.pypsa.sheets import Key, find_sheets
 from lmemarket.importers.pypsa.slips import PORT, misspelt
 from lmemarket.market.arrays import Floats, Names
@@ -23,6 +24,7 @@ from lmemarket.tables.cells import (
     FLAGS,
     Cells,
     header_key,
+    loose_numbers,
     misspelling_of,
     to_name,
     to_names,
@@ -70,6 +72,10 @@ class TableReader:
         assert read
         raw = read(expected)
         self.findings.notes += raw.notes
+        self.findings.warnings += raw.warnings
+        if _has_units_row(raw):
+            self.findings.notes.append(f"{raw.where(0)} holds units and was skipped.")
+            raw = replace(raw, frame=raw.frame.iloc[1:], rows=(raw.rows or ())[1:])
         headers = [to_name(header) for header in raw.frame.columns]
         if repeated := [name for name, count in Counter(headers).items() if name and count > 1]:
             raise InputError(f"{raw.origin}: more than one column is headed {listed(repeated)}.")
@@ -173,8 +179,9 @@ class TableReader:
         for unused in ("name", ""):
             columns.pop(unused, None)
         findings = Findings()
-        findings.rows(raw, "name", names == "", lambda _: "found a blank, expected a name.")
-        repeats = pd.Index(names).duplicated() & (names != "")
+        if class_name != "Carrier":  # PyPSA-Eur has one for the components that name none
+            findings.rows(raw, "name", names == "", lambda _: "found a blank, expected a name.")
+        repeats = pd.Index(names).duplicated()
         findings.rows(raw, "name", repeats, lambda i: f"{quoted(names[i])} is repeated.")
         findings.raise_problems()
         return names
@@ -204,12 +211,12 @@ class TableReader:
                         f"{raw.origin}: no such column as {header!r}. Did you mean {meant!r}?"
                     )
             cells = columns[labels]
-            self._row_keys = to_names(columns[labels if first in _WEIGHTINGS else first])
+            self._row_keys = _keys(columns[labels if first in _WEIGHTINGS else first])
             given = {n: c for n, c in columns.items() if n in (*_WEIGHTINGS, _ONE_WEIGHTING)}
             weights = self._numbers(raw, given, {})
         elif series:
             raw, cells, _ = self._series_cells(series[0])
-            self._row_keys = to_names(cells)
+            self._row_keys = _keys(cells)
         else:
             return
         snapshots = self._labels(raw, cells)
@@ -261,14 +268,25 @@ class TableReader:
                 f"{raw.origin}: found {len(cells):,} rows, expected one for each of the "
                 f"{len(snapshots):,} snapshots."
             )
-        numbers = self._numbers(raw, columns, dict.fromkeys(columns, _unit(attribute)))
+        table = self._network.components[kind]
+        ours = {name: cells for name, cells in columns.items() if name in table.static.index}
+        numbers = self._numbers(raw, ours, dict.fromkeys(ours, _unit(attribute)))
+        if attribute not in IDLE and pd.notna(table.defaults["default"].get(attribute)):
+            for name, values in numbers.items():
+                if np.isnan(values).any():
+                    blank = to_names(ours[name]) == ""
+                    self.findings.rows(
+                        raw, name, blank, lambda _: "found a blank, expected a number."
+                    )
+        # The other columns are kept to be named, whatever they hold.
+        numbers = {name: numbers.get(name, np.full(len(cells), np.nan)) for name in columns}
         order = self._order(raw, cells)
         frame = pd.DataFrame({name: column[order] for name, column in numbers.items()}, snapshots)
         self._network.components[kind].dynamic[attribute] = frame
 
     def _order(self, raw: RawTable, cells: Cells) -> Any:
         """Each snapshot's row. PyPSA goes by position alone, so it misreads a sorted sheet."""
-        words = pd.Index(to_names(cells), dtype=object)
+        words = pd.Index(_keys(cells), dtype=object)
         if words.is_unique and (order := words.get_indexer(pd.Index(self._row_keys))).min() >= 0:
             return order
         labels = self._labels(raw, cells)
@@ -283,6 +301,21 @@ class TableReader:
             "They are taken in order, as in PyPSA."
         )
         return np.arange(len(words))
+
+
+def _keys(cells: Cells) -> Names:
+    """A spreadsheet may save the row number 1 as `1.0`."""
+    return np.array([word.removesuffix(".0") for word in to_names(cells)], dtype=object)
+
+
+def _has_units_row(raw: RawTable) -> bool:
+    """It has no name and no numbers, and the row below has numbers."""
+    if len(raw.frame) < 2:
+        return False
+    first, second = raw.frame.iloc[0], raw.frame.iloc[1]
+    if header_key(to_name(first.iloc[0])) not in ("", "unit", "units"):
+        return False
+    return not any(map(loose_numbers, first)) and any(map(loose_numbers, second))
 
 
 def _is_number(name: str) -> bool:
