@@ -170,8 +170,6 @@ def _read(target: object, settings: FileSettings) -> Source:
         return BUILTINS[target].source()
     if type(target) is dict:  # a pandapower network is a subclass
         return source_of(target)
-    if isinstance(target, Path) and target.suffix.lower() in WORKBOOK_SUFFIXES and target.is_file():
-        return read_workbook(target, settings)
     from lmemarket.importers import read_foreign
 
     if (source := read_foreign(target, settings)) is not None:
@@ -181,6 +179,8 @@ def _read(target: object, settings: FileSettings) -> Source:
         raise InputError(f"Found {found}, expected a Case, {_EXPECTED}.")
     if target.is_dir():
         return read_folder(target, settings)
+    if target.suffix.lower() in WORKBOOK_SUFFIXES:
+        return read_workbook(target, settings)
     hint = ""
     if target.suffix.lower() in (".xlsb", ".numbers", ".fods"):
         hint = " Save it as .xlsx."

@@ -5,10 +5,7 @@ import pytest
 from pytest import approx
 
 from lmemarket.errors import InputError
-from lmemarket.importers import read_foreign
-from lmemarket.scenarios.case import case_from
 from lmemarket.scenarios.load import load_case
-from lmemarket.settings import Settings
 from tests.importers.matpower_text import run
 
 pypsa = pytest.importorskip("pypsa")
@@ -104,7 +101,7 @@ def test_pypsas_own_workbook_and_folder_give_the_objects_case(tmp_path):
     network.export_to_csv_folder(tmp_path / "n")
     expected = load_case(network)
     for path in (tmp_path / "n.xlsx", tmp_path / "n"):
-        case = case_from(read_foreign(path), Settings(), "n")
+        case = load_case(path)
         assert case.warnings == expected.warnings
         for name, table in case.tables.items():
             pd.testing.assert_frame_equal(table, expected.tables[name], rtol=1e-12)
