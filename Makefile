@@ -13,11 +13,12 @@ test: $(VENV)/.dev
 	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
 
 # The tests, with every dependency at its lower bound. Use Python 3.11: they have wheels for it.
+# PyPSA is left out, since it needs a later pandas.
 test-lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python tools/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
-		-e ".[pypsa,pandapower,dask,test]"
+		-e ".[pandapower,dask,test]"
 	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev

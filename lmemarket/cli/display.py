@@ -32,6 +32,7 @@ def plain_table(*headers: str, text_columns: int = 1) -> Table:
 def progress_bar(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
     """A function of (done, total) that moves a bar on the terminal, if there is one."""
     screen = Console(stderr=True)
+    screen.quiet = not screen.is_terminal  # or rich 13 ends even a disabled bar with a blank line
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),

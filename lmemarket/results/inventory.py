@@ -65,15 +65,14 @@ class Inventory:
 
     def check(self, summary: Mapping[str, Any]) -> None:
         """Raise InputError unless all that the summary stands for is whole."""
-        names = [*_INPUTS, *self.tables_in(INPUTS)]
+        names, count = [*_INPUTS, ACCOUNTS], summary["windows"]
+        if summary["status"] != FINISHED:
+            # Its summary lags. It may be running, so count before the manifest is read.
+            records = (self.path / window_name(WINDOWS, index) for index in itertools.count())
+            names, count = [*_INPUTS], len(list(itertools.takewhile(Path.exists, records)))
+        names += self.tables_in(INPUTS)
         for section in filter(summary.__contains__, SECTIONS):
             names += [*self.tables_in(section), *_tables(section, _ALWAYS.get(section, ""))]
-        count = summary["windows"]
-        if summary["status"] == FINISHED:
-            names.append(ACCOUNTS)
-        else:  # its summary lags behind
-            records = (self.path / window_name(WINDOWS, index) for index in itertools.count())
-            count = len(list(itertools.takewhile(Path.exists, records)))
         names += [name for index in range(count) for name in self._of_window(index, summary)]
         wrong = [name for name in dict.fromkeys(names) if not self._is_whole(name)]
         if damaged := [name for name in wrong if not self._was_edited(name)]:
