@@ -27,11 +27,25 @@ def objectives(offer: Offer, signals: Signals) -> list[Objective]:
 
 def best_response(offer: Offer, signals: Signals) -> Response:
     """All the best plans of each agent in the offer. No agent's answer depends on another's."""
-    return best_plans(offer.plans, objectives(offer, signals))
+    response = best_plans(offer.plans, objectives(offer, signals), offer.quadratic_cost)
+    return replace(response, leeway=leeway(offer, response.plans, signals.money.resolution))
 
 
-def best_plans(plans: Plans, layers: list[Objective]) -> Response:
-    """The plans that minimise each objective in turn."""
+def leeway(offer: Offer, answer: Plans, resolution: Floats) -> Floats | None:
+    """How far from its one best output a unit's marginal cost is still within a tie of it."""
+    if offer.quadratic_cost is None:
+        return None
+    curved = (offer.quadratic_cost > 0) & (answer.lower == answer.upper)
+    width = np.divide(resolution, offer.curvature, out=np.zeros(curved.shape), where=curved)
+    output = np.where(curved, answer.lower, 0.0)
+    room = np.minimum(output - offer.plans.lower, offer.plans.upper - output)
+    return np.minimum(width, np.maximum(room, 0.0))
+
+
+def best_plans(plans: Plans, layers: list[Objective], quadratic: Floats | None = None) -> Response:
+    """The plans that minimise each objective in turn. The first also has `quadratic` × x²."""
+    if quadratic is not None:
+        plans = curves_settled(plans, layers[0], quadratic)
     lower, upper = plans.lower, plans.upper
     for margin, resolution in layers:
         lower, upper = pinned(lower, upper, margin, resolution)
@@ -50,6 +64,20 @@ def best_plans(plans: Plans, layers: list[Objective]) -> Response:
         lower[endless], upper[endless] = plans.lower[endless], plans.upper[endless]
         best[endless] = 0.0
     return Response(Plans(plans.variables, lower, upper, constraints), best, unbounded)
+
+
+def curves_settled(plans: Plans, first: Objective, quadratic: Floats) -> Plans:
+    """A variable with a quadratic cost has one best value, which no later objective can move."""
+    (margin, resolution), curvature, curved = first, 2 * quadratic, quadratic > 0
+    unlimited = np.divide(-margin, curvature, out=np.zeros(margin.shape), where=curved)
+    best = np.clip(unlimited, plans.lower, plans.upper)
+    agent = plans.variables.agent
+    linked = plans.linked & np.isin(agent, agent[curved.any(axis=1)])
+    if linked.any():
+        problem = OwnProblem(plans.select(linked))
+        best[linked] = problem.minimise_curves(margin[linked], curvature[linked], resolution.max())
+    lower, upper = np.where(curved, best, plans.lower), np.where(curved, best, plans.upper)
+    return replace(plans, lower=lower, upper=upper)
 
 
 def _solve_linked(plans: Plans, layers: list[Objective]) -> tuple[Plans, Floats]:

@@ -46,6 +46,9 @@ def generator_offer(
         window.scaled(blocks.cost_per_mwh, units.cost_profile[unit]),
         window.scaled(blocks.co2_t_per_mwh, units.co2_profile[unit]),
     )
+    if units.quadratic_cost.any():
+        quadratic = window.scaled(units.quadratic_cost[unit], units.cost_profile[unit])
+        offer = replace(offer, quadratic_cost=quadratic)
     if has_ramps(units):
         ramps = _ramps(units, first, window, previous_mw)
         offer = replace(offer, plans=replace(offer.plans, constraints=ramps))

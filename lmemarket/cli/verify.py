@@ -41,6 +41,10 @@ def verify(
     lmp_tolerance: Annotated[float | None, _tolerance("$/MWh; 0.001 by default.")] = None,
     lme_tolerance: Annotated[float | None, _tolerance("t/MWh; 0.0001 by default.")] = None,
     mw_tolerance: Annotated[float | None, _tolerance("MW; 0.01 by default.")] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="Signals to test by clearing again; 5 by default."),
+    ] = None,
     start: options.StartOption = None,
     hours: options.HoursOption = None,
     window: options.WindowOption = None,
@@ -61,7 +65,7 @@ def verify(
     """
     from lmemarket.cli.display import progress_bar
     from lmemarket.folders.folder import Folder
-    from lmemarket.studies.verification.api import examine, present
+    from lmemarket.studies.verification.api import SAMPLES, examine, present
     from lmemarket.studies.verification.findings import FILES
     from lmemarket.studies.verification.judge import Tolerances
     from lmemarket.studies.verification.subject import subject_of
@@ -74,7 +78,7 @@ def verify(
     asked = {"lmp": lmp_tolerance, "lme": lme_tolerance, "mw": mw_tolerance}
     tolerances = {name: value for name, value in asked.items() if value is not None}
     if random is not None:
-        if scenario is not None or overrides or tables or tolerances:
+        if scenario is not None or overrides or tables or tolerances or samples is not None:
             raise InputError("--random draws its own grids: give no scenario, table or setting.")
         raise typer.Exit(_verify_random(random, seed or 0, workers, out or FAILED_GRIDS, overwrite))
     if scenario is None:
@@ -89,7 +93,7 @@ def verify(
 
     within, subject = Tolerances(**tolerances), subject_of(source, overrides, tables)
     with progress_bar(subject.name, "windows") as progress:
-        verification = examine(subject, within, progress)
+        verification = examine(subject, within, progress, SAMPLES if samples is None else samples)
     typer.echo(str(verification))
     if folder:
         typer.echo(f"\nSaved in {verification.save(folder.path, overwrite)}")
@@ -120,7 +124,7 @@ def _verify_random(count: int, seed: int, workers: int | None, out: Path, overwr
     else:
         typer.echo(
             "On every one, both theorems hold (the first completed, over every best response),\n"
-            "as do both identities, the finite-difference bounds, and invariance under row order\n"
-            "and currency."
+            "as do both identities, the finite-difference bounds, and invariance of dispatch,\n"
+            "signals and accounts under row order, currency and the cutting of units."
         )
     return 1 if tally.failures else 0

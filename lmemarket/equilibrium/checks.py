@@ -11,7 +11,7 @@ from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, nearest_zero
 from lmemarket.market.roster import Roster
-from lmemarket.market.signals import Duals
+from lmemarket.market.signals import Duals, Signals
 from lmemarket.market.window import Window
 
 RELATIVE_TOLERANCE = 1e-9
@@ -27,16 +27,44 @@ class Measure:
     duals: Duals
     earned: Floats  # variable × period: the signal's value of one unit
     tolerance: Floats  # by period
+    quadratic: Floats | None
 
     @classmethod
-    def of(
-        cls, unit: str, per_mwh: Floats, duals: Duals, truth: Offer, energy_mwh: Floats
+    def both(
+        cls, truth: Offer, signals: Signals, energy_mwh: Floats
+    ) -> tuple["Measure", "Measure"]:
+        return (
+            cls._of(
+                "$", truth.cost_per_mwh, truth.quadratic_cost, signals.money, truth, energy_mwh
+            ),
+            cls._of("t", truth.co2_t_per_mwh, None, signals.carbon, truth, energy_mwh),
+        )
+
+    def between(self, before: Floats | float, after: Floats | float) -> Floats:
+        """The objective's change per MWh that each variable moves."""
+        if self.quadratic is None:
+            return self.per_mwh
+        return self.per_mwh + self.quadratic * (before + after)
+
+    def change(self, before: Floats | float, after: Floats) -> float:
+        """The objective's change per hour, from one plan to another."""
+        return float((self.between(before, after) * (after - before)).sum())
+
+    @classmethod
+    def _of(
+        cls,
+        unit: str,
+        per_mwh: Floats,
+        quadratic: Floats | None,
+        duals: Duals,
+        truth: Offer,
+        energy_mwh: Floats,
     ) -> "Measure":
         """The tolerance is a billionth of all that changes hands, plus one tie on every MWh."""
         earned = truth.plans.variables.value(duals.bus)
         turnover = ((np.abs(per_mwh) + np.abs(earned)) * energy_mwh).sum(axis=0)
         ties = duals.resolution * np.maximum(energy_mwh.sum(axis=0), 1.0)
-        return cls(unit, per_mwh, duals, earned, RELATIVE_TOLERANCE * turnover + ties)
+        return cls(unit, per_mwh, duals, earned, RELATIVE_TOLERANCE * turnover + ties, quadratic)
 
 
 class WindowChecks:
@@ -54,9 +82,7 @@ class WindowChecks:
         self.network, self.roster, self.buses, self.window = network, roster, buses, window
         self.variables, self.central = truth.plans.variables, clearing.dispatch
         energy = np.abs(self.central.plan) * window.period_hours
-        signals = clearing.signals
-        self.money = Measure.of("$", truth.cost_per_mwh, signals.money, truth, energy)
-        self.carbon = Measure.of("t", truth.co2_t_per_mwh, signals.carbon, truth, energy)
+        self.money, self.carbon = Measure.both(truth, clearing.signals, energy)
 
     def first_theorem(self, answers: Answers, balance: Balance) -> Verdict:
         """The agents' answers balance, at the central dispatch's cost and emissions."""
@@ -64,8 +90,8 @@ class WindowChecks:
             return Verdict.of(imbalance=self._imbalance(answers, balance.imbalance_mw))
         difference = balance.dispatch.plan - self.central.plan
         return Verdict.of(
-            cost=self._total_gap(self.money, difference),
-            emissions=self._total_gap(self.carbon, difference),
+            cost=self._total_gap(self.money, balance.dispatch.plan),
+            emissions=self._total_gap(self.carbon, balance.dispatch.plan),
             imbalance=self._mismatch(balance.dispatch),
             largest_difference=self._largest_difference(difference),
         )
@@ -92,7 +118,8 @@ class WindowChecks:
     def regret(self, measure: Measure, answers: Answers) -> Floats:
         """What each agent, lines too, would gain by leaving the central dispatch for its best."""
         response, flows = answers.participants, answers.network
-        lost = (measure.per_mwh - measure.earned) * (self.central.plan - response.best)
+        margin = measure.between(response.best, self.central.plan) - measure.earned
+        lost = margin * (self.central.plan - response.best)
         regret = np.zeros(len(self.roster))
         np.add.at(regret, self.variables.agent, lost.sum(axis=1))
         regret[response.unbounded] = np.inf
@@ -127,8 +154,8 @@ class WindowChecks:
         where = f"near bus {self.buses[network.potential_bus[row]]}, {self.window.label(period)}"
         return Gap(float(residual[row, period]), float(tolerance[period]), unit, where)
 
-    def _total_gap(self, measure: Measure, difference: Floats) -> Gap:
-        gap = abs(float((measure.per_mwh * difference).sum())) * self.window.period_hours
+    def _total_gap(self, measure: Measure, plan: Floats) -> Gap:
+        gap = abs(measure.change(self.central.plan, plan)) * self.window.period_hours
         return Gap(gap, float(measure.tolerance.sum()), measure.unit, str(self.window))
 
     def _worst_period(self, measure: Measure, gap: Floats) -> Gap:

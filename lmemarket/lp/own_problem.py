@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.lp.highs import DEVEX, Entries, LinearProgram
+from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, LinearProgram
+from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Plans, Role, pinned
 
@@ -42,3 +43,14 @@ class OwnProblem:
             replace(own, lower=row_lower, upper=row_upper),
         )
         return plan.reshape(margin.shape)
+
+    def minimise_curves(self, margin: Floats, curvature: Floats, resolution: float) -> Floats:
+        """One plan of least margin × x + ½ curvature × x²."""
+        plans, own = self.plans, self.plans.constraints
+        feasible = self.minimise(np.zeros(margin.shape), resolution)
+        program = QuadraticProgram(
+            margin.ravel(), curvature.ravel(), plans.lower.ravel(), plans.upper.ravel(),
+            own.matrix, own.lower, own.upper,
+        )  # fmt: skip
+        start = feasible.ravel(), np.zeros(len(own))
+        return program.solve(FEASIBILITY_MW / 100, resolution / 10, start)[0].reshape(margin.shape)

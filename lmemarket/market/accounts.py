@@ -33,7 +33,7 @@ def settle(
         return sum_by(variables.agent, per_mwh * energy, agents)
 
     unserved = (variables.role == Role.UNSERVED)[:, None]
-    cost = by_agent(np.where(unserved, 0.0, truth.cost_per_mwh))
+    cost = by_agent(np.where(unserved, 0.0, truth.cost_between(0.0, dispatch.plan)))
     emissions = by_agent(truth.co2_t_per_mwh)
     profit = by_agent(variables.value(signals.lmp)) - cost
     carbon = emissions - by_agent(variables.value(signals.lme))

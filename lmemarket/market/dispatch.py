@@ -20,6 +20,8 @@ class Dispatch:
 class Clearing:
     dispatch: Dispatch  # the operator's own; never shown to an agent
     signals: Signals
+    tied: Bools | tuple[()] = ()  # by period: whether a rule chose among several best dispatches
+    kinked: Bools | tuple[()] = ()  # likewise, among several valid signals
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,17 @@ class Response:
     plans: Plans  # every plan that they will accept
     best: Floats  # one plan that is truly best for each, against which regret is measured
     unbounded: Ints  # agents that could gain without limit, and so have no best plan
+    # MW by which an agent accepts that `plans` be missed, since its cost would be within a tie.
+    leeway: Floats | None = None
 
     @classmethod
     def join(cls, parts: "list[Response]") -> "Response":
+        leeway = [np.zeros(p.best.shape) if p.leeway is None else p.leeway for p in parts]
         return cls(
             Plans.join([part.plans for part in parts]),
             np.concatenate([part.best for part in parts]),
             np.concatenate([part.unbounded for part in parts]),
+            np.concatenate(leeway) if any(part.leeway is not None for part in parts) else None,
         )
 
 

@@ -75,7 +75,7 @@ class Generators(Assets):
     cost_profile: Ints  # scales every block's cost, and the quadratic one
     co2_profile: Ints
     fixed_cost_per_h: Floats
-    quadratic_cost: Floats  # adds this × output² to the cost of a unit of one block
+    quadratic_cost: Floats  # adds this × output² to the cost of a unit that has no offers
     ramp_up_mw_per_h: Floats
     ramp_down_mw_per_h: Floats
     blocks: Blocks
@@ -145,11 +145,32 @@ class Grid:
     profiles: Floats  # profile × period
 
     def as_run(self, storage: bool, value_of_lost_load: float | None) -> "Grid":
-        """This grid with or without its storage, and with any value of lost load."""
+        """This grid as a run has it: with or without storage, and with any value of lost load."""
         units, loads = self.storage, self.loads
         if not storage:
             units = replace(units, **{f.name: getattr(units, f.name)[:0] for f in fields(units)})
         if value_of_lost_load is not None:
             value = np.where(np.isinf(loads.value_per_mwh), value_of_lost_load, loads.value_per_mwh)
             loads = replace(loads, value_per_mwh=value)
-        return replace(self, storage=units, loads=loads)
+        generators = replace(self.generators, blocks=self._physical_blocks())
+        return replace(self, generators=generators, storage=units, loads=loads)
+
+    def _physical_blocks(self) -> Blocks:
+        """A unit that consumes removes no CO2: below zero, its blocks emit nothing."""
+        units, blocks = self.generators, self.generators.blocks
+        ends = [np.append(end(self.profiles, axis=1), 1.0) for end in (np.min, np.max)]
+        least = [np.sign(units.min_mw) * factor[units.min_profile] for factor in ends]
+        consumes = (np.min(least, axis=0) < 0)[blocks.generator]
+        below = consumes & (blocks.from_mw < 0) & (blocks.co2_t_per_mwh > 0)
+        if not below.any():
+            return blocks
+        cut = below & (blocks.to_mw > 0)
+        each = np.repeat(np.arange(len(cut)), 1 + cut)
+        upper_part = np.diff(each, prepend=-1) == 0
+        return Blocks(
+            blocks.generator[each],
+            np.where(upper_part, 0.0, blocks.from_mw[each]),
+            np.where(cut[each] & ~upper_part, 0.0, blocks.to_mw[each]),
+            blocks.cost_per_mwh[each],
+            np.where(below[each] & ~upper_part, 0.0, blocks.co2_t_per_mwh[each]),
+        )

@@ -52,7 +52,7 @@ class Network:
         self.shifted_mw = -self.mw_per_rad * np.radians(lines.shift_deg)
 
         self.island, references = self._components(np.ones(len(lines), dtype=bool))
-        self.islands = len(references)
+        self.islands, self.references = len(references), references
         # Every bus but the references has a potential, and a balance that decides it.
         self.potential_bus = np.setdiff1d(np.arange(buses), references)
         self.flow_matrix = self._flow_matrix(solid, references)

@@ -189,26 +189,46 @@ class Plans:
 
 @dataclass(frozen=True)
 class Offer:
-    """What agents can do, and what an hour of each variable costs and emits."""
+    """What agents can do, and what an hour of each variable x costs, c·x + q·x², and emits."""
 
     plans: Plans
     cost_per_mwh: Floats  # variable × period
     co2_t_per_mwh: Floats
+    quadratic_cost: Floats | None = None  # None where every cost is linear
 
     @classmethod
     def join(cls, parts: Sequence["Offer"]) -> "Offer":
+        curved = any(part.quadratic_cost is not None for part in parts)
         return cls(
             Plans.join([part.plans for part in parts]),
             np.concatenate([part.cost_per_mwh for part in parts]),
             np.concatenate([part.co2_t_per_mwh for part in parts]),
+            np.concatenate([part.curvature / 2 for part in parts]) if curved else None,
         )
 
     def select(self, which: Bools) -> "Offer":
-        return Offer(self.plans.select(which), self.cost_per_mwh[which], self.co2_t_per_mwh[which])
+        return self._part(self.plans.select(which), which)
 
     def during(self, periods: slice) -> "Offer":
-        cost, co2 = self.cost_per_mwh[:, periods], self.co2_t_per_mwh[:, periods]
-        return Offer(self.plans.during(periods), cost, co2)
+        return self._part(self.plans.during(periods), (slice(None), periods))
+
+    def _part(self, plans: Plans, at: Bools | tuple[slice, slice]) -> "Offer":
+        quadratic = self.quadratic_cost
+        quadratic = quadratic[at] if quadratic is not None and quadratic[at].any() else None
+        return Offer(plans, self.cost_per_mwh[at], self.co2_t_per_mwh[at], quadratic)
+
+    @property
+    def curvature(self) -> Floats:
+        """2q: how fast each variable's marginal cost rises."""
+        if self.quadratic_cost is None:
+            return np.zeros(self.cost_per_mwh.shape)
+        return 2 * self.quadratic_cost
+
+    def cost_between(self, before: Floats | float, after: Floats) -> Floats:
+        """The cost per MWh of moving each variable; its marginal cost, where it does not move."""
+        if self.quadratic_cost is None:
+            return self.cost_per_mwh
+        return self.cost_per_mwh + self.quadratic_cost * (before + after)
 
     def with_carbon_price(self, price_per_t: float) -> "Offer":
         """The offer of agents that count each tonne as money."""

@@ -1,6 +1,6 @@
 """What the operator publishes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Duals:
     bus: Floats  # bus × period: per MWh of demand
     line: Floats  # line × period: per MWh that its binding bound moves toward from → to
     resolution: Floats  # by period: a margin smaller than this is rounding error, so a tie
+    own: Floats = field(default_factory=lambda: np.empty(0))  # of agents' own rows; not published
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 Nothing here sees a cost, an emission rate, the central dispatch or the clearing's basis.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,38 +11,37 @@ import numpy as np
 from lmemarket.errors import SolverError
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.dispatch import Answers, Balance, Dispatch
-from lmemarket.market.network import Network
-from lmemarket.market.plans import Role
+from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.plans import Plans
 from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
 from lmemarket.operator.diagnosis import least_imbalance
-from lmemarket.operator.solving.grid_program import GridProgram, Start
+from lmemarket.operator.sharing import fair_dispatch
+from lmemarket.operator.solving.quantities import Quantities
 
-# Among equally good plans, do not cycle energy or leave demand unserved for nothing.
-NEEDLESS = [Role.CHARGE, Role.DISCHARGE, Role.FORWARD, Role.BACKWARD, Role.UNSERVED]
+# Shares of the agents' leeway. No more of it is used than rounding makes necessary.
+LEEWAY_USED = (0.0, 1e-4, 1e-2, 1.0)
 
 
 def balance(network: Network, answers: Answers) -> Balance:
-    plans, flows = answers.participants.plans, answers.network
-    throughput = np.zeros(plans.lower.shape)
-    throughput[np.isin(plans.variables.role, NEEDLESS)] = 1.0
+    response, flows = answers.participants, answers.network
     if (flows.lower == np.inf).any() or (flows.upper == -np.inf).any():
         return Balance(None)  # a line with no limit was given a price
-    try:
-        # The answers leave about as many choices as there are equations to decide them.
-        own = plans.constraints
-        basis = plans.upper > plans.lower, own.upper > own.lower
-        start = replace(Start.everything(plans, flows), basis=basis)
-        program = GridProgram(network, plans, flows, start)
-        program.minimise(throughput)
-        dispatch = Dispatch(program.plan, program.flow)
-    except (Infeasible, SolverError):
-        # Equalities that repeat one another can disagree by rounding; this LP measures by how much.
-        nearest = least_imbalance(network, plans, flows)
-        if nearest is None:
-            return Balance(None)
-        if nearest.worst_mw > RESIDUAL_MW:
-            return Balance(None, nearest.mw)
-        dispatch = nearest.dispatch
+    plans, leeway = response.plans, response.leeway
+    with suppress(Infeasible, SolverError):
+        return _checked(network, plans, flows, fair_dispatch(Quantities(network, plans, flows)))
+    # Equalities that repeat one another can disagree by rounding; this LP measures by how much.
+    for more in [0.0] if leeway is None else [share * leeway for share in LEEWAY_USED]:
+        wider = replace(plans, lower=plans.lower - more, upper=plans.upper + more)
+        nearest = least_imbalance(network, wider, flows)
+        if nearest is not None and nearest.worst_mw <= RESIDUAL_MW:
+            found = nearest.dispatch.plan
+            lower, upper = (np.where(more, found, end) for end in (plans.lower, plans.upper))
+            choices = Quantities(network, replace(plans, lower=lower, upper=upper), flows)
+            return _checked(network, wider, flows, fair_dispatch(choices, nearest.dispatch))
+    return Balance(None, nearest.mw if nearest else None)
+
+
+def _checked(network: Network, plans: Plans, flows: FlowLimits, dispatch: Dispatch) -> Balance:
     residual = residual_mw(network, plans, flows, dispatch)
     if not residual <= RESIDUAL_MW:
         raise SolverError(f"the balanced dispatch breaks a constraint by {residual:.3g} MW")

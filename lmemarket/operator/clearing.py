@@ -1,24 +1,31 @@
 """Clear a window: least cost, then least emissions among the cheapest dispatches.
 
 The first LP's balance duals are the LMPs. With every variable and row of non-zero reduced cost
-held at its bound, the second LP's are the LMEs.
+held at its bound, the second LP's are the LMEs. Where several dispatches or signals would do,
+`sharing` and `signal_rule` choose. `curves` has both layers for quadratic costs.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lmemarket.errors import SolverError
 from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Duals, Signals
+from lmemarket.operator import curves
 from lmemarket.operator.diagnosis import Confirmed, least_imbalance
+from lmemarket.operator.sharing import fair_dispatch, tied_periods
+from lmemarket.operator.signal_rule import ValidSignals
 from lmemarket.operator.solving import warm_start
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 from lmemarket.operator.solving.period_chain import PeriodChain
+from lmemarket.operator.solving.quantities import Quantities
 
 # A chain starts afresh after this many periods, which drops the lines that no longer bind.
 CHAIN_PERIODS = 24
@@ -34,6 +41,60 @@ Method = Callable[[Network, Offer, FlowLimits], Clearing]
 @one_blas_thread()
 def clear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     """Raises Infeasible or Unbounded if the window is, and SolverError if even a cold try fails."""
+    return by_the_rules(network, offer, limits, optimum(network, offer, limits))
+
+
+def optimum(
+    network: Network, offer: Offer, limits: FlowLimits, linear: Method | None = None
+) -> Clearing:
+    """Some optimal dispatch, as the solver leaves it."""
+    linear = linear or _linear
+    if offer.quadratic_cost is None:
+        return linear(network, offer, limits)
+    return curves.least_cost(Quantities(network, offer.plans, limits), offer, linear)
+
+
+def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clearing) -> Clearing:
+    """From any optimum, the one dispatch and the one set of signals that the case decides."""
+    quantities = Quantities(network, offer.plans, limits)
+    money, carbon, rates = found.signals.money, found.signals.carbon, offer.co2_t_per_mwh
+    choices = curves.cheapest_of(quantities, offer, found.dispatch.plan, money).best(rates, carbon)
+    dispatch = fair_dispatch(choices, found.dispatch)
+    _check(network, offer.plans, limits, dispatch)
+
+    # Money first. Then carbon, in which only what ties in money may move.
+    marginal = offer.cost_between(dispatch.plan, dispatch.plan)
+    falls, rises = quantities.room(choices.placed(dispatch))
+    curved = offer.quadratic_cost is not None
+    suspects = curved | _degenerate(quantities, choices.placed(found.dispatch))
+    kinked = np.zeros(offer.plans.periods, dtype=bool)
+    if suspects.any():
+        valid = ValidSignals(quantities, falls & rises, suspects)
+        money, kinked = valid.least(marginal, money, falls, rises), valid.kinked
+        inside = falls & rises
+        tied = inside | (np.abs(quantities.margins(marginal, money)) <= quantities.tie(money))
+        falls, rises = falls & tied, rises & tied
+        if curved:
+            kinked |= curves.about_to_move(quantities, offer, falls ^ rises)
+            carbon, rates, falls, rises = curves.marginal_emissions(quantities, offer, falls, rises)
+            if not np.array_equal(inside, falls & rises):
+                valid = ValidSignals(quantities, falls & rises, suspects)
+        carbon = valid.least(rates, carbon, falls, rises)
+    published = Signals(replace(money, own=np.empty(0)), replace(carbon, own=np.empty(0)))
+    return Clearing(dispatch, published, tied_periods(choices, dispatch), kinked)
+
+
+def _degenerate(quantities: Quantities, vertex: Floats) -> Bools:
+    """The periods that may have several valid signals: fewer units move than rows bind."""
+    if quantities.plans.constraints:
+        return np.ones(quantities.plans.periods, dtype=bool)
+    falls, rises = quantities.room(vertex)
+    inside = falls & rises
+    binding = quantities.network.islands + (~quantities.flow_in(inside)).sum(axis=0)
+    return np.asarray(quantities.plan_in(inside).sum(axis=0) != binding)
+
+
+def _linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     try:
         return _checked(_clear_warm, network, offer, limits)
     except Infeasible:
@@ -47,10 +108,14 @@ def clear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
 
 def _checked(method: Method, network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     clearing = method(network, offer, limits)
-    residual = residual_mw(network, offer.plans, limits, clearing.dispatch)
+    _check(network, offer.plans, limits, clearing.dispatch)
+    return clearing
+
+
+def _check(network: Network, plans: Plans, limits: FlowLimits, dispatch: Dispatch) -> None:
+    residual = residual_mw(network, plans, limits, dispatch)
     if not residual <= RESIDUAL_MW:
         raise SolverError(f"the dispatch breaks a constraint by {residual:.3g} MW")
-    return clearing
 
 
 def residual_mw(network: Network, plans: Plans, limits: FlowLimits, dispatch: Dispatch) -> float:

@@ -4,7 +4,8 @@ Read it beside the paper's "Combined Model" and its storage variant, whose symbo
 holds every decision in every period: the generators' P^G, and storage's P^S+, P^S− and E. The
 agents' own rows are the state-of-charge equations and the ramps.
 
-The feasible set has no interior, which solvers cope with only on small grids.
+The feasible set has no interior, which solvers cope with only on small grids. The model is
+linear: where costs are quadratic, it gives the start from which the usual QP finishes.
 """
 
 import math
@@ -23,7 +24,7 @@ from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Duals, Signals
-from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
+from lmemarket.operator.clearing import RESIDUAL_MW, by_the_rules, optimum, residual_mw
 from lmemarket.operator.solving import ties
 
 _ADVICE = 'The single LP is ill-posed on all but small cases; set engine = "fast"'
@@ -69,9 +70,11 @@ class Layer:
         scale = 2.0 ** round(math.log2(finest / ties.OF_TYPICAL_OFFER))
         return cls(per_mwh.ravel() / scale, scale, finest)
 
-    def duals(self, bus: Floats, line: Floats, periods: int) -> Duals:
+    def duals(self, bus: Floats, line: Floats, own: Floats, periods: int) -> Duals:
         bus, line = (self.scale * each.reshape(-1, periods) for each in (bus, line))
-        return Duals(bus, line, np.full(periods, ties.resolution(self.finest, bus)))
+        return Duals(
+            bus, line, np.full(periods, ties.resolution(self.finest, bus)), self.scale * own
+        )
 
 
 class CombinedModel:
@@ -101,7 +104,7 @@ class CombinedModel:
         self.balance = _times(at_bus, self.P) - _times(leaving, self.f) == P_D  # [π]
         self.rho = Bounds(self.f, limits.lower, limits.upper)  # [ρ⁻, ρ⁺]
         gamma = Bounds(self.P, plans.lower, plans.upper)  # [γ⁻, γ⁺]
-        alpha = Bounds(_times(own.matrix, self.P), own.lower, own.upper)  # storage and ramps
+        self.alpha = alpha = Bounds(_times(own.matrix, self.P), own.lower, own.upper)
         angles = _times(B, theta) - self.f == -shift  # [z]
         self.primal = [angles, self.balance, *self.rho.rows, *gamma.rows, *alpha.rows]
         self.cost = _times(c, self.P)
@@ -129,14 +132,14 @@ class CombinedModel:
             self._explain(status)
         # cvxpy's duals of == and ≤ rows have the opposite sign to the paper's.
         p_pi, p_o = -_dual(self.balance), -_dual(self.optimality)
-        pi, rho = _value(self.pi), _value(self.rho.dual)
+        pi, rho, alpha = _value(self.pi), _value(self.rho.dual), _value(self.alpha.dual)
         lme = p_pi + p_o * pi
         sci = self.rho.multiplier + p_o * rho  # signed as the flow is
 
         plan = self.plans.lower.copy()
         plan[self.decided] = _value(self.P).reshape(-1, self.periods)
-        money = self.money.duals(pi, rho, self.periods)
-        carbon = self.carbon.duals(lme, sci, self.periods)
+        money = self.money.duals(pi, rho, alpha, self.periods)
+        carbon = self.carbon.duals(lme, sci, self.alpha.multiplier + p_o * alpha, self.periods)
         # The two terms of an LME nearly cancel, so it is only as exact as the larger of them.
         cancelled = ties.resolution(self.carbon.finest, self.carbon.scale * p_pi)
         carbon = replace(carbon, resolution=np.maximum(carbon.resolution, cancelled))
@@ -156,6 +159,10 @@ class CombinedModel:
 
 def clear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     """Raises Infeasible or Unbounded if the window is, and SolverError if the solver gives up."""
+    return by_the_rules(network, offer, limits, optimum(network, offer, limits, _linear))
+
+
+def _linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     clearing = CombinedModel(network, offer, limits).solve()
     residual = residual_mw(network, offer.plans, limits, clearing.dispatch)
     if not residual <= RESIDUAL_MW:

@@ -65,6 +65,8 @@ class Recorder:
             "unserved_mwh": float(tables["loads"]["unserved_mw"].sum() * hours),
             "unserved_cost": float(outcome.accounts.unserved_cost.sum()),
             "charged_while_discharging_mwh": float(both_ways.sum() * hours),
+            "tied_periods": int(np.count_nonzero(outcome.clearing.tied)),
+            "kinked_periods": int(np.count_nonzero(outcome.clearing.kinked)),
             "checks": {name: verdict.to_json() for name, verdict in outcome.checks.items()},
             "findings": dict(measured.findings),
             "memory": memory,

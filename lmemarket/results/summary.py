@@ -15,6 +15,7 @@ from lmemarket.market.roster import Roster
 FINISHED, UNFINISHED = "finished", "unfinished"
 THEOREMS = ("first_theorem", "second_theorem")
 _SUMS = ("periods", "unserved_mwh", "unserved_cost", "charged_while_discharging_mwh")
+_COUNTS = ("tied_periods", "kinked_periods")  # None if a window was saved without them
 _LIBRARIES = ("lmemarket", "highspy", "mesa", "numpy", "scipy", "pandas", "pyarrow", "cvxpy")
 
 
@@ -25,6 +26,7 @@ class Tally:
         self.roster = roster
         self.windows = 0
         self.sums: dict[str, float] = dict.fromkeys(_SUMS, 0)
+        self.counts: dict[str, int | None] = dict.fromkeys(_COUNTS, 0)
         columns = ("energy_mwh", "profit", "carbon_t", "cost", "emissions_t")
         self.totals = {column: np.zeros(len(roster)) for column in columns}
         self.checks: dict[str, Verdict] = {}
@@ -35,6 +37,8 @@ class Tally:
         self.memory = facts["memory"]
         for name in _SUMS:
             self.sums[name] += facts[name]
+        for name, count in self.counts.items():
+            self.counts[name] = count + facts[name] if count is not None and name in facts else None
         for column, values in totals.items():
             self.totals[column] = self.totals.get(column, 0.0) + values
         for name, saved in facts["checks"].items():
@@ -52,6 +56,7 @@ class Tally:
         return {
             "windows": self.windows,
             **self.sums,
+            **self.counts,
             "cost": float(self.totals["cost"].sum()),
             "emissions_t": float(self.totals["emissions_t"].sum()),
             "energy_mwh": by_kind("energy_mwh"),

@@ -77,6 +77,12 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             f"Storage charged {whole(summary['charged_while_discharging_mwh'])} MWh while "
             "discharging, which pays where prices are negative."
         )
+    if (tied := summary.get("tied_periods")) or summary.get("kinked_periods"):
+        said.append(
+            f"Of {summary['periods']:,} periods, {tied:,} had a tie, where equal offers shared in "
+            f"proportion to size, and {summary['kinked_periods']:,} had a kink, where the valid "
+            "signals nearest zero were published."
+        )
     if price := summary["settings"]["carbon_price"]:
         said.append(f"Agents counted carbon at ${price:,.2f}/t. Cost and profits leave that out.")
     return said

@@ -53,7 +53,7 @@ class Strategist(Agent):
             units,
             names,
             pd.Index(grid.buses.name, name="bus", dtype=str),
-            grid.generators.blocks,
+            grid.generators,
             roster.span["generator"].start,
             settings.carbon_price,
         )

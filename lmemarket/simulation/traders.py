@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.best_response import best_flows
+from lmemarket.agents.best_response import best_flows, leeway
 from lmemarket.agents.participants import Traders
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Floats
@@ -37,6 +37,7 @@ class StrategicTraders(Traders):
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
         self.window: Window
+        self.stated: Offer
         sample = truthful.offer(Window.of(grid, slice(0, 1)))
         for strategist in strategists:
             strategist.take_up(sample, grid, roster, settings)
@@ -71,7 +72,8 @@ class StrategicTraders(Traders):
             sci[self.blind_lines] = 0.0
             seen = replace(signals, carbon=replace(signals.carbon, line=sci))
             flows = best_flows(self.lines.limits, seen)
-        return Answers(Response(plans, _best(truthful, plans), truthful.unbounded), flows)
+        slack = leeway(self.stated, plans, signals.money.resolution)
+        return Answers(Response(plans, _best(truthful, plans), truthful.unbounded, slack), flows)
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         super().close(plan, accounts, signals)
@@ -101,10 +103,13 @@ class StrategicTraders(Traders):
     def _state(self) -> Offer:
         parts = [strategist.stated._offer for strategist in self.strategists]
         cost, co2 = self.truth.cost_per_mwh.copy(), self.truth.co2_t_per_mwh.copy()
+        quadratic = self.truth.curvature / 2
         for strategist, part in zip(self.strategists, parts, strict=True):
+            quadratic[strategist.rows] = part.curvature / 2
             cost[strategist.rows], co2[strategist.rows] = part.cost_per_mwh, part.co2_t_per_mwh
         plans = self._overlaid(self.truth.plans, [part.plans for part in parts])
-        return Offer(plans, cost, co2)
+        self.stated = Offer(plans, cost, co2, quadratic if quadratic.any() else None)
+        return self.stated
 
     def _labelled(self, signals: Signals) -> LabelledSignals:
         """New tables each time: whatever one strategy does to them, the next sees the truth."""

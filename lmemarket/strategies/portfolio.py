@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
-from lmemarket.market.grid import Blocks
+from lmemarket.market.grid import Generators
 from lmemarket.market.plans import Role, Variables
 
 # Each role's sign in its unit's MW, and the stretch of that axis that it covers.
@@ -33,6 +33,7 @@ class Portfolio:
     sign: Floats  # zero for a variable that is no part of its unit's MW
     from_mw: Floats
     to_mw: Floats
+    curved: Bools  # whether each variable has a quadratic cost
     carbon_price: float  # the market's
 
     @classmethod
@@ -42,23 +43,36 @@ class Portfolio:
         accounts: Ints,
         names: Names,
         buses: "pd.Index[str]",
-        blocks: Blocks,
+        generators: Generators,
         first_generator: int,
         carbon_price: float,
     ) -> "Portfolio":
         axis = np.array([_AXIS.get(Role(role), (0.0, 0.0, 0.0)) for role in variables.role])
         sign, from_mw, to_mw = axis.reshape(-1, 3).T.copy()
+        blocks = generators.blocks
         output, own = variables.role == Role.OUTPUT, first_generator + blocks.generator
         from_mw[output] = blocks.from_mw[np.isin(own, accounts)]
         to_mw[output] = blocks.to_mw[np.isin(own, accounts)]
+        curved = np.zeros(len(variables), dtype=bool)
+        curved[output] = generators.quadratic_cost[blocks.generator[np.isin(own, accounts)]] > 0
         unit = np.searchsorted(accounts, variables.agent)
         index = pd.Index(names, name="unit", dtype=str)
-        return cls(variables, unit, index, buses, sign, from_mw, to_mw, carbon_price)
+        return cls(variables, unit, index, buses, sign, from_mw, to_mw, curved, carbon_price)
 
     @cached_property
-    def priced(self) -> Bools:
-        """The variables whose cost and rate a strategy states: blocks, and storage's discharge."""
-        return np.isin(self.variables.role, [Role.OUTPUT, Role.DISCHARGE])
+    def priced(self) -> Ints:
+        """The variable of each stated cost and rate: a block, or storage's discharge.
+
+        A quadratic curve has two, its marginal cost at either end. So whatever a strategy does to
+        a table of costs, it does to the whole curve.
+        """
+        stated = np.isin(self.variables.role, [Role.OUTPUT, Role.DISCHARGE])
+        return np.repeat(np.arange(len(stated)), stated * (1 + self.curved))
+
+    @cached_property
+    def curve_ends(self) -> Ints:
+        """Where the upper ends lie among `priced`. Each lower end is just before."""
+        return np.flatnonzero(np.diff(self.priced, prepend=-1) == 0)
 
     @cached_property
     def blocks(self) -> pd.MultiIndex:

@@ -17,6 +17,7 @@ from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.signals import Signals
 
 ROUNDING_MW = 1e-6  # a stated limit this near the present one is taken for it
+UNLIMITED_SPAN_MW = 1000.0  # between the stated points of a curve whose limits do not give two
 FORECAST_RESOLUTION = 1e-9  # of the largest signal: the size of a tie where none was published
 
 
@@ -53,9 +54,11 @@ class Terms:
 
     @property
     def cost_per_mwh(self) -> pd.DataFrame:
-        """Time × (unit, block). Storage has one block, its discharge, and a load has none."""
-        own = self._portfolio
-        return self._table(self._offer.cost_per_mwh[own.priced], own.blocks)
+        """Time × (unit, block). Storage has one block, its discharge, and a load has none.
+
+        A quadratic cost has two: the marginal cost at the least and at the most output.
+        """
+        return self._table(self._marginal_costs(), self._portfolio.blocks)
 
     @property
     def co2_t_per_mwh(self) -> pd.DataFrame:
@@ -82,11 +85,15 @@ class Terms:
         Limits can only narrow, but for a load's: it draws whatever it states.
         """
         offer, own = self._offer, self._portfolio
-        for name, given in (("cost_per_mwh", cost_per_mwh), ("co2_t_per_mwh", co2_t_per_mwh)):
-            if given is not None:
-                values = getattr(offer, name).copy()
-                values[own.priced] = self._read(name, given, values[own.priced], own.blocks)
-                offer = dataclasses.replace(offer, **{name: values})
+        if cost_per_mwh is not None:
+            stated = self._read("cost_per_mwh", cost_per_mwh, self._marginal_costs(), own.blocks)
+            offer = self._with_costs(offer, stated)
+        if co2_t_per_mwh is not None:
+            rates = offer.co2_t_per_mwh.copy()
+            stated = self._read("co2_t_per_mwh", co2_t_per_mwh, rates[own.priced], own.blocks)
+            rates[own.priced] = stated
+            rates[own.curved] = (stated[own.curve_ends - 1] + stated[own.curve_ends]) / 2
+            offer = dataclasses.replace(offer, co2_t_per_mwh=rates)
         if min_mw is not None or max_mw is not None:
             lower, upper = self._bounds(min_mw, max_mw)
             plans = dataclasses.replace(offer.plans, lower=lower, upper=upper)
@@ -112,10 +119,45 @@ class Terms:
         if not carbon_blind:
             layers.append((carbon, carbon_tie))
         try:
-            plans = best_plans(offer.plans, layers).plans
+            plans = best_plans(offer.plans, layers, offer.quadratic_cost).plans
         except Infeasible:
             raise InputError("no plan within these limits keeps to the ramps and charge.") from None
         return dataclasses.replace(self, _offer=dataclasses.replace(offer, plans=plans))
+
+    def _curve_span(self) -> tuple[Floats, Floats]:
+        """The outputs at which each curve's two marginal costs apply."""
+        plans, own = self._truth.plans, self._portfolio
+        lower, upper = plans.lower[own.curved], plans.upper[own.curved]
+        low = np.where(np.isinf(lower), np.minimum(upper, 0.0) - UNLIMITED_SPAN_MW, lower)
+        return low, np.where(np.isinf(upper) | (upper == low), low + UNLIMITED_SPAN_MW, upper)
+
+    def _marginal_costs(self) -> Floats:
+        own = self._portfolio
+        costs = self._offer.cost_per_mwh[own.priced]
+        for end, mw in zip((own.curve_ends - 1, own.curve_ends), self._curve_span(), strict=True):
+            costs[end] += self._offer.curvature[own.curved] * mw
+        return costs
+
+    def _with_costs(self, offer: Offer, stated: Floats) -> Offer:
+        own, cost = self._portfolio, offer.cost_per_mwh.copy()
+        cost[own.priced] = stated
+        if not own.curved.any():
+            return dataclasses.replace(offer, cost_per_mwh=cost)
+        first, last, (low, high) = (
+            stated[own.curve_ends - 1],
+            stated[own.curve_ends],
+            self._curve_span(),
+        )
+        for curve, period in np.argwhere(last < first)[:1]:
+            raise InputError(
+                f"cost_per_mwh of {own.names[own.unit[own.curved][curve]]} at "
+                f"{time_label(self._times[period])}: found a curve that falls from "
+                f"{first[curve, period]:g} to {last[curve, period]:g}, expected one that does not."
+            )
+        quadratic = np.zeros(cost.shape)
+        quadratic[own.curved] = (last - first) / (high - low) / 2
+        cost[own.curved] = first - 2 * quadratic[own.curved] * low
+        return Offer(offer.plans, cost, offer.co2_t_per_mwh, quadratic if quadratic.any() else None)
 
     def _table(self, values: Floats, columns: "pd.Index[Any]") -> pd.DataFrame:
         return pd.DataFrame(values.T, self._times, columns, copy=True)

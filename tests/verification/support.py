@@ -12,8 +12,9 @@ from lmemarket.studies.verification.schedules import SCHEDULES, direction
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
-def grids(features=None):
-    chosen = st.sets(st.sampled_from(FEATURES)) if features is None else st.just(features)
+def grids(features=None, without=()):
+    allowed = [feature for feature in FEATURES if feature not in without]
+    chosen = st.sets(st.sampled_from(allowed)) if features is None else st.just(features)
     return st.builds(random_grid, seeds, chosen, st.integers(1, 8))
 
 

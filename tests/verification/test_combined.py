@@ -96,7 +96,7 @@ def optimum_and_bound(played, lme_error=0.0):
 
 
 @examples(15)
-@given(grids())
+@given(grids(without=["curves"]))
 def test_the_fast_paths_duals_extend_to_an_optimal_pair(grid):
     optimum, bound = optimum_and_bound(feasible(grid))
     assert np.isfinite(optimum)

@@ -19,7 +19,9 @@ from tests.grids import UNIT_A, UNIT_B, grid_g
 from tests.verification.support import examples, feasible, grids, seeds
 
 
-@pytest.mark.parametrize("features", [(), ("storage",), ("ramps",), ("links",), None], ids=str)
+@pytest.mark.parametrize(
+    "features", [(), ("storage",), ("ramps",), ("links",), ("curves",), None], ids=str
+)
 def test_both_theorems_and_both_identities(features):
     @examples(20 if features is not None else 60)
     @given(grids(features))
@@ -39,8 +41,8 @@ def test_signals_lie_between_the_slopes(grid, rng, step_mw):
 
 @examples(40)
 @given(grids(), seeds, st.sampled_from([1e-3, 0.07, 1.0, 13.0, 1e3]))
-def test_row_order_and_currency_change_nothing(grid, rng, factor):
-    twin = grid.reordered(rng).rescaled(factor)
+def test_row_order_currency_and_cutting_units_change_nothing(grid, rng, factor):
+    twin = grid.cut(rng).reordered(rng).rescaled(factor)
     assert invariance_faults(Played.of(grid.scenario()), Played.of(twin.scenario()), factor) == []
 
 
@@ -57,7 +59,7 @@ def test_a_wrong_signal_is_outside_the_slopes(layer, error):
     wrong = replace(signals, **{layer: replace(duals, bus=duals.bus + error)})
     played = replace(played, outcome=replace(played.outcome, signals=wrong))
     (fault,) = slope_faults(played, 1, 0, 1.0)
-    assert "wrong side" in fault
+    assert f"{'lmp' if layer == 'money' else 'lme'} gap of 0.0001" in fault
 
 
 def test_a_network_that_accepts_any_flow_breaks_the_first_theorem():

@@ -12,7 +12,6 @@ from lmemarket.market.arrays import (
     Ints,
     Matrix,
     first_of_each,
-    matrix,
     sum_by,
     where_true,
 )
@@ -20,6 +19,7 @@ from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, nearest_zero, pinned
 from lmemarket.market.signals import Duals
 from lmemarket.operator.solving import ties
+from lmemarket.operator.solving.quantities import balance_rows, flow_rows
 
 LINES_PER_ROUND = 16
 COLUMNS_PER_ROUND = 2000
@@ -84,7 +84,8 @@ class GridProgram:
         own = plans.constraints
         self.own = sparse.csc_array(own.matrix)[:, self.free]
         self.balances = network.islands * self.periods
-        self.fixed_rows = sparse.vstack([self._balance_matrix(), self.own], format="csc")
+        balances = balance_rows(network, self.variables, self.periods, self.variable, self.period)
+        self.fixed_rows = sparse.vstack([balances.tocsc(), self.own], format="csc")
         shortfall = -sum_by(network.island, injected, network.islands).ravel()
         activity = own.matrix @ start.plan.ravel()
         self.row_lower = np.concatenate([shortfall, own.lower - activity])
@@ -130,7 +131,16 @@ class GridProgram:
             grew = self._take_best(reduced, threshold / 10)
             if not self._add_overloaded_lines() and not grew:
                 self._optimum = reduced, row_duals, threshold
-                return Duals(*duals, np.full(self.periods, threshold))
+                own = row_duals[self.balances : self.fixed_rows.shape[0]]
+                return Duals(*duals, np.full(self.periods, threshold), own)
+
+    def take_start_as_feasible(self) -> None:
+        """Count as rounding error whatever the starting plan misses its rows and bounds by."""
+        fixed = self.row_lower == self.row_upper
+        self.row_lower = np.where(fixed, 0.0, np.minimum(self.row_lower, 0.0))
+        self.row_upper = np.where(fixed, 0.0, np.maximum(self.row_upper, 0.0))
+        self.lower, self.upper = np.minimum(self.lower, 0.0), np.maximum(self.upper, 0.0)
+        self._set_bounds()
 
     def keep_optimal(self) -> None:
         """Narrow the program to the plans that are optimal for the last objective."""
@@ -224,27 +234,7 @@ class GridProgram:
         self.row_lower = np.concatenate([self.row_lower, lower])
         self.row_upper = np.concatenate([self.row_upper, upper])
 
-    def _balance_matrix(self) -> Matrix:
-        gain = self.variables.gain[self.variable]
-        column, end = np.nonzero(gain)
-        island = self.network.island[self.variables.bus[self.variable[column], end]]
-        row = island * self.periods + self.period[column]
-        return matrix(gain[column, end], row, column, (self.balances, len(self.free))).tocsc()
-
     def _on_lines(self, line: Ints, period: Ints, columns: Ints) -> Matrix:
         """The flow on each line in its period, per unit of each of these free variables."""
-        if len(line) == 0 or len(columns) == 0:
-            return sparse.csr_array((len(line), len(columns)))
-        injects = np.flatnonzero(self.variables.gain[self.variable[columns]].any(axis=1))
-        by_period = injects[np.argsort(self.period[columns[injects]], kind="stable")]
-        first = np.searchsorted(self.period[columns[by_period]], np.arange(self.periods + 1))
-        count = np.diff(first)[period]
-        start = np.concatenate([[0], np.cumsum(count)])
-        position = by_period[np.arange(start[-1]) + np.repeat(first[period] - start[:-1], count)]
-
-        distinct_lines, line_slot = np.unique(line, return_inverse=True)
-        distinct, slot = np.unique(self.variable[columns], return_inverse=True)
-        factors = self.network.shift_factors(distinct_lines)
-        table = self.variables.select(distinct).value(factors.T)
-        values = table[slot[position], np.repeat(line_slot, count)]
-        return sparse.csr_array((values, position, start), shape=(len(line), len(columns)))
+        at = self.variable[columns], self.period[columns]
+        return flow_rows(self.network, self.variables, self.periods, (line, period), at)

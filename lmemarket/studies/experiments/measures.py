@@ -135,12 +135,14 @@ def _savings(outcome: Outcome, revised: Bools) -> dict[str, float]:
     # Both are the operator's dispatches, so what balancing makes of ties is no part of this.
     less = (outcome.first.dispatch.plan - outcome.central.plan) * outcome.window.period_hours
 
+    cost = truth.cost_between(outcome.first.dispatch.plan, outcome.central.plan)
+
     def promised(own: Floats, signal: Floats) -> float:
         return float(((own - variables.value(signal)) * less)[revised].sum())
 
     return {
-        "promised_saving": promised(truth.cost_per_mwh, signals.lmp),
-        "true_saving": float((truth.cost_per_mwh * less).sum()),
+        "promised_saving": promised(cost, signals.lmp),
+        "true_saving": float((cost * less).sum()),
         "promised_saving_t": promised(truth.co2_t_per_mwh, signals.lme),
         "promised_by_average_t": promised(truth.co2_t_per_mwh, average),
         "true_saving_t": float((truth.co2_t_per_mwh * less).sum()),

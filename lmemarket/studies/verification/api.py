@@ -1,24 +1,31 @@
 """`lmemarket.verify` and `lmemarket.assert_equilibrium`."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.equilibrium.verdicts import Verdict
+from lmemarket.errors import InputError
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Variables
 from lmemarket.market.window import time_label
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.findings import FORMAT, Verification
+from lmemarket.studies.verification.finite_differences import FiniteDifferences
 from lmemarket.studies.verification.judge import Tolerances, judge, judges_carbon
 from lmemarket.studies.verification.schedules import SCHEDULES, direction
-from lmemarket.studies.verification.subject import Subject, subject_of
+from lmemarket.studies.verification.subject import Subject, priced_buses, subject_of
+
+SAMPLES, STEP_MW = 5, 0.1
 
 
 def verify(
@@ -37,6 +44,7 @@ def verify(
     lmp_tolerance: float = Tolerances.lmp,
     lme_tolerance: float = Tolerances.lme,
     mw_tolerance: float = Tolerances.mw,
+    samples: int = SAMPLES,
 ) -> Verification:
     """Test whether signals and a dispatch are an equilibrium, and if not, who would deviate.
 
@@ -53,6 +61,8 @@ def verify(
         start, hours, window, storage, settings: As in `run`. By default the horizon is what the
             tables cover. Of a run, only `start` and `hours` can be chosen.
         lmp_tolerance, lme_tolerance, mw_tolerance: How far an entry may be from the exact one.
+        samples: At how many buses and periods to add a little demand, clear again, and compare the
+            change with the signals. Not done for given tables.
 
     Raises:
         InputError: The scenario, a table or an argument is at fault.
@@ -65,7 +75,7 @@ def verify(
         "link_flow": link_flow,
     }  # fmt: skip
     subject = subject_of(scenario, {**(settings or {}), **present(named)}, present(tables))
-    return examine(subject, tolerances)
+    return examine(subject, tolerances, samples=samples)
 
 
 def assert_equilibrium(
@@ -92,16 +102,20 @@ def examine(
     subject: Subject,
     tolerances: Tolerances,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    samples: int = SAMPLES,
 ) -> Verification:
     model, price = subject.model, subject.model.settings.carbon_price
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
-    deviations, witness = [], []
+    deviations, witness, sampled = [], [], _sampled(subject, samples)
     for done, index in enumerate(subject.windows):
         progress(done, len(subject.windows))
         if model.settings.carry_state and subject.run and index and not done:
             model.recall(subject.run.closing_state(index - 1))
+        opening = model.memory()
         outcome = model.play(index)
+        if here := sampled.get(index):
+            checks["finite_differences"].append(_against_own(subject, outcome, opening, here))
         variables = outcome.truth.plans.variables
         judgement = judge(model, outcome, subject.tables(index), tolerances)
         deviations.append(judgement.deviations)
@@ -140,6 +154,44 @@ def examine(
     broken = not all(verdict.holds for verdict in theorems.get("printed", []))
     tables = _schedules(model, np.hstack(witness), times) if broken else {}
     return Verification(summary, found.reset_index(drop=True), tables)
+
+
+def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]:
+    """By window, periods and buses. Which they are depends on the seed, and not on row order."""
+    if isinstance(samples, bool) or not isinstance(samples, Integral) or samples < 0:
+        raise InputError(f"samples: found {samples!r}, expected a whole number of 0 or more.")
+    model, periods = subject.model, subject.periods
+    buses = np.argsort(model.market_grid.buses.name)
+    buses = buses[priced_buses(model)[buses]]
+    places = 0 if subject.given else len(buses) * (periods.stop - periods.start)
+    found = defaultdict(list)
+    rng = np.random.default_rng(model.settings.seed)
+    for place in np.sort(rng.choice(places, min(samples, places), replace=False)).tolist():
+        period = periods.start + place // len(buses)
+        index = bisect_right(model.windows, period, key=lambda window: window.stop)
+        found[index].append((period - model.windows[index].start, int(buses[place % len(buses)])))
+    return found
+
+
+def _against_own(
+    subject: Subject,
+    outcome: Outcome,
+    opening: Mapping[str, Any] | None,
+    places: list[tuple[int, int]],
+) -> Verdict:
+    model, window, offer = subject.model, outcome.window, outcome.truth
+    if subject.exact:
+        subject.exact.recall(opening or {})
+        offer = subject.exact.traders.offer(window)
+    price, saved = model.settings.carbon_price, subject.tables(window.index)
+    lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
+    differences = FiniteDifferences(model.network, offer.with_carbon_price(price), outcome.limits)
+    verdicts = []
+    for period, bus in places:
+        signals = lmp[bus, period] + price * lme[bus, period], lme[bus, period]
+        where = f"bus {model.market_grid.buses.name[bus]}, {window.label(period)}"
+        verdicts.append(differences.verdict(bus, period, signals, STEP_MW, where))
+    return Verdict.of(**Verdict.worst(verdicts).gaps)
 
 
 def _worst_case(verdicts: list[Verdict]) -> dict[str, Any]:

@@ -50,8 +50,11 @@ class Layer:
         """Where the given signal is the operator's, to within the tolerance."""
         return np.abs(self.signal - self.exact.duals.bus) <= self.tolerance
 
-    def margin(self, plans: Plans) -> Floats:
-        return self.exact.per_mwh - plans.variables.value(self.signal)
+    def margin(
+        self, plans: Plans, before: Floats | float = 0.0, after: Floats | float = 0.0
+    ) -> Floats:
+        """What each variable loses per MWh that it moves between two plans."""
+        return self.exact.between(before, after) - plans.variables.value(self.signal)
 
 
 class Deviations:
@@ -74,7 +77,16 @@ class Deviations:
     def _of_participants(self, plan: Floats) -> pd.DataFrame:
         plans, agents, money = self.outcome.truth.plans, self.roster.participants, self.layers[0]
         variables, window = plans.variables, self.outcome.window
-        move = for_money = best_move(moves_from(plans, plan), money.margin(plans), money.tolerance)
+        moves, margin = moves_from(plans, plan), money.margin(plans, plan, plan)
+        for_money = best_move(moves, margin, money.tolerance, money.exact.quadratic)
+        if money.exact.quadratic is not None:
+            # Friction decides whether a unit would move along its curve, but not how far.
+            leaves = (np.abs(for_money) > self.least_mw) & (money.exact.quadratic > 0)
+            leaves = np.isin(variables.agent, variables.agent[leaves.any(axis=1)])[:, None]
+            exact = best_move(moves, margin, money.exact.duals.resolution, money.exact.quadratic)
+            moving = (np.abs(for_money) > self.least_mw) | plans.linked[:, None]
+            for_money = np.where(leaves & moving, exact, for_money)
+        move = for_money
         for carbon in self.layers[1:]:
             tied = self._among_ties(moves_from(plans, plan + for_money))
             move = for_money + best_move(tied, carbon.margin(plans), carbon.tolerance)
@@ -92,7 +104,9 @@ class Deviations:
             "best_mw": mw + sign * endless(change),
         }
         for column, layer in zip(COLUMNS[-2:], self.layers, strict=False):
-            gain = sum_by(variables.agent, -layer.margin(plans) * move, agents)[agent, period]
+            gain = sum_by(variables.agent, -layer.margin(plans, plan, plan + move) * move, agents)[
+                agent, period
+            ]
             table[column] = _gain(gain * window.period_hours, change, layer.tolerance[period])
         return pd.DataFrame(table)
 
@@ -108,7 +122,7 @@ class Deviations:
 
         def held(margin: Floats, resolution: Floats) -> Bools:
             """For each variable in each period, and then each row: is it fixed by profit?"""
-            response = best_plans(plans, [(margin, resolution)])
+            response = best_plans(plans, [(margin, resolution)], money.exact.quadratic)
             face, rows = response.plans, response.plans.constraints
             no_best = np.isin(plans.variables.agent, response.unbounded)[:, None]
             return np.append((face.lower == face.upper) | no_best, rows.lower == rows.upper)

@@ -1,6 +1,6 @@
 """The first theorem over every best response, not only the one that balancing happened to pick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +24,7 @@ def measures(outcome: Outcome, carbon_price: float) -> tuple[Measure, Measure]:
     truth = outcome.truth.with_carbon_price(carbon_price)
     signals = outcome.signals.without_carbon_price(-carbon_price)
     energy = np.abs(outcome.central.plan) * outcome.window.period_hours
-    return (
-        Measure.of("$", truth.cost_per_mwh, signals.money, truth, energy),
-        Measure.of("t", truth.co2_t_per_mwh, signals.carbon, truth, energy),
-    )
+    return Measure.both(truth, signals, energy)
 
 
 def completed_theorem(network: Network, outcome: Outcome, carbon_price: float) -> WorstCase:
@@ -44,6 +41,11 @@ def _worst_case(
     network: Network, outcome: Outcome, carbon_price: float, flows: FlowLimits
 ) -> WorstCase:
     plans, window = outcome.answers.participants.plans, outcome.window
+    if (leeway := outcome.answers.participants.leeway) is not None:
+        # A curve has one best output. Its leeway is for rounding, and is no choice.
+        settled = np.clip(outcome.settled.plan, plans.lower - leeway, plans.upper + leeway)
+        lower, upper = (np.where(leeway > 0, settled, end) for end in (plans.lower, plans.upper))
+        plans = replace(plans, lower=lower, upper=upper)
     start = Start(
         np.clip(outcome.settled.plan, plans.lower, plans.upper),
         np.ones(plans.lower.shape, dtype=bool),
@@ -56,8 +58,7 @@ def _worst_case(
         try:
             program.minimise(-measure.per_mwh)
             worst[name] = program.plan
-            change = measure.per_mwh * (program.plan - outcome.central.plan)
-            excess = abs(float(change.sum())) * window.period_hours
+            excess = abs(measure.change(outcome.central.plan, program.plan)) * window.period_hours
         except Unbounded:
             excess = np.inf
         except Infeasible:

@@ -24,6 +24,7 @@ SHOWN = 10  # rows of a table in the text
 _TITLES = {name: title for name, (title, _) in wording.CHECKS.items()} | {
     "every_best_response": "Every best response is optimal",
     "feasible_dispatch": "The dispatch is feasible",
+    "finite_differences": "A little more demand costs and emits what the signals say",
     "no_deviation": "No agent would deviate",
 }
 

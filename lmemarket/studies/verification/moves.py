@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from lmemarket.agents.best_response import curves_settled
 from lmemarket.lp.highs import DEVEX, Entries, LinearProgram
 from lmemarket.market.arrays import Bools, Floats, Matrix, sum_by
 from lmemarket.market.network import Network
@@ -16,6 +17,7 @@ from lmemarket.market.plans import Plans
 
 AT_LIMIT_MW = 1e-6
 FAR_MW = 1e7  # stands for no limit, so that an endless gain still has a direction
+FINEST = 1e-10  # of the largest margin
 MOST_FITTED_LINES = 500  # the fit is dense
 
 
@@ -47,11 +49,19 @@ def endless(move: Floats) -> Floats:
     return np.where(np.abs(move) > FAR_MW / 10, np.copysign(np.inf, move), move)
 
 
-def best_move(moves: Plans, margin: Floats, tolerance: Floats) -> Floats:
-    """Minimise margin × move + friction × |move|, for each agent alone."""
+def best_move(
+    moves: Plans, margin: Floats, tolerance: Floats, quadratic: Floats | None = None
+) -> Floats:
+    """Minimise margin × move + quadratic × move² + friction × |move|, for each agent alone."""
     friction = np.abs(moves.variables.gain).sum(axis=1, keepdims=True) * tolerance
     down, up = np.maximum(moves.lower, -FAR_MW), np.minimum(moves.upper, FAR_MW)
-    move = np.where(margin < -friction, up, np.where(margin > friction, down, 0.0))
+    if quadratic is not None:
+        along = _along_curves(replace(moves, lower=down, upper=up), margin, friction, quadratic)
+        down, up = (np.where(quadratic > 0, along, end) for end in (down, up))
+        friction = np.where(quadratic > 0, 0.0, friction)
+    move = np.where(
+        margin < -friction, up, np.where(margin > friction, down, np.clip(0.0, down, up))
+    )
     if moves.constraints:
         linked = moves.linked
         own = moves.select(linked).constraints
@@ -62,6 +72,22 @@ def best_move(moves: Plans, margin: Floats, tolerance: Floats) -> Floats:
         )
         move[linked] = solved.reshape(-1, moves.periods)
     return move
+
+
+def _along_curves(moves: Plans, margin: Floats, friction: Floats, quadratic: Floats) -> Floats:
+    """The one best move of each variable that has a curve, as its rise less its fall."""
+    own, zero = moves.constraints, np.zeros(margin.shape)
+    both_ways = Plans(
+        moves.variables.select(np.tile(np.arange(len(margin)), 2)),
+        np.vstack([zero, zero]),
+        np.vstack([moves.upper, -moves.lower]),
+        replace(own, matrix=sparse.hstack([own.matrix, -own.matrix], format="csr")),
+    )
+    margins = np.vstack([friction + margin, friction - margin])
+    tie = np.full(moves.periods, FINEST * (1 + np.abs(margin).max()))
+    settled = curves_settled(both_ways, (margins, tie), np.vstack([quadratic, quadratic]))
+    rise, fall = np.split(settled.lower, 2)
+    return np.asarray(rise - fall)
 
 
 class NetworkProblem:

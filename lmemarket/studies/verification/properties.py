@@ -4,20 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from lmemarket.equilibrium.checks import Measure
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InfeasibleError
-from lmemarket.lp.highs import Infeasible
-from lmemarket.market.plans import Offer, Plans, Role, Variables
-from lmemarket.operator.clearing import clear
+from lmemarket.results.layout import PERIOD_TABLES
+from lmemarket.results.record import Recorder
 from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.every_response import completed_theorem, measures
+from lmemarket.studies.verification.finite_differences import FiniteDifferences
+from lmemarket.studies.verification.random_grids import whole_name
 
-# As a share of the tolerance: a gap in cost that is too small to fail may still be a real one.
-ON_TANGENT = 1e-3
+SAME_RESULT = 1e-6  # of 1 + the largest entry
+_MONEY = ("lmp", "congestion_price", "profit", "cost")
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,20 @@ class Played:
         return measures(self.outcome, self.model.settings.carbon_price)
 
     def total(self, measure: Measure) -> float:
-        by_period = measure.per_mwh * self.outcome.central.plan
-        return float(by_period.sum()) * self.outcome.window.period_hours
+        return measure.change(0.0, self.outcome.central.plan) * self.outcome.window.period_hours
+
+    def results(self, currency: float) -> dict[str, pd.DataFrame]:
+        """Every period table's column, as name × period. The parts of a cut unit are added up."""
+        model = self.model
+        tables = Recorder(model.market_grid, model.roster, model.network).tables(self.outcome)
+        return {
+            f"{table}/{column}": pd.DataFrame(values / (currency if column in _MONEY else 1.0))
+            .groupby([whole_name(name) for name in PERIOD_TABLES[table].names(model.market_grid)])
+            .sum()
+            for table, columns in tables.items()
+            for column, values in columns.items()
+            if len(values)
+        }
 
 
 def theorem_faults(played: Played) -> list[str]:
@@ -53,44 +67,19 @@ def theorem_faults(played: Played) -> list[str]:
 
 
 def slope_faults(played: Played, bus: int, period: int, step_mw: float) -> list[str]:
-    """(LMP, LME) going down ≤ the published pair ≤ (LMP, LME) going up, lexicographically.
-
-    That is so for a step of any size. Cost is convex in demand, so it never falls below its
-    tangent; and where it stays on the tangent, the same is true of emissions.
-    """
+    """The published signals lie between the slopes for less and for more demand."""
     model, outcome = played.model, played.outcome
     offer = outcome.truth.with_carbon_price(model.settings.carbon_price)
-    variables = Variables.at(np.array([0]), Role.DEMAND, np.array([bus]), -1.0)
-    zero, hours, faults = np.zeros((1, outcome.window.periods)), outcome.window.period_hours, []
-    for step in (-step_mw, step_mw):
-        demand = zero.copy()
-        demand[0, period] = step
-        more = Offer.join([offer, Offer(Plans.box(variables, demand, demand), zero, zero)])
-        try:
-            plan = clear(model.network, more, outcome.limits).dispatch.plan[:-1]
-        except Infeasible:
-            continue  # the slope on this side is infinite
-        for measure in played.measures:
-            change = float((measure.per_mwh * (plan - outcome.central.plan)).sum())
-            signal = float(measure.duals.bus[bus, period])
-            above_tangent = (change - signal * step) * hours
-            tolerance = measure.tolerance.sum() + measure.duals.resolution[period] * step_mw * hours
-            if above_tangent < -tolerance:
-                faults.append(
-                    f"finite difference: {step:+g} MW at bus {model.market_grid.buses.name[bus]}, "
-                    f"{outcome.window.label(period)}, has slope {change / step:.9g} "
-                    f"{measure.unit}/MWh, on the wrong side of the published {signal:.9g}"
-                )
-            if abs(above_tangent) > ON_TANGENT * tolerance:
-                break
-    return faults
+    price, lme = (float(measure.duals.bus[bus, period]) for measure in played.measures)
+    where = f"bus {model.market_grid.buses.name[bus]}, {outcome.window.label(period)}"
+    differences = FiniteDifferences(model.network, offer, outcome.limits)
+    return _faults(
+        {"finite difference": differences.verdict(bus, period, (price, lme), step_mw, where)}
+    )
 
 
 def invariance_faults(played: Played | None, twin: Played | None, factor: float) -> list[str]:
-    """A twin with other row order, and costs times `factor`, has the same optimum.
-
-    At a kink its signals may differ, so they are held to the theorems and not to the original's.
-    """
+    """A twin with costs times `factor` has the same dispatch, signals and accounts."""
     if played is None or twin is None:
         return [] if played is twin else ["only one of the grid and its twin is feasible"]
     faults = [f"twin: {fault}" for fault in theorem_faults(twin)]
@@ -98,6 +87,12 @@ def invariance_faults(played: Played | None, twin: Played | None, factor: float)
         total, twin_total = played.total(own), twin.total(other) / scale
         if not abs(total - twin_total) <= own.tolerance.sum() + other.tolerance.sum() / scale:
             faults.append(f"twin: the optimum is {twin_total:.12g} {own.unit}, not {total:.12g}")
+            return faults
+    theirs = twin.results(factor)
+    for name, table in played.results(1.0).items():
+        difference = (table - theirs[name]).abs().max(axis=1)
+        if not difference.max() <= SAME_RESULT * (1 + np.abs(table.to_numpy()).max()):
+            faults.append(f"twin: {name} of {difference.idxmax()} is off by {difference.max():.3g}")
     return faults
 
 

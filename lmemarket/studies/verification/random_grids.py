@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf, isnan, nan
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,24 @@ from lmemarket.scenarios.load import Scenario, load_scenario
 
 FEATURES = (
     "storage", "ramps", "links", "islands", "blocks", "shifters", "odd_reactances", "shedding",
-    "carbon_price",
+    "carbon_price", "curves", "consumers",
 )  # fmt: skip
 COSTS = (-10.0, 0.0, 0.0, 10.0, 10.0, 20.0, 20.0, 30.0, 45.0)
 RATES = (0.0, 0.0, 0.4, 0.5, 1.0, 1.0)
-_IN_DOLLARS = ("cost_per_mwh", "value_per_mwh", "value_of_lost_load", "carbon_price")
+_IN_DOLLARS = (
+    "cost_per_mwh",
+    "quadratic_cost",
+    "value_per_mwh",
+    "value_of_lost_load",
+    "carbon_price",
+)
+_IN_MW = (
+    "min_mw", "max_mw", "ramp_mw_per_h", "up_to_mw", "mw", "energy_mwh", "power_mw", "initial_mwh",
+    "inflow_mw", "fixed_loss_mw",
+)  # fmt: skip
+_SIZES = ("max_mw", "energy_mwh", "power_mw")
+_CUT = {"generators": "generator", "loads": "load", "storage": "storage", "links": "link"}
+PART = "~"  # in a name, before the number of a cut unit's part
 
 Row = dict[str, Any]
 
@@ -40,6 +53,21 @@ class RandomGrid:
         }
         return RandomGrid(tables, self.settings)
 
+    def cut(self, rng: np.random.Generator) -> "RandomGrid":
+        """The same grid with some of its units in two unequal parts."""
+        tables = dict(self.tables)
+        for table, key in _CUT.items():
+            # Two parts that each have no limit are more than the whole was.
+            limited = [row[key] for row in tables[table] if inf not in map(row.get, _SIZES)]
+            names = [name for name in limited if rng.random() < 0.4]
+            for its in (table, "offers") if key == "generator" else (table,):
+                tables[its] = [
+                    part
+                    for row in tables[its]
+                    for part in (_parts(row, key) if row[key] in names else [row])
+                ]
+        return RandomGrid(tables, self.settings)
+
     def rescaled(self, factor: float) -> "RandomGrid":
         """The same grid in another currency."""
 
@@ -48,6 +76,20 @@ class RandomGrid:
 
         tables = {name: [scaled(row) for row in rows] for name, rows in self.tables.items()}
         return RandomGrid(tables, scaled(self.settings))
+
+
+def whole_name(name: str) -> str:
+    return name.partition(PART)[0]
+
+
+def _parts(row: Row, key: str) -> list[Row]:
+    return [
+        row
+        | {key: f"{row[key]}{PART}{number}"}
+        | {column: row[column] * share for column in _IN_MW if column in row}
+        | {column: row[column] / share for column in ["quadratic_cost"] if column in row}
+        for number, share in enumerate((0.25, 0.75))
+    ]
 
 
 def random_grid(
@@ -141,6 +183,10 @@ class _Draw:
                 unit["profile"] = "wind"
             elif self.rng.random() < 0.15:
                 unit["min_mw"] = self.one_of(-20.0, 10.0)
+            if self._uses("curves", 0.6) and not isnan(unit["cost_per_mwh"]):
+                unit["quadratic_cost"] = self.one_of(0.001, 0.05, 0.1, 0.25, 0.25, 1.0)
+            if self._uses("consumers", 0.4):
+                unit["min_mw"] = self.one_of(-10.0, -20.0, -most)
             units.append(unit)
         # Dear units beside most loads keep most grids feasible.
         units += [

@@ -15,6 +15,7 @@ from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Constraints, Plans, Role, Variables
 from lmemarket.market.roster import Roster
+from lmemarket.operator.clearing import optimum
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.moves import AT_LIMIT_MW
@@ -60,6 +61,9 @@ class Schedule:
         narrowed = replace(plans, lower=lower, upper=upper)
         narrowed = self._held(narrowed, self.given & ~single, tolerance_mw)
         try:
+            if self.offer.quadratic_cost is not None:
+                offer = replace(self.offer, plans=narrowed)
+                return optimum(self.network, offer, self.outcome.limits).dispatch
             return self._least(narrowed, self.offer.cost_per_mwh, self.offer.co2_t_per_mwh)
         except Infeasible:
             return None
@@ -70,7 +74,8 @@ class Schedule:
         zero = np.zeros((len(agent), self.mw.shape[1]))
         slack = Plans.box(Variables.at(agent, Role.SLACK, 0 * agent, 0.0), zero, zero + np.inf)
         plans = self._held(Plans.join([self.offer.plans, slack]), self.given, 0.0, elastic=True)
-        cost, co2 = self.offer.cost_per_mwh, self.offer.co2_t_per_mwh
+        optimal = self.outcome.settled.plan
+        cost, co2 = self.offer.cost_between(optimal, optimal), self.offer.co2_t_per_mwh
         layers = ([0 * cost, zero + 1], [cost, zero], [co2, zero])
         dispatch = self._least(plans, *map(np.vstack, layers))
         return Dispatch(dispatch.plan[: len(cost)], dispatch.flow)

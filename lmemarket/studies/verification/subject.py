@@ -23,6 +23,7 @@ from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.verification.given import GivenTable, read_given
 from lmemarket.studies.verification.schedules import SCHEDULES
+from lmemarket.warn import warn
 
 KIND_OF_TABLE = {"lmp": "bus", "lme": "bus", **SCHEDULES}
 _SAVED_AS = USUAL | {"storage_dispatch": USUAL["storage"]}
@@ -36,6 +37,7 @@ class Subject:
     given: Mapping[str, Floats]  # the user's tables, as name × the periods of those windows
     run: RunReader | None = None
     notes: list[str] = field(default_factory=list)
+    exact: MarketModel | None = None  # the user's own problem, where `model` approximates it
 
     @property
     def periods(self) -> slice:
@@ -80,6 +82,7 @@ def subject_of(
     if run is None:
         scenario = load_scenario(source, overrides)
         name, case, settings = scenario.name, scenario.case, scenario.settings
+        warn(*case.warnings)
     else:
         name, case, settings = run.summary["name"], run.case, run.settings
     read = {
@@ -113,7 +116,11 @@ def subject_of(
             names = model.roster.name[span] if span else case.grid.buses.name
             needed = np.ones(len(names), dtype=bool) if span else priced_buses(model)
             given[table] = read[table].lined_up(kind, names, times, needed, notes)
-    return Subject(name, model, windows, given, run, notes)
+    exact = None
+    if run is None and settings.quadratic_blocks:
+        curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
+        exact = MarketModel(curves.grid, settings)
+    return Subject(name, model, windows, given, run, notes, exact)
 
 
 def _run_of(source: object) -> RunReader | None:

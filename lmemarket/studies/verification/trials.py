@@ -40,7 +40,7 @@ def _draw(seed: int, number: int) -> tuple[RandomGrid, RandomGrid, float, np.ran
     """A grid, its twin, the factor on the twin's costs, and the generator that drew them."""
     rng = np.random.default_rng([seed, number])
     grid, factor = random_grid(rng), 10.0 ** rng.uniform(-3, 3)
-    return grid, grid.reordered(rng).rescaled(factor), factor, rng
+    return grid, grid.cut(rng).reordered(rng).rescaled(factor), factor, rng
 
 
 def run_trial(seed: int, number: int) -> Trial:

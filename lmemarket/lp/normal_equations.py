@@ -1,0 +1,110 @@
+"""Systems A W Aᵀ y = r whose rows may repeat one another, and the null spaces that they reveal."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.linalg import lapack
+
+from lmemarket.errors import SolverError
+from lmemarket.market.arrays import Floats, Matrix
+
+FEW_ROWS, DENSE_SHARE = 60, 0.15
+MOST_PAIRS = 2e7  # of entries that share a column; past this their products are not kept
+NUDGE = 2e-14  # of the diagonal: just enough that rounding leaves no pivot at zero
+# Vectors that the matrix shrinks below the square root of this count as its null space.
+NULL_GIVE = 1e-14
+PROJECTIONS = 12
+
+
+class NormalEquations:
+    """A sparse matrix is ordered once, and only its numbers are factored again."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        rows, columns = matrix.shape
+        self.dense = rows <= FEW_ROWS or matrix.nnz > DENSE_SHARE * rows * columns
+        if self.dense:
+            self.matrix: Any = matrix.toarray()
+            self.transposed: Any = self.matrix.T
+            return
+        self.matrix, self.transposed = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
+        self.transposed.sort_indices()
+        few = (np.diff(self.transposed.indptr).astype(float) ** 2).sum() < MOST_PAIRS
+        self._pairs = _pairs(self.transposed) if few else None
+        self._factors: Any = None
+
+    def factored(self, weights: Floats, give: float) -> Callable[[Floats], Floats]:
+        """A solver for A diag(weights) Aᵀ + give × I. It replaces the last one."""
+        if self.dense:
+            used = np.flatnonzero(weights)
+            scaled = self.matrix[:, used] * np.sqrt(weights[used])
+            square = scaled @ scaled.T
+            diagonal = np.einsum("ii->i", square)
+            diagonal += give + NUDGE * diagonal
+            factors, pivots, _ = lapack.dgetrf(square, overwrite_a=True)
+            return lambda sides: np.asarray(lapack.dgetrs(factors, pivots, sides)[0])
+        if self._pairs:
+            square, products = self._pairs
+            square.data = products @ weights
+        else:
+            square = _triangle(self.matrix.multiply(weights) @ self.transposed, give)
+            self._factors = None
+        diagonal = square.indptr[1:] - 1
+        square.data[diagonal] += give + NUDGE * square.data[diagonal]
+        try:
+            if self._factors is None:
+                self._factors = qdldl.Solver(square, upper=True)
+            else:
+                self._factors.update(square, upper=True)
+        except (ValueError, RuntimeError) as error:
+            raise SolverError(f"a linear system could not be factored ({error})") from None
+        return partial(np.apply_along_axis, self._factors.solve, 0)
+
+
+def _triangle(square: Matrix, filler: float) -> Matrix:
+    """The upper triangle, with every diagonal entry stored, last in its column."""
+    missing = sparse.diags_array(np.where(square.diagonal() == 0, filler, 0.0))
+    triangle = sparse.csc_matrix(sparse.triu(square + missing, format="csc"))
+    triangle.sort_indices()
+    return triangle
+
+
+def _pairs(columns: Matrix) -> tuple[Matrix, Matrix]:
+    """The upper triangle of A Aᵀ, and the matrix that takes weights to its entries."""
+    count, rows = columns.shape
+    lengths = np.diff(columns.indptr)
+    start = np.repeat(columns.indptr[:-1], lengths)
+    partners = np.arange(columns.nnz) - start + 1  # each entry pairs with itself and those above
+    second = np.repeat(np.arange(columns.nnz), partners)
+    first = np.arange(len(second)) + np.repeat(start - np.cumsum(partners) + partners, partners)
+    place = columns.indices[second].astype(np.int64) * rows + columns.indices[first]
+    ones = sparse.csr_array((np.ones(columns.nnz), columns.indices, columns.indptr), columns.shape)
+    square = _triangle(ones.T @ ones, 1.0)
+    places = np.repeat(np.arange(rows), np.diff(square.indptr)) * rows + square.indices
+    entries = columns.data[first] * columns.data[second], np.searchsorted(places, place)
+    ends = np.append(0, np.cumsum(lengths * (lengths + 1) // 2))
+    return square, sparse.csc_array((*entries, ends), (square.nnz, count))
+
+
+def onto_null_space(matrix: Matrix) -> Callable[[Floats], Floats]:
+    """A function that takes columns y to nearby ones with matrixᵀ @ y = 0."""
+    equations = NormalEquations(matrix)
+    solve = equations.factored(np.ones(matrix.shape[1]), NULL_GIVE)
+
+    def project(vectors: Floats) -> Floats:
+        for _ in range(PROJECTIONS):
+            step = solve(equations.matrix @ (equations.transposed @ vectors))
+            vectors = vectors - step
+            if np.abs(equations.transposed @ vectors).max(initial=0.0) < 1e-14:
+                break
+        return vectors
+
+    return project
+
+
+def probes(rows: int, count: int) -> Floats:
+    """Vectors in general position, the same in every run."""
+    return np.random.default_rng(0).standard_normal((rows, count))

@@ -1,0 +1,164 @@
+"""Separable convex QPs, solved to rounding error.
+
+Ties are judged at 1e-10 of a price, which is finer than interior-point solvers reach, and our
+feasible sets seldom have an interior. This is the proximal method of multipliers. Given the row
+duals, each variable has a closed form, so a round is Newton's method on a piecewise-linear function
+of the duals. It ends once it has found which variables are at their bounds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lmemarket.errors import SolverError
+from lmemarket.lp.normal_equations import NormalEquations
+from lmemarket.market.arrays import Floats, Ints, Matrix
+from lmemarket.market.arrays import matrix as from_entries
+
+ROUNDS, NEWTON_STEPS = 60, 100
+# In units of 1 / curvature: how readily a linear variable moves, and how far a row may give way.
+FIRST_REACH, FIRST_GIVE, LEAST_GIVE = 1e4, 1e-7, 1e-11
+GROWTH = 1e3
+AIM = 1e-4  # of the tolerances. Between that and 1, the method stops once it no longer gains.
+
+
+@dataclass(frozen=True)
+class QuadraticProgram:
+    """Minimise cost @ x + ½ curvature @ x², within bounds on x and on matrix @ x.
+
+    It must have an optimum, and rows whose largest entries are near 1.
+    """
+
+    cost: Floats
+    curvature: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+
+    def solve(
+        self, feasibility: float, optimality: float, start: tuple[Floats, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """The optimal x and the rows' duals. No row or reduced cost is off by more than allowed."""
+        rows, columns = self.matrix.shape
+        x, duals = start or (np.zeros(columns), np.zeros(rows))
+        ranged = np.flatnonzero(self.row_lower < self.row_upper)
+        zero, whole = np.zeros(len(ranged)), self.matrix
+        if len(ranged):  # a slack for each makes every row an equation
+            slacks = from_entries(-1.0, ranged, np.arange(len(ranged)), (rows, len(ranged)))
+            whole = sparse.hstack([whole, slacks], format="csr")
+        sides = np.where(self.row_lower < self.row_upper, 0.0, self.row_lower)
+        cost, curvature = np.append(self.cost, zero), np.append(self.curvature, zero)
+        lower = np.append(self.lower, self.row_lower[ranged])
+        upper = np.append(self.upper, self.row_upper[ranged])
+        x = np.clip(np.append(x, (self.matrix @ x)[ranged]), lower, upper)
+
+        newton = _Newton(whole, feasibility * AIM)
+        unit = 1 / float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
+        reach, give, before = FIRST_REACH * unit, FIRST_GIVE * unit, np.inf
+        for _ in range(ROUNDS):
+            stiffness = np.maximum(curvature, 1 / reach)
+            reduced = cost + curvature * x - newton.transposed @ duals
+            down, up = lower - x, upper - x
+            move, more = newton.round(
+                -reduced / stiffness, 1 / stiffness, down, up, sides - newton.matrix @ x, give
+            )
+            x, duals = (
+                np.where(move == down, lower, np.where(move == up, upper, x + move)),
+                duals + more,
+            )
+            infeasible = np.abs(sides - newton.matrix @ x).max(initial=0.0) / feasibility
+            suboptimal = np.abs((stiffness - curvature) * move).max(initial=0.0) / optimality
+            error = max(infeasible, suboptimal)
+            if error <= AIM or before / 2 < error <= 1:
+                return x[:columns], duals
+            give = max(give / GROWTH, LEAST_GIVE * unit)
+            if suboptimal > max(infeasible, AIM):
+                reach = min(reach * GROWTH, unit / LEAST_GIVE)
+            elif error > before / 2:  # a long reach magnifies rounding error in the rows
+                reach = max(reach / GROWTH**0.5, unit)
+            before = error
+        raise SolverError(f"a quadratic program stopped at {before:.3g} times its tolerance")
+
+
+class _Newton:
+    """Finds dy with matrix @ clip(free + ease × (matrixᵀ @ dy)) + give × dy = shortfall."""
+
+    def __init__(self, matrix: Matrix, tolerance: float) -> None:
+        self.equations, self.tolerance = NormalEquations(matrix), tolerance
+        self.matrix, self.transposed = self.equations.matrix, self.equations.transposed
+        # Parts that share no variable, such as unlinked periods, each take their own step length.
+        self.parts, self.row_part, self.part = independent_parts(matrix)
+
+    def round(
+        self, free: Floats, ease: Floats, down: Floats, up: Floats, shortfall: Floats, give: float
+    ) -> tuple[Floats, Floats]:
+        duals, side, before = np.zeros(len(shortfall)), np.empty(0, dtype=np.int8), np.inf
+        for _ in range(NEWTON_STEPS):
+            residual = shortfall - self.matrix @ np.clip(free, down, up) - give * duals
+            size = np.abs(residual).max(initial=0.0)
+            last_side, side = side, (free > up).astype(np.int8) - (free < down)
+            if size <= self.tolerance or (size > before / 2 and np.array_equal(side, last_side)):
+                break
+            before = size
+            step = self.equations.factored(np.where(side == 0, ease, 0.0), give)(residual)
+            price = self.transposed @ step
+            length = self._lengths(free, down, up, ease * price, price, step, residual, give)
+            free = free + length[self.part] * ease * price
+            duals += length[self.row_part] * step
+        return np.clip(free, down, up), duals
+
+    def _lengths(
+        self,
+        free: Floats,
+        down: Floats,
+        up: Floats,
+        rate: Floats,
+        price: Floats,
+        step: Floats,
+        residual: Floats,
+        give: float,
+    ) -> Floats:
+        """Each part's best share of the step: where the dual objective's slope reaches zero."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            corners = np.concatenate([(down - free) / rate, (up - free) / rate])
+        passed = (corners >= 0) & (corners < 1)
+        if not passed.any():
+            return np.ones(self.parts)
+        first = np.bincount(self.row_part, step * residual, self.parts)
+        spring = np.bincount(self.row_part, give * step * step, self.parts)
+        now = np.clip(free, down, up)
+
+        def slope(length: Floats) -> Floats:
+            moved = np.clip(free + length[self.part] * rate, down, up) - now
+            return first - length * spring - np.bincount(self.part, price * moved, self.parts)
+
+        each = np.arange(self.parts)
+        part = np.concatenate([each, np.tile(self.part, 2)[passed], each])
+        corners = np.concatenate([np.zeros(self.parts), corners[passed], np.ones(self.parts)])
+        corners = corners[np.lexsort((corners, part))]
+        high = np.cumsum(np.bincount(part)) - 1
+        low = np.append(0, high[:-1] + 1)
+        at_low, at_high = first, slope(corners[high])
+        while ((high - low > 1) & (at_high < 0)).any():
+            middle = (low + high) // 2
+            found = slope(corners[middle])
+            past = (found < 0) & (at_high < 0)
+            low, at_low = np.where(past, low, middle), np.where(past, at_low, found)
+            high, at_high = np.where(past, middle, high), np.where(past, found, at_high)
+        crosses = (at_high < 0) & (at_low > at_high)
+        share = np.divide(at_low, at_low - at_high, out=np.ones(self.parts), where=crosses)
+        return np.asarray(corners[low] + share * (corners[high] - corners[low]))
+
+
+def independent_parts(matrix: Matrix) -> tuple[int, Ints, Ints]:
+    """How many blocks a matrix falls into, and the block of each row and of each column."""
+    matrix = sparse.csr_array(matrix)
+    rows, columns = matrix.shape
+    start = np.append(matrix.indptr, np.full(columns, matrix.nnz))
+    graph = sparse.csr_array((matrix.data, matrix.indices + rows, start), (rows + columns,) * 2)
+    count, part = connected_components(graph, directed=False)
+    return int(count), part[:rows].astype(np.intp), part[rows:].astype(np.intp)

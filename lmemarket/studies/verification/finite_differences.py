@@ -1,0 +1,113 @@
+"""Signals against the problem itself: change one bus's demand a little, and clear again.
+
+Cost is convex in demand, so (LMP, LME) going down ≤ the published pair ≤ (LMP, LME) going up,
+lexicographically. Away from a kink all three are the same.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
+from lmemarket.equilibrium.verdicts import Gap, Verdict
+from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
+from lmemarket.market.dispatch import Clearing
+from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.plans import Offer, Plans, Role, Variables
+from lmemarket.operator.clearing import optimum
+
+# A step that passes a breakpoint mixes two slopes, so one that disagrees is tried again, shorter.
+SHORTER = (1.0, 0.1, 0.01)
+
+
+@dataclass(frozen=True)
+class _Slope:
+    """Per MWh of demand, and how far rounding may have moved it."""
+
+    value: float
+    rounding: float
+
+
+Sides = dict[int, _Slope]  # −1 for less demand, and 1 for more
+
+
+class FiniteDifferences:
+    """`offer` counts any carbon price as money, and so must the price that is judged."""
+
+    def __init__(self, network: Network, offer: Offer, limits: FlowLimits) -> None:
+        self.network, self.offer, self.limits = network, offer, limits
+
+    @cached_property
+    def base(self) -> Clearing:
+        return optimum(self.network, self.offer, self.limits)
+
+    def verdict(
+        self, bus: int, period: int, signals: tuple[float, float], step_mw: float, where: str
+    ) -> Verdict:
+        """`signals` are the price and the LME that were published there."""
+        if self.offer.plans.periods > 1 and not self.offer.plans.constraints:
+            when = slice(period, period + 1)
+            alone = FiniteDifferences(
+                self.network, self.offer.during(when), self.limits.during(when)
+            )
+            return alone.verdict(bus, 0, signals, step_mw, where)
+        for share in SHORTER:
+            sides = {sign: self._slopes(bus, period, sign * share * step_mw) for sign in (-1, 1)}
+            money, carbon = self._bounds({s: each for s, each in sides.items() if each}, signals[0])
+            verdict = Verdict.of(
+                lmp=_outside(signals[0], money, "$/MWh", where),
+                lme=_outside(signals[1], carbon, "t/MWh", where),
+            )
+            if verdict.holds:
+                break
+        return verdict
+
+    def _bounds(self, sides: dict[int, list[_Slope]], price: float) -> tuple[Sides, Sides]:
+        """The slopes that bound the price, and those that bound the LME."""
+        money, carbon = ({sign: each[layer] for sign, each in sides.items()} for layer in (0, 1))
+        if len(sides) < 2 or not _same(*money.values()):
+            # Emissions bound the LME only on a side where the price is the published one.
+            carbon = {s: carbon[s] for s in sides if _same(money[s], _Slope(price, 0.0))}
+        if self.offer.quadratic_cost is not None and len(carbon) == 2:
+            # A curve that is just at its limit can make emissions rise less steeply going up.
+            carbon = dict(zip((-1, 1), sorted(carbon.values(), key=lambda s: s.value), strict=True))
+        return money, carbon
+
+    def _slopes(self, bus: int, period: int, step_mw: float) -> list[_Slope]:
+        """Of cost, less the curves' q × change², and of emissions; none if that is infeasible."""
+        offer, before, signals = self.offer, self.base.dispatch.plan, self.base.signals
+        zero = np.zeros((1, offer.plans.periods))
+        demand = zero.copy()
+        demand[0, period] = step_mw
+        load = Variables.at(np.array([0]), Role.DEMAND, np.array([bus]), -1.0)
+        more = Offer.join([offer, Offer(Plans.box(load, demand, demand), zero, zero)])
+        try:
+            change = optimum(self.network, more, self.limits).dispatch.plan[:-1] - before
+        except Infeasible:
+            return []
+        slopes = []
+        for per_mwh, duals in (
+            (offer.cost_between(before, before), signals.money),
+            (offer.co2_t_per_mwh, signals.carbon),
+        ):
+            rounding = (
+                (RELATIVE_TOLERANCE * np.abs(per_mwh) + duals.resolution) * abs(change)
+            ).sum()
+            rounding += FEASIBILITY_MW / 100 * np.abs(per_mwh[offer.plans.movable]).max(initial=0.0)
+            slopes.append(
+                _Slope(float((per_mwh * change).sum()) / step_mw, rounding / abs(step_mw))
+            )
+        return slopes
+
+
+def _same(one: _Slope, other: _Slope) -> bool:
+    return abs(one.value - other.value) <= one.rounding + other.rounding
+
+
+def _outside(signal: float, sides: Sides, unit: str, where: str) -> Gap:
+    past = [max(sign * (signal - slope.value), 0.0) for sign, slope in sides.items()]
+    rounding = max((slope.rounding for slope in sides.values()), default=0.0)
+    found = " and ".join(f"{slope.value:.9g}" for slope in sides.values()) or "no bound"
+    where += f": {signal:.9g} was published, and clearing again gives {found}"
+    return Gap(float(max(past, default=0.0)), float(rounding), unit, where)
