@@ -75,7 +75,12 @@ def read_time_table(
         raw = read_raw_time_table(Path(source), settings.files)
     findings.warnings += raw.warnings
     table = parse_time_table(raw, settings, findings, wanted, quantity)
+    columns = dict(table.columns)
     for name, column in table.columns.items():
+        if column.faults and np.isnan(column.values).all() and wanted and name not in wanted:
+            findings.notes.append(f"{raw.origin}: {quoted(name)} holds no numbers; left out.")
+            del columns[name]
+            continue
         findings.faults(table.raw, name, column.faults)
     if (times := table.times) is not None:
         repeats = times.duplicated().nonzero()[0].tolist()
@@ -85,7 +90,7 @@ def read_time_table(
         }
         findings.faults(table.raw, TIME, faults)
     findings.raise_problems()
-    values = {name: column.values[table.order] for name, column in table.columns.items()}
+    values = {name: column.values[table.order] for name, column in columns.items()}
     return pd.DataFrame(values, index=times)
 
 

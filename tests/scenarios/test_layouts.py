@@ -266,3 +266,8 @@ def test_a_large_long_file_keeps_its_names(tmp_path):
     (tmp_path / "lmp.csv").write_text(f"time,bus,lmp\n{rows}")
     table = read_time_table(tmp_path / "lmp.csv", resolve_settings())
     np.testing.assert_array_equal(table["007"], range(3000))
+
+
+def test_a_column_of_remarks_is_left_out(tmp_path):
+    (tmp_path / "lmp.csv").write_text("Date,HE,west,Remarks\n2024-01-31,1,5,checked\n")
+    assert read_time_table(tmp_path / "lmp.csv", None, ["west"]).to_dict("list") == {"west": [5]}
