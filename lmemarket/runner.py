@@ -15,10 +15,12 @@ from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
+from lmemarket.results.storage_warnings import storage_warnings
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Player
 from lmemarket.running.workers import check_workers
+from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
@@ -121,7 +123,8 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
     It is asked before the first window, as `check` does, and again with the finished `run`.
     What it gives is saved, raised, printed last and put on the report's first screen.
     """
-    found = [*scenario.case.warnings]
+    linked = bool(implied_settings(scenario.case).get("seasonal_targets"))
+    found = [*scenario.case.warnings, *storage_warnings(model, linked, run)]
     return list(dict.fromkeys(found))
 
 

@@ -9,9 +9,27 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Floats, Ints, matrix
-from lmemarket.market.grid import Generators, Links, Loads, Storage
+from lmemarket.market.grid import Generators, Grid, Links, Loads, Storage
 from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
+from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window
+
+
+def true_offer(
+    grid: Grid,
+    roster: Roster,
+    window: Window,
+    previous_mw: Floats | None = None,
+    opening_mwh: Floats | None = None,
+) -> Offer:
+    """Everyone's, in the roster's order."""
+    first = {kind: span.start for kind, span in roster.span.items()}
+    return Offer.join([
+        load_offer(grid.loads, first["load"], window),
+        generator_offer(grid.generators, first["generator"], window, previous_mw),
+        storage_offer(grid.storage, first["storage"], window, opening_mwh),
+        link_offer(grid.links, first["link"], window),
+    ])  # fmt: skip
 
 
 def load_offer(loads: Loads, first: int, window: Window) -> Offer:
@@ -105,6 +123,14 @@ def storage_offer(
     floor = np.zeros((count, periods))
     floor[:, -1] = np.where(np.isnan(units.final_mwh), usual_floor, units.final_mwh)
     floor[units.cyclic] = 0.0
+    kept = (1 - units.standing_loss_per_h[:, None]) ** hours
+    cyclic, opening = units.cyclic, units.initial_mwh if opening_mwh is None else opening_mwh
+    if targets := window.targets:
+        cyclic = cyclic & ~targets.applies
+        if targets.opening_mwh is not None:
+            opening = np.where(targets.applies, targets.opening_mwh, opening)
+        reachable = _fullest(units, opening, hours * inflow, kept[:, 0], hours)
+        floor[:, -1] = np.maximum(floor[:, -1], np.minimum(targets.closing_mwh, reachable))
 
     def variables(role: Role, gain: float, which: Ints = each) -> Variables:
         return Variables.at(first + which, role, units.bus[which], gain)
@@ -120,9 +146,7 @@ def storage_offer(
     row = _grid_of(each, periods)
     charge, discharge, state = row, row + row.size, row + 2 * row.size
     spill = _grid_of(np.arange(len(fed)), periods) + 3 * row.size
-    kept = (1 - units.standing_loss_per_h[:, None]) ** hours
     shape = (row.size, offer.plans.lower.size)
-    cyclic = units.cyclic
     balance = (
         matrix(1.0, row, state, shape)
         - matrix(kept, row[:, 1:], state[:, :-1], shape)
@@ -132,11 +156,18 @@ def storage_offer(
         + matrix(hours, row[fed], spill, shape)
     )
     arriving = hours * inflow
-    opening = units.initial_mwh if opening_mwh is None else opening_mwh
     arriving[:, 0] += np.where(cyclic, 0.0, kept[:, 0] * opening)
     agent = np.repeat(first + each, periods)
     constraints = Constraints(agent, balance, arriving.ravel(), arriving.ravel())
     return replace(offer, plans=replace(offer.plans, constraints=constraints))
+
+
+def _fullest(units: Storage, state: Floats, arriving: Floats, kept: Floats, hours: float) -> Floats:
+    """The most that each unit could hold at the close."""
+    charged = hours * units.charge_efficiency * units.charge_power_mw
+    for inflow in arriving.T:
+        state = np.minimum(kept * state + inflow + charged, units.energy_mwh)
+    return state
 
 
 def link_offer(links: Links, first: int, window: Window) -> Offer:

@@ -13,11 +13,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lmemarket.errors import SolverError
+from lmemarket.lp.interior_start import interior_start
 from lmemarket.lp.normal_equations import NormalEquations
 from lmemarket.market.arrays import Floats, Ints, Matrix
 from lmemarket.market.arrays import matrix as from_entries
 
-ROUNDS, NEWTON_STEPS = 60, 100
+ROUNDS = 60
+# Newton steps: from the given start, and then, if that was too far away, from an interior one.
+QUICK_STEPS, MOST_STEPS = 60, 2000
+ROUNDING = 1e-15  # of the terms of a row
 # In units of 1 / curvature: how readily a linear variable moves, and how far a row may give way.
 FIRST_REACH, FIRST_GIVE, LEAST_GIVE = 1e4, 1e-7, 1e-11
 GROWTH = 1e3
@@ -56,32 +60,61 @@ class QuadraticProgram:
         upper = np.append(self.upper, self.row_upper[ranged])
         x = np.clip(np.append(x, (self.matrix @ x)[ranged]), lower, upper)
 
-        newton = _Newton(whole, feasibility * AIM)
+        problem = cost, curvature, lower, upper, whole, sides
+        method = _Multipliers(*problem, feasibility, optimality)
+        found = method.solve(x, duals, QUICK_STEPS)
+        if found is None:
+            found = method.solve(*(interior_start(*problem) or (x, duals)), MOST_STEPS)
+        if found is None:
+            raise SolverError("a quadratic program did not reach its tolerances")
+        return found[0][:columns], found[1]
+
+
+@dataclass
+class _Multipliers:
+    """The same problem, with every row an equation."""
+
+    cost: Floats
+    curvature: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Matrix
+    sides: Floats
+    feasibility: float
+    optimality: float
+
+    def __post_init__(self) -> None:
+        self.newton = _Newton(self.matrix, self.feasibility * AIM)
+
+    def solve(self, x: Floats, duals: Floats, steps: int) -> tuple[Floats, Floats] | None:
+        newton, curvature, lower, upper = self.newton, self.curvature, self.lower, self.upper
         unit = 1 / float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
         reach, give, before = FIRST_REACH * unit, FIRST_GIVE * unit, np.inf
+        newton.steps_left = steps
         for _ in range(ROUNDS):
             stiffness = np.maximum(curvature, 1 / reach)
-            reduced = cost + curvature * x - newton.transposed @ duals
-            down, up = lower - x, upper - x
+            reduced = self.cost + curvature * x - newton.transposed @ duals
+            down, up, shortfall = lower - x, upper - x, self.sides - newton.matrix @ x
             move, more = newton.round(
-                -reduced / stiffness, 1 / stiffness, down, up, sides - newton.matrix @ x, give
+                -reduced / stiffness, 1 / stiffness, down, up, shortfall, give
             )
-            x, duals = (
-                np.where(move == down, lower, np.where(move == up, upper, x + move)),
-                duals + more,
-            )
-            infeasible = np.abs(sides - newton.matrix @ x).max(initial=0.0) / feasibility
-            suboptimal = np.abs((stiffness - curvature) * move).max(initial=0.0) / optimality
+            x = np.where(move == down, lower, np.where(move == up, upper, x + move))
+            duals = duals + more
+            allowed = self.feasibility + ROUNDING * (abs(newton.matrix) @ np.abs(x))
+            infeasible = (np.abs(self.sides - newton.matrix @ x) / allowed).max(initial=0.0)
+            suboptimal = np.abs((stiffness - curvature) * move).max(initial=0.0) / self.optimality
             error = max(infeasible, suboptimal)
             if error <= AIM or before / 2 < error <= 1:
-                return x[:columns], duals
+                return x, duals
+            if newton.steps_left == 0:
+                break
             give = max(give / GROWTH, LEAST_GIVE * unit)
             if suboptimal > max(infeasible, AIM):
                 reach = min(reach * GROWTH, unit / LEAST_GIVE)
             elif error > before / 2:  # a long reach magnifies rounding error in the rows
                 reach = max(reach / GROWTH**0.5, unit)
             before = error
-        raise SolverError(f"a quadratic program stopped at {before:.3g} times its tolerance")
+        return (x, duals) if error <= 1 else None
 
 
 class _Newton:
@@ -90,6 +123,7 @@ class _Newton:
     def __init__(self, matrix: Matrix, tolerance: float) -> None:
         self.equations, self.tolerance = NormalEquations(matrix), tolerance
         self.matrix, self.transposed = self.equations.matrix, self.equations.transposed
+        self.steps_left = 0
         # Parts that share no variable, such as unlinked periods, each take their own step length.
         self.parts, self.row_part, self.part = independent_parts(matrix)
 
@@ -97,13 +131,13 @@ class _Newton:
         self, free: Floats, ease: Floats, down: Floats, up: Floats, shortfall: Floats, give: float
     ) -> tuple[Floats, Floats]:
         duals, side, before = np.zeros(len(shortfall)), np.empty(0, dtype=np.int8), np.inf
-        for _ in range(NEWTON_STEPS):
+        while self.steps_left:
             residual = shortfall - self.matrix @ np.clip(free, down, up) - give * duals
             size = np.abs(residual).max(initial=0.0)
             last_side, side = side, (free > up).astype(np.int8) - (free < down)
             if size <= self.tolerance or (size > before / 2 and np.array_equal(side, last_side)):
                 break
-            before = size
+            before, self.steps_left = size, self.steps_left - 1
             step = self.equations.factored(np.where(side == 0, ease, 0.0), give)(residual)
             price = self.transposed @ step
             length = self._lengths(free, down, up, ease * price, price, step, residual, give)

@@ -21,6 +21,9 @@ class Accounts:
     emissions_t: Floats
     unserved_cost: Floats  # the value of the demand that went without
 
+    def during(self, periods: slice) -> "Accounts":
+        return Accounts(*(values[:, periods] for values in vars(self).values()))
+
 
 def settle(
     truth: Offer, dispatch: Dispatch, signals: Signals, network: Network, agents: int, hours: float

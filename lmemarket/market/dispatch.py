@@ -15,6 +15,9 @@ class Dispatch:
     plan: Floats  # variable × period
     flow: Floats  # line × period
 
+    def during(self, periods: slice) -> "Dispatch":
+        return Dispatch(self.plan[:, periods], self.flow[:, periods])
+
 
 @dataclass(frozen=True)
 class Clearing:
@@ -22,6 +25,14 @@ class Clearing:
     signals: Signals
     tied: Bools | tuple[()] = ()  # by period: whether a rule chose among several best dispatches
     kinked: Bools | tuple[()] = ()  # likewise, among several valid signals
+
+    def during(self, periods: slice) -> "Clearing":
+        return Clearing(
+            self.dispatch.during(periods),
+            self.signals.during(periods),
+            self.tied[periods],
+            self.kinked[periods],
+        )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,9 @@ class Duals:
     resolution: Floats  # by period: a margin smaller than this is rounding error, so a tie
     own: Floats = field(default_factory=lambda: np.empty(0))  # of agents' own rows; not published
 
+    def during(self, periods: slice) -> "Duals":
+        return Duals(self.bus[:, periods], self.line[:, periods], self.resolution[periods])
+
 
 @dataclass(frozen=True)
 class Signals:
@@ -31,6 +34,15 @@ class Signals:
     @property
     def lme(self) -> Floats:
         return self.carbon.bus
+
+    def during(self, periods: slice) -> "Signals":
+        average = self.average_co2_t_per_mwh
+        return Signals(
+            self.money.during(periods),
+            self.carbon.during(periods),
+            self.carbon_price,
+            None if average is None else average[periods],
+        )
 
     def per_mw_of_limit(self) -> tuple[Floats, Floats]:
         """Congestion price and SCI: the cost saved, and the emissions added, by a wider limit.

@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.grid import Grid
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What stores that outlast a window have planned for it. Each row is one unit's own."""
+
+    applies: Bools
+    closing_mwh: Floats  # the least state at the end of the cleared hours
+    opening_mwh: Floats | None  # of the run's first window
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,8 @@ class Window:
     times: pd.DatetimeIndex
     period_hours: float
     profiles: Floats  # the grid's, then a row of ones for NO_PROFILE to index
+    ahead: int = 0  # how many of its periods, the last, are cleared but not settled
+    targets: Targets | None = None
 
     @classmethod
     def of(cls, grid: Grid, periods: slice, index: int = 0) -> "Window":
@@ -27,6 +38,11 @@ class Window:
     @property
     def periods(self) -> int:
         return len(self.times)
+
+    @property
+    def own(self) -> slice:
+        """The periods that are settled."""
+        return slice(0, self.periods - self.ahead)
 
     def scaled(self, values: Floats, profile: Ints) -> Floats:
         """Each value times its profile, by period. A profile of 0 turns off even no limit."""
@@ -53,7 +69,7 @@ def split_horizon(
 ) -> list[slice]:
     """The periods of each window. Windows of whole days follow the local clock."""
     first = 0 if start is None else period_at(grid.times, start, "start")
-    stop = len(grid.times) if hours is None else first + _whole_periods(grid, hours, "hours")
+    stop = len(grid.times) if hours is None else first + whole_periods(grid, hours, "hours")
     if stop > len(grid.times):
         left = (len(grid.times) - first) * grid.period_hours
         raise InputError(
@@ -62,7 +78,7 @@ def split_horizon(
         )
     if stop - first == 1 or window_hours >= (stop - first + 1) * grid.period_hours:
         return [slice(first, stop)]
-    length = _whole_periods(grid, window_hours, "window")
+    length = whole_periods(grid, window_hours, "window")
     if grid.times.tz is not None and window_hours % 24 == 0:
         clock = grid.times[first:stop].tz_localize(None)
         number = np.maximum.accumulate((clock - clock[0]) // pd.Timedelta(hours=window_hours))
@@ -95,7 +111,7 @@ def period_at(times: pd.DatetimeIndex, time: str | pd.Timestamp, what: str) -> i
     return int(found[0])
 
 
-def _whole_periods(grid: Grid, hours: float, what: str) -> int:
+def whole_periods(grid: Grid, hours: float, what: str) -> int:
     periods = hours / grid.period_hours
     if round(periods) < 1 or abs(periods - round(periods)) > 1e-6:
         raise InputError(

@@ -49,6 +49,7 @@ class Recorder:
     def record(
         self, outcome: Outcome, memory: dict[str, Any] | None, measured: Measured
     ) -> WindowRecord:
+        outcome = outcome.without_lookahead()
         tables = self.tables(outcome)
         totals = self._totals(outcome, tables) | measured.totals
         times = pa.array(outcome.window.times.as_unit("us"))

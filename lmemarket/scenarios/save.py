@@ -36,8 +36,11 @@ def case_files(
     profiles = tables[PROFILES]
     times = pd.DatetimeIndex(profiles.index)
     saved = nest(Layer(settings))
+    accepted = saved.get("files", {}).get("accept")
     for spent in ("files", "time", "emissions", "quadratic_blocks"):  # the tables hold their effect
         saved.pop(spent, None)
+    if accepted:
+        saved["files"] = {"accept": list(accepted)}
     if zone := zone_name(times):
         saved["time"] = {"zone": zone}
     written = {
@@ -77,7 +80,7 @@ def stale_in(folder: Path, files: Mapping[str, Content]) -> list[str]:
 
 
 def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the optional columns that say nothing, and write absent limits as blanks."""
+    """Leave out the optional columns that say nothing, and write their absent limits as blanks."""
     frame = frame.copy()
     followers = _followers(table, frame)
     for column in TABLES[table].columns[1:]:
@@ -89,7 +92,7 @@ def _without_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
             and column.name not in _ALWAYS_WRITTEN.get(table, ())
         ):
             del frame[column.name]
-        elif column.infinity is not None and column.infinity == column.default:
+        elif column.infinity == column.default and not column.required:
             frame[column.name] = cells.mask(is_default)
     return frame
 

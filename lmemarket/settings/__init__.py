@@ -1,8 +1,8 @@
 """Every setting of a run, as `scenario.toml` and `--set` name them."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.settings.credits import CreditSettings
@@ -20,6 +20,10 @@ class Settings(ExperimentSettings):
     """Whether storage units take part."""
     carry_state: bool = False
     """Open each window with the state of charge and the outputs that the last one closed with."""
+    lookahead: float = Field(default=0.0, ge=0)
+    """Hours after each window that are cleared with it, but not settled."""
+    seasonal_targets: bool = False
+    """Give cyclic and long-lasting stores closing states, from a coarse market of the whole run."""
     value_of_lost_load: float | None = Field(default=None, gt=0)
     """$/MWh at which firm load is shed. By default a shortage stops the run."""
     carbon_price: float = Field(default=0.0, ge=0)
@@ -37,3 +41,16 @@ class Settings(ExperimentSettings):
     time: TimeSettings = TimeSettings()
     emissions: EmissionSettings = EmissionSettings()
     credits: CreditSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _looking_ahead_carries_state(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (given.get("lookahead") or given.get("seasonal_targets")):
+            return {"carry_state": True, **given}
+        return given
+
+    @model_validator(mode="after")
+    def _lookahead_has_state(self) -> Self:
+        if self.lookahead and not self.carry_state:
+            raise ValueError("lookahead plans what to carry on, so carry_state cannot be false")
+        return self

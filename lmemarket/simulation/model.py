@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import Window, split_horizon
+from lmemarket.market.window import Window, split_horizon, whole_periods
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.settings import Settings
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.seasons import Seasons, seasonal_units
 from lmemarket.simulation.strategist import create_strategists
 from lmemarket.simulation.traders import StrategicTraders
 
@@ -33,6 +35,10 @@ class MarketModel(Model):
         self.settings = settings
         self.market_grid = grid = grid.as_run(settings.storage, settings.value_of_lost_load)
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
+        self.ahead = (
+            whole_periods(grid, settings.lookahead, "lookahead") if settings.lookahead else 0
+        )
+        self.seasonal = seasonal_units(grid, settings, len(self.windows))
         self.next_window = 0
         self.roster = roster = Roster.of(grid)
         self.network = Network(grid.lines, len(grid.buses.name))
@@ -48,7 +54,7 @@ class MarketModel(Model):
 
     def step(self) -> None:
         """Offer, clear, publish, perhaps revise, respond, balance, settle and check."""
-        window = Window.of(self.market_grid, self.windows[self.next_window], self.next_window)
+        window = self.window(self.next_window)
         traders, operator = self.traders, self.operator
 
         stated, limits = traders.offer(window), self.lines.offer(window)
@@ -66,7 +72,8 @@ class MarketModel(Model):
         agents, hours = self.roster.participants, window.period_hours
         accounts = settle(traders.truth, settled, published, self.network, agents, hours)
         checks = self._check(window, clearing, answers, balance, accounts)
-        traders.close(settled.plan, accounts, clearing.signals)
+        own = window.own
+        traders.close(settled.plan[:, own], accounts.during(own), clearing.signals.during(own))
 
         self.outcome = Outcome(
             window, traders.truth, stated, limits, first, revision, clearing, published,
@@ -74,6 +81,19 @@ class MarketModel(Model):
         )  # fmt: skip
         self.next_window += 1
         self.running = self.next_window < len(self.windows)
+
+    def window(self, index: int) -> Window:
+        """A window's own periods, and those that it looks ahead to within the run."""
+        own = self.windows[index]
+        cleared = slice(own.start, min(own.stop + self.ahead, self.windows[-1].stop))
+        targets = self._seasons.targets(cleared) if self.seasonal.any() else None
+        window = Window.of(self.market_grid, cleared, index)
+        return replace(window, ahead=cleared.stop - own.stop, targets=targets)
+
+    @cached_property
+    def _seasons(self) -> Seasons:
+        run = slice(self.windows[0].start, self.windows[-1].stop)
+        return Seasons.plan(self.market_grid, run, self.seasonal, self.operator)
 
     def _clear(self, window: Window, stated: Offer, limits: FlowLimits) -> Clearing:
         try:
@@ -116,7 +136,7 @@ class MarketModel(Model):
 
     @property
     def independent_windows(self) -> bool:
-        return self.traders.stateless
+        return self.traders.stateless or len(self.windows) == 1
 
     @property
     def agents_depart(self) -> bool:

@@ -1,7 +1,7 @@
 """Everything that one window of the market produced."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.accounts import Accounts
@@ -28,6 +28,22 @@ class Outcome:
     accounts: Accounts
     checks: Mapping[str, Verdict]
     decisions: Mapping[str, Mapping[str, float | None]]  # what strategies recorded, by portfolio
+
+    def without_lookahead(self) -> "Outcome":
+        """What is settled. Offers, answers and checks still span all the cleared hours."""
+        window, own = self.window, self.window.own
+        if not window.ahead:
+            return self
+        return replace(
+            self,
+            window=replace(
+                window, times=window.times[own], profiles=window.profiles[:, own], ahead=0
+            ),
+            clearing=self.clearing.during(own),
+            signals=self.signals.during(own),
+            settled=self.settled.during(own),
+            accounts=self.accounts.during(own),
+        )
 
     @property
     def central(self) -> Dispatch:

@@ -20,7 +20,7 @@ from lmemarket.market.window import Window
 from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import Assignment
 from lmemarket.simulation.loading import blamed_on, create
-from lmemarket.strategies import CarbonBlind, Signals, Strategy, Terms
+from lmemarket.strategies import CarbonBlind, FlexibleLoad, Signals, Strategy, Terms
 from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.terms import ROUNDING_MW
 
@@ -159,6 +159,11 @@ def create_strategists(
     for position, entry in enumerate(settings.strategies):
         where = f"strategies.{position}"
         strategy = create(entry, folder, where)
+        if settings.lookahead and isinstance(strategy, FlexibleLoad):
+            raise InputError(
+                f"{where}: flexible-load cannot be combined with lookahead. It would put demand "
+                "off into hours that are never settled."
+            )
         chosen = _selected(entry, strategy, roster, where)
         for account in chosen[taken_by[chosen] >= 0][:1]:
             raise InputError(

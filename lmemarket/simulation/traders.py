@@ -114,7 +114,7 @@ class StrategicTraders(Traders):
     def _labelled(self, signals: Signals) -> LabelledSignals:
         """New tables each time: whatever one strategy does to them, the next sees the truth."""
         published = signals.without_carbon_price(self.carbon_price)
-        times = self.window.times.rename("time")
+        times = self.window.times[: signals.lmp.shape[1]].rename("time")
         return LabelledSignals(
             pd.DataFrame(published.lmp.T, times, self.buses, copy=True),
             pd.DataFrame(published.lme.T, times, self.buses, copy=True),

@@ -41,14 +41,16 @@ def to_source(network: Network, ignore: Collection[str]) -> Source:
         check_series(table, origin, network)
         if kind != "processes":
             component.account_for_the_rest(network)
-    profiles, settings = network.profiles, {}
+    profiles = network.profiles
+    settings: dict[str, object] = {}
     ramps = tables["generators"].frame[["ramp_mw_per_h", "ramp_down_mw_per_h"]].to_numpy()
     if len(profiles.times) > 1 and (len(tables["storage"].frame) or np.isfinite(ramps).any()):
         settings["window"] = len(profiles.times) * profiles.period_hours
         network.notes.append(
             f"Storage or ramps link the snapshots, so by default all {settings['window']:g} h "
-            "are one window, as in PyPSA. A shorter `window` with `carry_state` is faster."
+            "are one window, as in PyPSA. A shorter `window` is faster, and approximate."
         )
+        settings |= {"carry_state": True, "seasonal_targets": True}
     elif round(Settings().window / profiles.period_hours, 9) % 1:
         settings["window"] = profiles.period_hours
     tables["profiles"] = profiles.table()

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lmemarket.agents.best_response import best_flows
+from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.dispatch import Answers
-from lmemarket.market.network import Network
+from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
 from lmemarket.operator.solving.grid_program import GridProgram
@@ -26,8 +26,12 @@ def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
     answers = replace(outcome.answers, network=best_flows(outcome.limits, outcome.clearing.signals))
     gains = _gains(model, outcome, answers)  # against a truthful price-taker's best plan
     content = all(np.abs(gain).max() <= rounding for gain, rounding in gains)
+    if outcome.window.ahead:
+        gains = _gains(model, outcome, _within_own_hours(outcome, answers))
     losses, refusals = _refusal(model, outcome)
-    stated = (outcome.stated.co2_t_per_mwh * outcome.settled.plan).sum(axis=1)
+    stated = (outcome.stated.co2_t_per_mwh * outcome.settled.plan)[:, outcome.window.own].sum(
+        axis=1
+    )
     agent, hours = outcome.truth.plans.variables.agent, outcome.window.period_hours
     totals = {
         "stated_emissions_t": sum_by(agent, stated, len(model.roster)) * hours,
@@ -36,7 +40,7 @@ def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
         **losses,
     }
     findings: dict[str, Any] = {
-        **_totals(model.roster, outcome),
+        **_totals(model.roster, outcome.without_lookahead()),
         "balanced": outcome.balanced,
         "imbalance_mw": _imbalance_mw(outcome),
         "equilibrium": outcome.balanced and content,
@@ -74,6 +78,24 @@ def _gains(model: MarketModel, outcome: Outcome, answers: Answers) -> list[tuple
     ]
 
 
+def _within_own_hours(outcome: Outcome, answers: Answers) -> Answers:
+    """Best plans that leave the hours ahead as they are, so that no gain is counted twice."""
+    truth, settled = outcome.truth.with_carbon_price(outcome.signals.carbon_price), outcome.settled
+    ahead = np.arange(outcome.window.periods) >= outcome.window.own.stop
+
+    def held(values: Floats, at: Floats) -> Floats:
+        return np.where(ahead, at, values)
+
+    plans, flows = truth.plans, answers.network
+    plans = replace(
+        plans, lower=held(plans.lower, settled.plan), upper=held(plans.upper, settled.plan)
+    )
+    linked = best_response(replace(truth, plans=plans), outcome.clearing.signals).best
+    best = np.where(plans.linked[:, None], linked, held(answers.participants.best, settled.plan))
+    flows = FlowLimits(held(flows.lower, settled.flow), held(flows.upper, settled.flow))
+    return Answers(replace(answers.participants, best=best), flows)
+
+
 def _refusal(model: MarketModel, outcome: Outcome) -> tuple[dict[str, Floats], list[list[float]]]:
     """What agents lost by following the instruction, and [account, period, MW] of each."""
     names = ("lost_opportunity", "lost_opportunity_t", "refused_mwh")
@@ -81,12 +103,14 @@ def _refusal(model: MarketModel, outcome: Outcome) -> tuple[dict[str, Floats], l
         return {name: np.zeros(len(model.roster)) for name in names}, []
     answers, instruction = outcome.answers, outcome.settled
     wanted = nearest_plan(answers.participants.plans, instruction.plan)
+    ahead = slice(outcome.window.own.stop, None)
+    wanted[:, ahead] = instruction.plan[:, ahead]
     variables, flows = outcome.truth.plans.variables, answers.network
     change = variables.net_mw(wanted - instruction.plan, model.roster.participants)
     for kind in ("load", "link"):  # their MW are drawn, not injected
         change[model.roster.span[kind]] *= -1
     rerouted = np.clip(instruction.flow, flows.lower, flows.upper) - instruction.flow
-    change = np.vstack([change, rerouted])
+    change = np.vstack([change, rerouted])[:, outcome.window.own]
     change[np.abs(change) <= BALANCE_TOLERANCE_MW] = 0.0
     refuses = change.any(axis=1)
     own = replace(answers.participants, best=wanted, unbounded=np.empty(0, dtype=np.intp))
@@ -113,7 +137,8 @@ def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | Non
     """The least and the most that any balanced choice among the answers emits."""
     if not outcome.balanced:
         return None
-    answers, rates = outcome.answers, outcome.truth.co2_t_per_mwh
+    answers, rates = outcome.answers, outcome.truth.co2_t_per_mwh.copy()
+    rates[:, outcome.window.own.stop :] = 0.0
     found: dict[str, float | None] = {}
     for name, sign in (("best_emissions_t", 1.0), ("worst_emissions_t", -1.0)):
         program = GridProgram(network, answers.participants.plans, answers.network)
@@ -134,7 +159,7 @@ def _savings(outcome: Outcome, revised: Bools) -> dict[str, float]:
     average = np.full(signals.lme.shape, signals.average_co2_t_per_mwh)
     # Both are the operator's dispatches, so what balancing makes of ties is no part of this.
     less = (outcome.first.dispatch.plan - outcome.central.plan) * outcome.window.period_hours
-
+    less[:, outcome.window.own.stop :] = 0.0
     cost = truth.cost_between(outcome.first.dispatch.plan, outcome.central.plan)
 
     def promised(own: Floats, signal: Floats) -> float:

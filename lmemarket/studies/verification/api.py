@@ -117,7 +117,10 @@ def examine(
         if here := sampled.get(index):
             checks["finite_differences"].append(_against_own(subject, outcome, opening, here))
         variables = outcome.truth.plans.variables
-        judgement = judge(model, outcome, subject.tables(index), tolerances)
+        judgement = judge(
+            model, outcome, _with_hours_ahead(model, outcome, subject.tables(index)), tolerances
+        )
+        own = outcome.window.own
         deviations.append(judgement.deviations)
         verdicts = judgement.checks
         if not subject.given:
@@ -125,12 +128,12 @@ def examine(
             printed = printed_theorem(model.network, outcome, price)
             theorems["completed"].append(completed.verdict)
             theorems["printed"].append(printed.verdict)
-            witness.append(variables.net_mw(printed.plan, model.roster.participants))
+            witness.append(variables.net_mw(printed.plan[:, own], model.roster.participants))
             verdicts = {**outcome.checks, "every_best_response": completed.verdict, **verdicts}
         for name, verdict in verdicts.items():
             checks[name].append(verdict)
         if model.settings.carry_state:
-            _carry(model, variables, judgement.dispatch.plan)
+            _carry(model, variables, judgement.dispatch.plan[:, own])
 
     times = model.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
@@ -154,6 +157,18 @@ def examine(
     broken = not all(verdict.holds for verdict in theorems.get("printed", []))
     tables = _schedules(model, np.hstack(witness), times) if broken else {}
     return Verification(summary, found.reset_index(drop=True), tables)
+
+
+def _with_hours_ahead(
+    model: MarketModel, outcome: Outcome, tables: dict[str, Floats]
+) -> dict[str, Floats]:
+    """Tables cover only what was settled. The hours that a window looks ahead to are our own."""
+    roster, ahead = model.roster, slice(outcome.window.own.stop, None)
+    mw = outcome.truth.plans.variables.net_mw(outcome.settled.plan, roster.participants)
+    mw *= direction(roster)[:, None]
+    ours = {name: mw[roster.span[kind]] for name, kind in SCHEDULES.items()}
+    ours |= {"lmp": outcome.signals.lmp, "lme": outcome.signals.lme}
+    return {name: np.hstack([table, ours[name][:, ahead]]) for name, table in tables.items()}
 
 
 def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]:

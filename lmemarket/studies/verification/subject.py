@@ -86,7 +86,9 @@ def subject_of(
     else:
         name, case, settings = run.summary["name"], run.case, run.settings
     read = {
-        table: read_given(table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1)
+        table: read_given(
+            table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1, case.grid
+        )
         for table, given in tables.items()
     }
     if settings.carbon_price and "lmp" in read and "lme" not in read:
