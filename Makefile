@@ -13,13 +13,14 @@ test: $(VENV)/.dev
 	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
 
 # The tests, with every dependency at its lower bound. Use Python 3.11: they have wheels for it.
-# PyPSA is left out, since it needs a later pandas.
+# PyPSA is left out, with the page that uses it, since it needs a later pandas.
 test-lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python tools/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
 		-e ".[pandapower,dask,test]"
-	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS)
+	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS) \
+		--deselect "tests/test_docs.py::test_examples[importing.md]"
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
