@@ -33,6 +33,7 @@ def show_trading(
     table: Callable[[str], pd.DataFrame],
     rules: Mapping[str, Any],
     tables: Collection[str],
+    carbon_price: float,
 ) -> None:
     screen, periods = console(), summary["periods"]
     span = f"{periods:,} compliance period{'s' * (periods != 1)}"
@@ -65,12 +66,12 @@ def show_trading(
     screen.print()
     _show_checks(summary["checks"])
     if summary["threshold"]:
-        screen.print(f"\n{wording.threshold(summary['threshold'])}")
+        screen.print(f"\n{wording.threshold(summary['threshold'], carbon_price)}")
 
 
-def show_thresholds(by_agent: pd.DataFrame) -> None:
+def show_thresholds(by_agent: pd.DataFrame, carbon_price: float) -> None:
     screen = console()
-    screen.print(wording.threshold(first_to_deviate(by_agent)))
+    screen.print(wording.threshold(first_to_deviate(by_agent), carbon_price))
     table = plain_table("Agent", "When", "Deviates above, $/t", text_columns=2)
     for kind, name, price, time in by_agent.head(MOST_ROWS).itertuples(index=False):
         table.add_row(f"{kind} {name}", time_label(time), wording.dollars(price))

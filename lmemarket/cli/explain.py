@@ -130,7 +130,7 @@ def _show_curve(
     from lmemarket.studies.explanation.curves import curve_of
 
     period = market.period(time)
-    bus = period.most_extreme_bus if bus is None else bus
+    bus = period.most_extreme_bus(market.grid.buses.name) if bus is None else bus
     with progress_bar("Emissions curve", "MW") as progress:
         curve = curve_of(market, bus, period, mw, mw, lambda at: progress(int(at), int(2 * mw)))
     name = market.grid.buses.name[bus]

@@ -32,12 +32,14 @@ def trade(
 ) -> None:
     """Trade carbon credits on a finished run, with no new dispatch. The run is not changed."""
     from lmemarket.cli.credit_display import show_trading
+    from lmemarket.results.result import reader_of
     from lmemarket.studies.credits.trading import trade as trade_on
 
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
     _write(_folder(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
-    show_trading(trading.summary, trading.tables.__getitem__, trading.rules, trading.tables.keys())
+    tables, price = trading.tables, reader_of(run).settings.carbon_price
+    show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), price)
     if trading.summary["threshold"] is None:
         typer.echo(
             "\n`lmemarket threshold` finds the price at which agents would leave this dispatch."
@@ -50,11 +52,12 @@ def threshold(
 ) -> None:
     """Find the credit price at which a run's dispatch stops being an equilibrium."""
     from lmemarket.cli.credit_display import show_thresholds
+    from lmemarket.results.result import reader_of
     from lmemarket.studies.credits.threshold import credit_thresholds
 
     table = credit_thresholds(run)
     _write(_folder(out, "threshold"), {"thresholds": table}, {}, overwrite)
-    show_thresholds(table)
+    show_thresholds(table, reader_of(run).settings.carbon_price)
     _finish(out, {})
 
 
@@ -102,8 +105,9 @@ def show_credits(result: "Result") -> None:
     if "credits" in result.summary:
         names = [name.removeprefix("credits/") for name in reader_of(result).section_tables()]
         summary, rules = result.summary["credits"], result.summary["settings"]["credits"]
+        price = reader_of(result).settings.carbon_price
         typer.echo()
-        show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names)
+        show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names, price)
 
 
 def _folder(out: Path | None, command: str, reading: Iterable[Path] = ()) -> "Folder | None":

@@ -8,7 +8,7 @@ import pandas as pd
 from lmemarket import Case
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.grid import NO_PROFILE
-from lmemarket.market.plans import Offer
+from lmemarket.market.plans import Offer, Role
 from lmemarket.market.window import Window
 from lmemarket.operator.clearing import clear
 from lmemarket.settings import Settings
@@ -33,7 +33,7 @@ def wind_coal_gas(mw):
     return one_bus([("wind", 1, 0, 0), ("coal", 1, 10, 2), ("gas", 1, 30, 0.5)], mw)
 
 
-def random_case(seed, linked, round_numbers=True):
+def random_case(seed, linked, round_numbers=True, curved=False):
     """A case and its settings. Every number is a multiple of 10, unless they are not round."""
     rng = np.random.default_rng(seed)
 
@@ -98,22 +98,37 @@ def random_case(seed, linked, round_numbers=True):
                 "initial_mwh": rng.choice([0.0, 10.0], 2),
             }
         )
+    if curved:
+        generators["quadratic_cost"] = np.append(0.0, pick([0.0, 0.125, 0.25, 0.5], units - 1))
+        generators["min_mw"] = np.append(0.0, rng.choice([0.0, 0.0, 0.0, -10.0], units - 1))
     case = Case(**tables)
     settings = {"hours": periods * case.grid.period_hours, "carbon_price": rng.choice([0, 0, 25.0])}
     return case, {key: float(value) for key, value in settings.items()}
 
 
-def totals(grid, settings):
-    """The first window's cost and emissions; NaN if no dispatch is feasible."""
+def _cleared(grid, settings):
     model = MarketModel(grid, Settings(**settings))
     window = Window.of(model.market_grid, model.windows[0])
     offer = Offer.join([fleet.true_offer(window) for fleet in model.fleets])
     priced = offer.with_carbon_price(model.settings.carbon_price)
+    return offer, clear(model.network, priced, model.network.limits(window)).dispatch.plan
+
+
+def outputs(grid, settings):
+    """Generator × period."""
+    offer, plan = _cleared(grid, settings)
+    variables = offer.plans.variables
+    units = np.unique(variables.agent[variables.role == Role.OUTPUT])
+    return variables.net_mw(plan, variables.agent.max() + 1)[units]
+
+
+def totals(grid, settings):
+    """The first window's cost and emissions; NaN if no dispatch is feasible."""
     try:
-        plan = clear(model.network, priced, model.network.limits(window)).dispatch.plan
+        offer, plan = _cleared(grid, settings)
     except Infeasible:
         return np.full(2, np.nan)
-    sums = [np.sum(rate * plan) for rate in (offer.cost_per_mwh, offer.co2_t_per_mwh)]
+    sums = [np.sum(rate * plan) for rate in (offer.cost_between(0.0, plan), offer.co2_t_per_mwh)]
     return np.array(sums) * grid.period_hours
 
 

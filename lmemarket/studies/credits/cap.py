@@ -4,9 +4,12 @@ The least of cost + λ × emissions is concave and piecewise linear in λ, and i
 emissions. The search keeps one dispatch above the cap and one within it, and tries the price at
 which the two tie. When nothing beats them there, every mixture of the two is a cheapest dispatch
 at that price, and the cap fixes the mixture.
+
+With quadratic costs, emissions also fall along straight slopes between the steps. Every other trial
+is then where a line through two earlier ones meets the cap, which is exact once both are on its slope.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -25,11 +28,14 @@ from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.credits.priced import model_at
+from lmemarket.warn import warn
 
 TRIAL_PRICES = (50.0, 500.0, 1e4, 1e6)
 MOST_TRIALS = 200
 # Sums that differ by less than this part are equal: a tenth of what the checks allow.
 SAME = RELATIVE_TOLERANCE / 10
+# With curves, a price is the lowest if one this part below it will not do.
+JUST_BELOW = 1e-8
 
 Progress = Callable[[int, int], None]
 
@@ -62,7 +68,9 @@ def meet_cap(
     Raises:
         InfeasibleError: No dispatch emits so little. The message gives the least that one can.
     """
-    return search_cap(load_scenario(scenario, settings), cap_t)
+    loaded = load_scenario(scenario, settings)
+    warn(*loaded.case.warnings)
+    return search_cap(loaded, cap_t)
 
 
 def search_cap(
@@ -114,17 +122,60 @@ class _Search:
                 f"No dispatch meets a cap of {self.cap_t:,.8g} t: even at ${price:,.0f}/t the "
                 f"market emits {within.emissions_t.sum():,.8g} t."
             )
+        curved = self.scenario.case.grid.generators.quadratic_cost.any()
+        found = (self._along_slopes if curved else self._among_steps)(above, within)
+        if found is None:
+            raise SolverError(
+                f"The search for the cap's price did not end in {MOST_TRIALS} trials."
+            )
+        return found
+
+    def _among_steps(self, above: _Point, within: _Point) -> tuple[_Point, _Point, float] | None:
         while len(self.tried) < MOST_TRIALS:
-            differ = _differ(above, within)
-            extra_cost = (within.cost - above.cost)[differ].sum()
-            price = float(extra_cost / (above.emissions_t - within.emissions_t)[differ].sum())
+            differ, price = _differ(above, within), _tie(above, within)
             middle = self._point(price, differ, above)
             worse = np.maximum(above.total(price), within.total(price))
             size = np.abs(middle.cost) + price * np.abs(middle.emissions_t)
             if (worse - middle.total(price) <= SAME * size)[differ].all():
                 return above, within, price
             above, within = (above, middle) if self._meets(middle) else (middle, within)
-        raise SolverError(f"The search for the cap's price did not end in {MOST_TRIALS} trials.")
+        return None
+
+    def _along_slopes(self, above: _Point, within: _Point) -> tuple[_Point, _Point, float] | None:
+        gap, by_line = JUST_BELOW, True
+        while len(self.tried) < MOST_TRIALS:
+            emitted, differ = within.emissions_t.sum(), _differ(above, within)
+            exact = emitted >= self.cap_t - SAME * abs(self.cap_t)
+            if not differ.any():
+                return within, within, within.price
+            price, below = max(_tie(above, within), above.price), within.price * (1 - gap)
+            if price >= below or (exact and within is self.tried[-1] and gap == JUST_BELOW):
+                lower = above if below <= above.price else self._point(below, differ, above)
+                if not self._meets(lower):
+                    return lower, within, within.price
+                if exact and lower.emissions_t.sum() - emitted > SAME / 1e3 * abs(emitted):
+                    return within, within, within.price
+                # Emissions are level here, or the two prices are too close to tell apart.
+                within, gap = lower, gap * 2
+                continue
+            if by_line:
+                price = next(self._crossings(above, within, exact), price)
+            middle, by_line = self._point(price, differ, above), not by_line
+            if self._meets(middle):
+                within, gap = middle, JUST_BELOW
+            else:
+                above = middle
+        return None
+
+    def _crossings(self, above: _Point, within: _Point, exact: bool) -> Iterator[float]:
+        """Prices between the two at which a line through a pair of trials meets the cap."""
+        sides = [[each for each in self.tried if self._meets(each) == met] for met in (False, True)]
+        for pair in [sides[0][-2:]] if exact else [self.tried[-2:], *(s[-2:] for s in sides)]:
+            first, last = (each.emissions_t.sum() - self.cap_t for each in (pair[0], pair[-1]))
+            if first != last:
+                price = pair[-1].price + (pair[0].price - pair[-1].price) * last / (last - first)
+                if above.price < price < within.price:
+                    yield float(price)
 
     def _model(self, price: float) -> MarketModel:
         return model_at(self.scenario.case.grid, self.scenario.settings, price)
@@ -220,10 +271,18 @@ def _differ(above: _Point, within: _Point) -> Bools:
     )
 
 
+def _tie(above: _Point, within: _Point) -> float:
+    """The price at which the two cost the same."""
+    differ = _differ(above, within)
+    extra_cost = (within.cost - above.cost)[differ].sum()
+    return float(extra_cost / (above.emissions_t - within.emissions_t)[differ].sum())
+
+
 def _sums(outcome: Outcome, dispatch: Dispatch) -> Floats:
     """Cost, emissions, and the part of the cost that is the value of unserved demand."""
     truth, energy = outcome.truth, dispatch.plan * outcome.window.period_hours
-    cost, unserved = truth.cost_per_mwh * energy, truth.plans.variables.role == Role.UNSERVED
+    cost = truth.cost_between(0.0, dispatch.plan) * energy
+    unserved = truth.plans.variables.role == Role.UNSERVED
     return np.array([cost.sum(), (truth.co2_t_per_mwh * energy).sum(), cost[unserved].sum()])
 
 

@@ -7,6 +7,9 @@ signals its plan stays best up to
 
 All of an agent's best plans have the same money and carbon, so λ* needs no dispatch: only the
 signals and the agent's own data.
+
+Where costs are curved the least ratio is that of a very small move, so marginal costs at the best
+plan take the place of costs. Inside a curve such a move loses nothing, and λ* is the present price.
 """
 
 import os
@@ -17,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents import offers
-from lmemarket.agents.best_response import best_plans
+from lmemarket.agents.best_response import best_plans, curves_settled
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.network import Network
@@ -31,7 +34,7 @@ from lmemarket.results.result import Result, reader_of
 COARSER = 10.0
 # Stands for a missing limit. The threshold depends only on which ways a plan can move.
 FAR_MW = 1e6
-LEAST_SAVING_T = 1e-6
+LEAST_SAVING_T = LEAST_ROOM_MW = 1e-6
 LEAST_PROGRESS = 1e-9
 
 
@@ -60,6 +63,7 @@ def thresholds(reader: RunReader) -> pd.DataFrame:
         alone = np.flatnonzero(plans.movable & ~plans.linked)
         room = plans.upper[alone] > plans.lower[alone]
         prices = margins.flip(margins.money[alone], margins.carbon[alone], room)
+        prices[margins.slides[alone]] = 0.0
         lowest.note(plans.variables.agent[alone], prices, periods.start)
         if plans.constraints:
             _search(margins.select(plans.linked), lowest, periods.start)
@@ -75,7 +79,8 @@ def thresholds(reader: RunReader) -> pd.DataFrame:
     table = roster.frame()[["kind", "name"]].assign(
         price=lowest.price + reader.settings.carbon_price, time=grid.times[lowest.period]
     )
-    return table[np.isfinite(lowest.price)].sort_values("price", kind="stable", ignore_index=True)
+    order = ["price", "time", "kind", "name"]
+    return table[np.isfinite(lowest.price)].sort_values(order, ignore_index=True)
 
 
 def first_to_deviate(table: pd.DataFrame) -> dict[str, Any]:
@@ -110,6 +115,8 @@ class _Margins:
     carbon: Floats
     money_tie: Floats  # by period
     carbon_tie: Floats
+    curved: Bools
+    present: Floats  # where curved, the best output
 
     @classmethod
     def of(cls, reader: RunReader, window: Window) -> "_Margins":
@@ -124,13 +131,28 @@ class _Margins:
             return np.array([COARSER * ties.resolution(finest, each) for each in signal.T])
 
         cost, co2, value = offer.cost_per_mwh, offer.co2_t_per_mwh, offer.plans.variables.value
-        return cls(
-            offer.plans, cost - value(nodal), co2 - value(lme), tie(cost, nodal), tie(co2, lme)
-        )
+        money, money_tie = cost - value(nodal), tie(cost, nodal)
+        curved, present = offer.curvature > 0, np.zeros(cost.shape)
+        if offer.quadratic_cost is not None:
+            best = curves_settled(offer.plans, (money, money_tie), offer.quadratic_cost)
+            present = np.where(curved, best.lower, 0.0)
+            money = offer.cost_between(present, present) - value(nodal)
+        return cls(offer.plans, money, co2 - value(lme), money_tie, tie(co2, lme), curved, present)
 
     def select(self, which: Bools) -> "_Margins":
-        plans = self.plans.select(which)
-        return replace(self, plans=plans, money=self.money[which], carbon=self.carbon[which])
+        parts = {
+            name: getattr(self, name)[which] for name in ("money", "carbon", "curved", "present")
+        }
+        return replace(self, plans=self.plans.select(which), **parts)
+
+    @property
+    def slides(self) -> Bools:
+        """Where a curve that stands alone meets the price, and has room to save carbon."""
+        room = np.where(
+            self.carbon > 0, self.present - self.plans.lower, self.plans.upper - self.present
+        )
+        level = self.curved & (np.abs(self.money) <= self.money_tie)
+        return level & (np.abs(self.carbon) > self.carbon_tie) & (room > LEAST_ROOM_MW)
 
     def flip(self, money: Floats, carbon: Floats, room: Bools) -> Floats:
         """The λ at which money + λ × carbon changes sign, for variables that stand alone."""
@@ -152,7 +174,8 @@ def _search(own: _Margins, lowest: _Lowest, first_period: int) -> None:
     upper = np.where(np.isinf(plans.upper), FAR_MW, plans.upper)
     own = replace(own, plans=replace(plans, lower=lower, upper=upper))
     layers = [(own.money, own.money_tie), (own.carbon, own.carbon_tie)]
-    present = best_plans(own.plans, layers).best
+    lower, upper = (np.where(own.curved, own.present, bound) for bound in (lower, upper))
+    present = best_plans(replace(plans, lower=lower, upper=upper), layers).best
     while len(present):
         agents, agent = np.unique(own.plans.variables.agent, return_inverse=True)
         before = lowest.price[agents]
@@ -163,7 +186,10 @@ def _search(own: _Margins, lowest: _Lowest, first_period: int) -> None:
         lost = np.bincount(agent, (own.money * move).sum(axis=1))
         saved = -np.bincount(agent, (own.carbon * move).sum(axis=1))
         size = sum_by(agent, np.abs(move), len(agents))
-        real = (saved > LEAST_SAVING_T + size @ own.carbon_tie) & (lost > 0)
+        slides = np.bincount(agent, own.curved.any(axis=1)) > 0
+        slides &= lost <= size @ own.money_tie
+        real = (saved > LEAST_SAVING_T + size @ own.carbon_tie) & ((lost > 0) | slides)
+        lost[slides] = 0.0
         # A new plan takes effect in the first period that it changes.
         prices = np.full(size.shape, np.inf)
         prices[real, (size[real] > ties.AT_BOUND_MW).argmax(axis=1)] = lost[real] / saved[real]

@@ -34,9 +34,15 @@ def dollars(price: float) -> str:
     return f"{price:,.2f}" if price >= 0.1 or price == 0 else f"{price:.2g}"
 
 
-def threshold(first: Mapping[str, Any]) -> str:
+def threshold(first: Mapping[str, Any], carbon_price: float) -> str:
     if first["price"] is None:
         return "No credit price would make an agent leave this dispatch."
+    if first["price"] == carbon_price:
+        return (
+            f"Any credit price above the run's carbon price of ${dollars(carbon_price)}/t changes "
+            f"this dispatch: at {first['time']}, {first['kind']} {first['name']} is on a cost "
+            "curve with a rate that differs from its LME, so a small move saves carbon at no cost."
+        )
     return (
         f"This dispatch stops being an equilibrium above a credit price of "
         f"${dollars(first['price'])}/t: {first['kind']} {first['name']} deviates first, "

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.lp.threads import one_blas_thread
+from lmemarket.studies.explanation.curved_paths import path_of
 from lmemarket.studies.explanation.limits import describe
 from lmemarket.studies.explanation.market import Market, Period, warn_of
 from lmemarket.studies.explanation.paths import Path
@@ -22,7 +23,8 @@ INFEASIBLE = "no dispatch is feasible beyond this"
 class _Piece:
     """A stretch of one slope. Its far end and its sums are counted from the cleared demand."""
 
-    slope: Slope  # per MW further out
+    slope: Slope  # per MW further out, at its near end
+    far_cost: float  # the slope of cost at its far end
     mw: float
     cost: float
     emissions: float
@@ -49,8 +51,9 @@ def emissions_curve(
 
     Returns:
         A table indexed by `extra_mw`, which includes 0 and both ends. `emissions_t` and `cost`
-        are the whole window's, and are straight between rows. `lme` and `lmp` are their slopes
-        from each row to the next, and `reached` names the limit that makes the breakpoint.
+        are the whole window's. `lme` and `lmp` are their slopes from each row on, and `reached`
+        names the limit that makes the breakpoint. With quadratic costs the LMP goes straight from
+        `lmp` to `lmp_at_end` before the next row; otherwise the two are equal.
     """
     market = Market(source, settings)
     warn_of(market)
@@ -69,11 +72,11 @@ def curve_of(
     for name, mw in (("less_mw", less_mw), ("more_mw", more_mw)):
         if not isinstance(mw, Real) or not 0 <= float(mw) < math.inf:
             raise InputError(f"{name}: found {mw!r}, expected a finite number of 0 or more.")
-    path = Path(period.problem, bus, period.position)
+    path = path_of(period.problem, bus, period.position)
     below, ends_below = _pieces(market, path, -1, less_mw, progress)
     above, ends_above = _pieces(market, path, +1, more_mw, lambda mw: progress(less_mw + mw))
     below.reverse()
-    rows = [*below, _Piece(Slope(0.0, 0.0), 0.0, 0.0, 0.0, ""), *above]
+    rows = [*below, _Piece(Slope(0.0, 0.0), 0.0, 0.0, 0.0, 0.0, ""), *above]
     reached = [row.reached for row in rows]
     for end, infeasible in ((0, ends_below), (-1, ends_above)):
         if infeasible and INFEASIBLE not in reached[end]:
@@ -81,14 +84,18 @@ def curve_of(
 
     sign = np.repeat([-1.0, 1.0], [len(below), len(above) + 1])
     slopes = [*(piece.slope for piece in below + above), Slope(np.nan, np.nan)]
+    lmps = [(-piece.far_cost, -piece.slope.cost) for piece in below]
+    lmps += [(piece.slope.cost, piece.far_cost) for piece in above]
+    lmp, lmp_at_end = 0.0 + np.array([*lmps, (np.nan, np.nan)]).T
     hours, total = market.grid.period_hours, period.window_total
     return pd.DataFrame(
         {
             "emissions_t": [hours * (total.emissions + row.emissions) for row in rows],
             "cost": [hours * (total.cost + row.cost) for row in rows],
             "lme": 0.0 + sign * [slope.emissions for slope in slopes],
-            "lmp": 0.0 + sign * [slope.cost for slope in slopes],
+            "lmp": lmp,
             "reached": reached,
+            "lmp_at_end": lmp_at_end,
         },
         pd.Index(sign * [row.mw for row in rows], name="extra_mw"),
     )
@@ -102,11 +109,13 @@ def _pieces(
     mw = cost = emissions = 0.0
     for leg in path.legs(sign, far_mw):
         slope = leg.slope
-        mw = far_mw if leg.limit is None else mw + leg.mw
+        mw = mw + leg.mw if leg.limits else far_mw
         cost, emissions = cost + leg.total.cost, emissions + leg.total.emissions
-        if pieces and path.problem.same(pieces[-1].slope, slope):
+        far_cost = slope.after(leg.mw).cost
+        if pieces and not slope.bend and path.problem.same(pieces[-1].slope, slope):
             slope = pieces.pop().slope
-        reached = describe(leg.limit, path.problem, market.grid, market.roster)
-        pieces.append(_Piece(slope, mw, cost, emissions, reached))
+            far_cost = slope.cost
+        reached = describe(leg.limits, path.problem, market.grid, market.roster)
+        pieces.append(_Piece(slope, far_cost, mw, cost, emissions, reached))
         progress(mw)
     return pieces, mw < far_mw

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lmemarket.errors import SolverError
 from lmemarket.lp.highs import DEVEX, Entries, Infeasible, LinearProgram, Unbounded
-from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix
 from lmemarket.market.window import time_label
 from lmemarket.studies.explanation.problem import Problem
 
@@ -24,12 +24,15 @@ class Equations:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.injection = problem.plans.variables.injection(problem.network.buses)
         movable = (problem.upper > problem.lower)[: problem.first_flow]
         movable[0 if problem.probe is None else problem.probe] = True  # HiGHS needs a column
         self.columns: Ints = np.flatnonzero(movable)  # the quantity of each
         self.flow_rows = np.empty(0, dtype=np.intp)  # likewise
-        self.matrix: Matrix = self._balances_and_constraints()[:, self.columns]
+        own = np.arange(problem.first_constraint, problem.first_flow)
+        self.entries = self.columns[self.columns < problem.first_constraint]
+        slacks = -sparse.eye_array(problem.balances + len(own), format="csc")
+        slacks = slacks[:, problem.balances + np.flatnonzero(movable[own])]
+        self.matrix: Matrix = sparse.hstack([problem.rows(own, self.entries), slacks], format="csr")
         # HiGHS chooses its method: primal simplex after a new objective, dual after new bounds.
         self.program = LinearProgram(simplex_strategy=0, **DEVEX)
         zero = np.zeros(len(self.columns))
@@ -69,7 +72,7 @@ class Equations:
         problem = self.problem
         change = np.zeros(len(problem.lower))
         change[self.columns] = solution
-        injection = self.injection @ problem.plan_in(change) - demand
+        injection = self.problem.injection @ problem.plan_in(change) - demand
         problem.flow_in(change)[:] = problem.network.flow_change(injection)
         change[self.columns] = solution  # flows held at a limit stay there exactly
         change[np.abs(change) < NOISE * np.abs(solution).max(initial=1.0)] = 0.0
@@ -87,33 +90,16 @@ class Equations:
     def _first_flow_row(self) -> int:
         return self.program.rows - len(self.flow_rows)
 
-    def _balances_and_constraints(self) -> Matrix:
-        network, plans = self.problem.network, self.problem.plans
-        buses = np.arange(network.buses)
-        islands = matrix(1.0, network.island, buses, (network.islands, network.buses))
-        balances = sparse.kron(islands @ self.injection, sparse.eye_array(plans.periods))
-        own = plans.constraints
-        blocks: Matrix = [[balances, None], [own.matrix, -sparse.eye_array(len(own))]]
-        return sparse.block_array(blocks, format="csr")
-
     def add_flows(self, wanted: Bools) -> None:
         """Give a row and a column to each flow among these quantities that has none yet."""
-        problem, periods = self.problem, self.problem.plans.periods
+        problem = self.problem
         wanted = wanted.copy()
         wanted[: problem.first_flow] = wanted[self.flow_rows] = False
         new = np.flatnonzero(wanted)
         if len(new) == 0:
             return
-        line, period = np.divmod(new - problem.first_flow, periods)
-        in_plan = np.flatnonzero(self.columns < problem.first_constraint)
-        variable, variable_period = np.divmod(self.columns[in_plan], periods)
-        by_period = matrix(1.0, variable_period, np.arange(len(in_plan)), (periods, len(in_plan)))
-        row, at = by_period[period].nonzero()
-        distinct, slot = np.unique(line, return_inverse=True)
-        factors = problem.plans.variables.value(problem.network.shift_factors(distinct).T)
-        shape = (len(new), len(self.columns))
-        on_lines = matrix(factors[variable[at], slot[row]], row, in_plan[at], shape)
-        on_lines.eliminate_zeros()
+        on_lines = problem.rows(new, self.entries)[problem.balances :]
+        on_lines.resize((len(new), len(self.columns)))
         rows = sparse.hstack([on_lines, -sparse.eye_array(len(new))], format="csr")
 
         zero = np.zeros(len(new))

@@ -1,7 +1,6 @@
 """The market that is explained: a scenario's or a run's, cleared again window by window."""
 
 import os
-import warnings
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -26,6 +25,7 @@ from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.explanation.problem import Problem, Slope
+from lmemarket.warn import warn
 
 STRATEGIES_LEFT_OUT = (
     "Strategies are left out: this explains the same case with the paper's truthful price-takers, "
@@ -53,9 +53,11 @@ class Period:
     published: Published
     window_total: Slope  # the whole window's cost and emissions, per hour of a period
 
-    @property
-    def most_extreme_bus(self) -> int:
-        return int(np.argmax(np.nan_to_num(np.abs(self.published.lme), nan=-1.0)))
+    def most_extreme_bus(self, names: Names) -> int:
+        """Of several, the first by name."""
+        size = np.nan_to_num(np.abs(self.published.lme), nan=-1.0)
+        tied = np.flatnonzero(self.problem.same_emissions(size, size.max()))
+        return int(tied[np.argmin(names[tied])])
 
 
 class Market:
@@ -63,14 +65,15 @@ class Market:
         self.run = _as_run(source)
         if self.run is None:
             scenario = load_scenario(source, overrides)
-            grid, settings = scenario.case.grid, scenario.settings
+            case, settings = scenario.case, scenario.settings
         elif overrides:
             raise InputError(
                 f"A run is explained with its own settings, so {', '.join(overrides)} cannot be "
                 "set. To change a setting, name the scenario instead of the run."
             )
         else:
-            grid, settings = self.run.case.grid, self.run.settings
+            case, settings = self.run.case, self.run.settings
+        grid, self.warnings = case.grid, case.warnings
         self.departs = departs = bool(settings.strategies)
         self.notes = (STRATEGIES_LEFT_OUT,) if departs else ()
         self.model = model = MarketModel(grid, settings.model_copy(update={"strategies": ()}))
@@ -113,7 +116,7 @@ class Market:
         """These periods, which must be in order. Each window is cleared once."""
         for index, group in groupby(positions, self._window_of):
             whole, published = self._clear(index)
-            total = whole.slope(whole.clearing.dispatch.plan.ravel())
+            total = whole.total(np.zeros(len(whole.optimum)), whole.optimum)
             for position in group:
                 t = position - self.windows[index].start
                 problem = whole if whole.plans.constraints else whole.only(t)
@@ -155,7 +158,7 @@ class Market:
         signals = clearing.signals.without_carbon_price(price)
         if model.operator.engine is not clear:  # finding the active set takes simplex accuracy
             clearing = clear(model.network, offer.with_carbon_price(price), limits)
-        problem = Problem(model.network, window.times, offer, limits, price, clearing, signals)
+        problem = Problem(model.network, limits, window.times, offer, price, clearing, signals)
         return problem, self._published(index, signals)
 
     def _carry_state_to(self, index: int) -> None:
@@ -180,9 +183,8 @@ def _saved_signals(run: RunReader, index: int) -> list[Floats]:
 
 
 def warn_of(market: Market) -> None:
-    """Pass the market's notes on to the caller of a function whose tables have no room for them."""
-    for note in market.notes:
-        warnings.warn(note, stacklevel=3)
+    """Raise the case's warnings, and the notes that a table has no room for."""
+    warn(*market.warnings, *market.notes)
 
 
 def _as_run(source: object) -> RunReader | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmemarket.lp.highs import Infeasible
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.plans import pinned
 from lmemarket.operator.solving import ties
 from lmemarket.studies.explanation.directions import DirectionalProgram, Push
@@ -32,7 +32,7 @@ class Leg:
     slope: Slope  # per MW further out
     mw: float
     total: Slope  # the change from end to end, per hour
-    limit: Limit | None  # what ends it; None if it goes on as far as was asked
+    limits: tuple[Limit, ...]  # what ends it; none if it goes on as far as was asked
 
 
 class Path:
@@ -52,10 +52,10 @@ class Path:
         left, hop = far_mw, 0.0
         while ahead is not None and left > 0:
             with failing_by_name(self.problem):
-                end, mw, limit = self._to_breakpoint(ahead, sign, left - hop)
-            total = self.problem.slope(end.value - start.value)
-            yield Leg(self._slope(ahead, sign), hop + mw, total, limit)
-            if limit is None:
+                end, mw, limits = self._to_breakpoint(ahead, sign, left - hop)
+            total = self.problem.total(start.value, end.value)
+            yield Leg(self._slope(ahead, sign), hop + mw, total, limits)
+            if not limits:
                 return
             start, left = end, left - hop - mw
             # A hop that the solver's tolerance swallowed changed no margin, so try a longer one.
@@ -69,7 +69,7 @@ class Path:
 
     def _to_breakpoint(
         self, point: Point, sign: int, far_mw: float
-    ) -> tuple[Point, float, Limit | None]:
+    ) -> tuple[Point, float, tuple[Limit, ...]]:
         probe, held = self.problem.probe, (point.money != 0) | (point.carbon != 0)
         lower, upper = (np.where(held, 0.0, room) for room in self._room(point))
         lower[probe], upper[probe] = sorted((0.0, sign * far_mw))
@@ -79,11 +79,26 @@ class Path:
         mw = sign * float(change[probe])
         end = Point(self._moved(point, change), point.money, point.carbon)
         if mw >= far_mw - REACHED_MW:
-            return end, far_mw, None
-        # Of several limits that end it together, name the one that gave most of its length.
+            return end, far_mw, ()
+        if limits := self._reached(point.value, end, held):
+            return end, mw, limits
+        # The leg was too short for anything to be seen to move.
         weight = np.where(held, 0.0, np.abs(leverage) * (np.abs(change) + REACHED_MW))
         quantity = int(np.argmax(np.where(self.problem.upper > self.problem.lower, weight, -1.0)))
-        return end, mw, Limit(quantity, bool(leverage[quantity] < 0))
+        return end, mw, (Limit(quantity, bool(leverage[quantity] < 0)),)
+
+    def _reached(self, start: Floats, end: Point, held: Bools) -> tuple[Limit, ...]:
+        """What has come to a limit, and would have in any other dispatch that ties with this."""
+        falls, rises = self.problem.room(end.value)
+        reached = (falls ^ rises) & (np.abs(end.value - start) > REACHED_MW)
+        lower, upper = (np.where(held, 0.0, room) for room in self._room(end))
+        lower, upper = (np.where(reached, np.clip(room, -1, 1), room) for room in (lower, upper))
+        while reached.sum() > 1:
+            change = self._minimise(end, reached * (1.0 * falls - rises), HOP_MW, lower, upper)[0]
+            if not (free := reached & (np.abs(change) > HOP_MW)).any():
+                break
+            reached &= ~free
+        return tuple(Limit(int(each), not rises[each]) for each in np.flatnonzero(reached))
 
     def _cleared_at(self, point: Point, extra_mw: float) -> Point | None:
         """Both layers again, within the true limits."""

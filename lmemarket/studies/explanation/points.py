@@ -1,6 +1,6 @@
 """An optimal dispatch together with the margins that prove it optimal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,15 +30,17 @@ class Point:
 
 
 def cleared_point(problem: Problem) -> Point:
-    offer = problem.offer.with_carbon_price(problem.carbon_price)
+    offer, value = problem.offer, problem.optimum
+    cost = problem.marginal_cost(value) + problem.carbon_price * offer.co2_t_per_mwh
     signals, (money_tie, carbon_tie) = problem.clearing.signals, problem.resolutions
     falls, rises = problem.room(problem.optimum)
 
-    money = _margins(problem, offer.cost_per_mwh, signals.money, problem.lower, problem.upper)
+    money = _margins(problem, cost, signals.money, problem.lower, problem.upper)
     money = settled(money, money_tie, falls, rises)
     cheapest = pinned(problem.lower, problem.upper, money, 0.0)
-    carbon = _margins(problem, offer.co2_t_per_mwh, signals.carbon, *cheapest)
-    tied = money == 0
+    lower, upper = (np.where(problem.curved, value, bound) for bound in cheapest)
+    carbon = _margins(problem, offer.co2_t_per_mwh, signals.carbon, lower, upper)
+    tied = (money == 0) & ~problem.curved
     return Point(problem.optimum, money, settled(carbon, carbon_tie, falls & tied, rises & tied))
 
 
@@ -66,5 +68,4 @@ def _margins(
         states = plans.variables.role[columns // plans.periods] == Role.STATE
         program.set_basis(states, own.lower != own.upper)
         own_duals = program.solve()[1]
-        margin = margin - own.matrix.T @ own_duals
-    return np.concatenate([margin, own_duals, duals.line.ravel()])
+    return problem.margins(objective, replace(duals, own=own_duals))

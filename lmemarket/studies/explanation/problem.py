@@ -1,9 +1,6 @@
-"""A cleared problem, with all that has a limit laid out in one vector of quantities.
+"""A cleared problem: its quantities, with their costs, their optimum and its signals."""
 
-The quantities are the entries of the plan, then the agents' own constraints, then the flows.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +9,9 @@ import pandas as pd
 from lmemarket.lp.highs import FEASIBILITY_MW
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.dispatch import Clearing, Dispatch
-from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.signals import Duals, Signals
+from lmemarket.operator.solving.quantities import Quantities
 
 # A limit this near counts as reached: the operator's dispatch is no more exact.
 REACHED_MW = FEASIBILITY_MW
@@ -29,18 +26,24 @@ class Slope:
 
     cost: float
     emissions: float
+    bend: float = 0.0  # how fast the cost per MWh rises, per MW
+
+    def after(self, mw: float) -> "Slope":
+        return replace(self, cost=self.cost + mw * self.bend)
 
 
 @dataclass(frozen=True)
-class Problem:
-    network: Network
+class Problem(Quantities):
+    plans: Plans = field(init=False)  # the offer's
     times: pd.DatetimeIndex
     offer: Offer  # without the carbon price
-    limits: FlowLimits
     carbon_price: float
     clearing: Clearing  # with the carbon price
     signals: Signals  # as the operator publishes them
     probe: int | None = None  # the quantity that stands for extra demand, if one does
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "plans", self.offer.plans)
 
     def only(self, period: int) -> "Problem":
         """One period of a window in which nothing links periods."""
@@ -57,7 +60,7 @@ class Problem:
             Dispatch(dispatch.plan[:, when], dispatch.flow[:, when]), then(self.clearing.signals)
         )
         return Problem(
-            self.network, self.times[when], self.offer.during(when), self.limits.during(when),
+            self.network, self.limits.during(when), self.times[when], self.offer.during(when),
             self.carbon_price, clearing, then(self.signals),
         )  # fmt: skip
 
@@ -74,49 +77,32 @@ class Problem:
             probe=self.first_constraint + period,
         )
 
-    @property
-    def plans(self) -> Plans:
-        return self.offer.plans
-
-    @property
-    def first_constraint(self) -> int:
-        return int(self.plans.lower.size)
-
-    @property
-    def first_flow(self) -> int:
-        return self.first_constraint + len(self.plans.constraints)
-
-    def quantities(self, plan: Floats, flow: Floats) -> Floats:
-        return _joined(plan, self.plans.constraints.matrix @ plan.ravel(), flow)
-
-    def plan_in(self, quantities: Floats) -> Floats:
-        return quantities[: self.first_constraint].reshape(self.plans.lower.shape)
-
-    def flow_in(self, quantities: Floats) -> Floats:
-        return quantities[self.first_flow :].reshape(self.limits.lower.shape)
+    def by_quantity(self, by_variable: Floats) -> Floats:
+        """Values by variable and period, with zero for every other quantity."""
+        values = np.zeros(len(self.lower))
+        self.plan_in(values)[:] = by_variable
+        return values
 
     @cached_property
-    def lower(self) -> Floats:
-        return _joined(self.plans.lower, self.plans.constraints.lower, self.limits.lower)
-
-    @cached_property
-    def upper(self) -> Floats:
-        return _joined(self.plans.upper, self.plans.constraints.upper, self.limits.upper)
+    def curved(self) -> Bools:
+        return (self.by_quantity(self.offer.curvature) > 0) & (self.upper > self.lower)
 
     @cached_property
     def optimum(self) -> Floats:
-        return self.quantities(self.clearing.dispatch.plan, self.clearing.dispatch.flow)
+        return self.of(self.clearing.dispatch)
 
-    def room(self, quantities: Floats) -> tuple[Bools, Bools]:
-        """Which quantities can fall, and which can rise."""
-        return quantities > self.lower + REACHED_MW, quantities < self.upper - REACHED_MW
+    def marginal_cost(self, values: Floats) -> Floats:
+        """By variable and period, without the carbon price."""
+        return self.offer.cost_between(self.plan_in(values), self.plan_in(values))
+
+    def room(self, values: Floats, near: float = REACHED_MW) -> tuple[Bools, Bools]:
+        return super().room(values, near)
 
     @cached_property
     def at_limit(self) -> tuple[Bools, Bools]:
         """Line × period: which flows are at their lower limit, and which at their upper."""
         falls, rises = self.room(self.optimum)
-        shape = self.limits.lower.shape
-        return ~falls[self.first_flow :].reshape(shape), ~rises[self.first_flow :].reshape(shape)
+        return ~self.flow_in(falls), ~self.flow_in(rises)
 
     @cached_property
     def resolutions(self) -> tuple[float, float]:
@@ -124,10 +110,15 @@ class Problem:
         signals = self.clearing.signals
         return float(signals.money.resolution.max()), float(signals.carbon.resolution.max())
 
-    def slope(self, change: Floats) -> Slope:
+    def slope(self, values: Floats, change: Floats) -> Slope:
+        """As a change from these values begins."""
         plan, offer = self.plan_in(change), self.offer
-        cost, emissions = np.sum(offer.cost_per_mwh * plan), np.sum(offer.co2_t_per_mwh * plan)
-        return Slope(float(cost), float(emissions))
+        rates = self.marginal_cost(values), offer.co2_t_per_mwh, offer.curvature * plan
+        return Slope(*(float(np.sum(rate * plan)) for rate in rates))
+
+    def total(self, before: Floats, after: Floats) -> Slope:
+        """The cost and emissions of a whole change, per hour."""
+        return replace(self.slope((before + after) / 2, after - before), bend=0.0)
 
     def same_cost(self, one: Floats | float, other: Floats | float) -> Bools:
         return _same(one, other, self.resolutions[0])
@@ -139,11 +130,8 @@ class Problem:
         return bool(
             self.same_cost(one.cost, other.cost)
             and self.same_emissions(one.emissions, other.emissions)
+            and np.isclose(one.bend, other.bend, rtol=SAME_SHARE, atol=self.resolutions[0] * 1e-3)
         )
-
-
-def _joined(*parts: Floats) -> Floats:
-    return np.concatenate([part.ravel() for part in parts])
 
 
 def _same(one: Floats | float, other: Floats | float, resolution: float) -> Bools:

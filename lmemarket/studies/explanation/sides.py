@@ -11,7 +11,10 @@ from scipy.sparse.linalg import splu
 
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.signals import Duals
+from lmemarket.operator.solving.grid_quadratic import best_change
 from lmemarket.studies.explanation.directions import DirectionalProgram, Push
+from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.market import Market, Period, warn_of
 from lmemarket.studies.explanation.problem import Problem
 
@@ -26,7 +29,8 @@ class OneSided:
     `buses` has `lmp` and `lme`, and `lines` has `congestion_price` and `sci`, each as published
     and with `_down` and `_up`: the value for slightly less demand or limit, and for slightly more.
     A side on which no dispatch is feasible is NaN, and false in `feasible_down` or `feasible_up`.
-    `unique` is true where both sides are feasible and agree in both signals.
+    `unique` is true where both sides are feasible and agree in both signals, with each other and
+    with what is published.
     """
 
     buses: pd.DataFrame
@@ -108,8 +112,10 @@ def _table(
     for layer, (name, values) in enumerate(published.items()):
         columns |= {f"{name}_down": down[layer], name: values, f"{name}_up": up[layer]}
     problem = period.problem
-    columns["unique"] = problem.same_cost(down[0], up[0]) & problem.same_emissions(down[1], up[1])
-    columns |= {"feasible_down": ~np.isnan(down[0]), "feasible_up": ~np.isnan(up[0])}
+    unique = problem.same_cost(down[0], up[0]) & problem.same_emissions(down[1], up[1])
+    if problem.curved.any():  # a carbon price may move a curve that demand does not
+        unique &= problem.same_emissions(up[1], [*published.values()][1])
+    columns |= {"unique": unique, "feasible_down": ~np.isnan(down[0]), "feasible_up": ~np.isnan(up[0])}
     return pd.DataFrame(columns, names)
 
 
@@ -130,7 +136,7 @@ class _Slopes:
         square = sparse.hstack([equations.matrix, sparse.eye_array(rows)], format="csc")[:, columns]
 
         weights = np.zeros((len(problem.lower), 2))
-        weights[: problem.first_constraint, 0] = problem.offer.cost_per_mwh.ravel()
+        weights[: problem.first_constraint, 0] = problem.marginal_cost(problem.optimum).ravel()
         weights[: problem.first_constraint, 1] = problem.offer.co2_t_per_mwh.ravel()
         objectives = np.vstack([weights[equations.columns], np.zeros((rows, 2))])[columns]
         held = ~np.concatenate([program.inside[equations.columns], np.zeros(rows, dtype=bool)])
@@ -139,6 +145,37 @@ class _Slopes:
         duals = factors.solve(np.hstack([objectives, probes]), trans="T")
         bus, line = zip(*(equations.grid_duals(each) for each in duals.T), strict=True)
         self.bus, self.line = np.array(bus), np.array(line)
+        if problem.curved.any():
+            with failing_by_name(problem):
+                self._share_among_curves()
+
+    def _share_among_curves(self) -> None:
+        """Curves respond together, so the slopes are a QP's duals and not the basis's.
+
+        A quantity that ties at its limit may join in on one side. It does not where freeing all
+        such quantities leaves the curves' response as it is, which a random weight on each shows.
+        """
+        problem, origin, inside = self.problem, self.program.origin, self.program.inside
+        curvature = problem.offer.curvature / np.median(
+            problem.by_quantity(problem.offer.curvature)[problem.curved]
+        )
+
+        def duals(weight: Floats, free: Bools) -> Duals:
+            room, slope = np.where(free, np.inf, 0.0), problem.plan_in(weight * problem.curved)
+            return best_change(problem, (-room, room), slope, curvature, UNMOVED)[1]
+
+        tied = inside | ((origin.money == 0) & (problem.upper > problem.lower))
+        weight = np.random.default_rng(0).uniform(1, 2, len(inside))
+        carbon, held, freed = (
+            duals(origin.carbon, inside),
+            duals(weight, inside),
+            duals(weight, tied),
+        )
+        signals = problem.clearing.signals
+        for name, slopes in (("bus", self.bus), ("line", self.line)):
+            slopes[1] = getattr(signals.carbon, name) + getattr(carbon, name)
+            slopes[0] = getattr(signals.money, name) - problem.carbon_price * slopes[1]
+            slopes[2] = np.abs(slopes[2]) + np.abs(getattr(held, name) - getattr(freed, name))
 
     def of_demand(self, buses: Ints, period: int) -> Floats:
         duals = self.bus[:, buses, period]

@@ -25,6 +25,7 @@ def number(value: float, sign: str = "-") -> str:
         return "0"
     if abs(value) < 1e-4:
         return f"{value:{sign}.2g}"
+    value = float(f"{value:.9g}")  # so that rounding error never decides a half
     decimals = max(0, 3 - math.floor(math.log10(abs(value))))
     digits = f"{value:{sign},.{decimals}f}"
     return digits.rstrip("0").rstrip(".") if decimals else digits
@@ -85,12 +86,17 @@ def _meaning(why: Explanation) -> str:
         "These values are not unique. The dispatch sits exactly at a limit, so more demand and",
         "less have different effects, and the operator published one valid choice of many.",
     )
+    if why.up and why.down and _signals(why.up.lme, why.up.lmp) == _signals(why.down.lme, why.down.lmp):
+        kink = paragraph(
+            "These values are not unique. A cost curve sits exactly at a limit, which a carbon",
+            "price would move it off. The published LME counts that move, and demand does not.",
+        )
     return "\n".join([kink, *sides])
 
 
 def _moves(why: Explanation, side: Side, word: str) -> str:
     moves = side.moves
-    size = moves["mw"].abs().to_numpy()
+    size = moves["mw"].abs().round(9).to_numpy()
     shown = np.zeros(len(moves), dtype=bool)
     shown[np.argsort(-size, kind="stable")[: MOST_MOVES + (len(moves) == MOST_MOVES + 1)]] = True
     linked = (moves["time"] != why.time).any()
@@ -155,7 +161,7 @@ def _range(side: Side) -> str:
     else:
         said = f"{reach}, until {side.reached}. Then it is {number(side.next_lme)} t/MWh."
     if number(side.moves_hold_mw) != number(side.holds_mw):
-        said += f" The units that move change after {number(side.moves_hold_mw)} MW."
+        said += f" The moves change after {number(side.moves_hold_mw)} MW."
     return said
 
 
@@ -223,9 +229,12 @@ def curve_table(curve: pd.DataFrame) -> str:
     def slope(value: float) -> str:
         return "" if math.isnan(value) else number(value)
 
+    def lmps(first: float, last: float) -> str:
+        return " to ".join(dict.fromkeys([slope(first), slope(last)]))
+
     rows = [
-        [f"{mw:z,.4f}", f"{emissions:z,.3f}", f"{cost:z,.2f}", slope(lme), slope(lmp), reached]
-        for mw, emissions, cost, lme, lmp, reached in curve.itertuples()
+        [f"{mw:z,.4f}", f"{tonnes:z,.3f}", f"{cost:z,.2f}", slope(lme), lmps(lmp, end), reached]
+        for mw, tonnes, cost, lme, lmp, reached, end in curve.itertuples()
     ]
     headers = ["Extra MW", "Emissions, t", "Cost, $", "LME", "LMP", "Limit reached"]
     return table(headers, rows, ">>>>><")

@@ -11,12 +11,17 @@ from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.plans import Role
 from lmemarket.studies.explanation.answer import Explanation, FormulaCheck, Side
-from lmemarket.studies.explanation.limits import describe, reach
-from lmemarket.studies.explanation.marginal_units import marginal_unit_formula
+from lmemarket.studies.explanation.curved_paths import path_of
+from lmemarket.studies.explanation.directions import Direction
+from lmemarket.studies.explanation.equations import failing_by_name
+from lmemarket.studies.explanation.limits import Limit, describe, reach
+from lmemarket.studies.explanation.marginal_units import marginal_unit_formula, others_respond
 from lmemarket.studies.explanation.market import Market, Period
 from lmemarket.studies.explanation.paths import Path
 from lmemarket.studies.explanation.problem import Problem, Slope
+from lmemarket.studies.explanation.shares import shared
 from lmemarket.studies.explanation.text import as_text
+from lmemarket.warn import warn
 
 # The search for the end of an LME's range stops after this many changes of the signals.
 MOST_LEGS = 20
@@ -43,6 +48,7 @@ def explain(
         settings: For a scenario, as in `run`.
     """
     market = Market(source, settings)
+    warn(*market.warnings)
     at, base = (None if name is None else market.bus(name) for name in (bus, reference))
     return explanation_of(market, at, time, base)
 
@@ -52,27 +58,36 @@ def explanation_of(
     market: Market, bus: int | None, time: object, reference: int | None
 ) -> Explanation:
     period = market.period(time)
-    bus = period.most_extreme_bus if bus is None else bus
+    bus = period.most_extreme_bus(market.grid.buses.name) if bus is None else bus
     problem, t, names = period.problem, period.position, market.grid.buses.name
     parts, lines = _split(market, period, bus, _weights(market, period, bus, reference))
-    path = Path(problem, bus, t)
-    up, down = (_side(market, path, sign) for sign in (1, -1))
+    path = path_of(problem, bus, t)
+    ways = {sign: path.directions.direction(path.push(sign)) for sign in (1, -1)}
+    up, down = (way and _side(market, path, sign, way) for sign, way in ways.items())
     slopes = [Slope(side.lmp, side.lme) for side in (up, down) if side]
 
     formula = marginal_unit_formula(problem, t, np.array([bus]))
     by_formula, check = Slope(float(formula.lmp[0]), float(formula.lme[0])), None
-    if not np.isnan(by_formula.cost):
+    # Beside curves, whatever else can respond takes a share even if the marginal units suffice.
+    joined = problem.curved.any() and any(
+        others_respond(path.problem, t, way.responses.change) for way in ways.values() if way
+    )
+    if not np.isnan(by_formula.cost) and not joined:
         agrees = len(slopes) == 2 and all(problem.same(by_formula, slope) for slope in slopes)
         check = FormulaCheck(
             by_formula.cost, by_formula.emissions, formula.units, formula.lines, agrees
         )
     published = Slope(float(period.published.lmp[bus]), float(period.published.lme[bus]))
+    # A carbon price may move a curve that demand does not, which makes a third valid LME.
+    as_cleared = not problem.curved.any() or all(
+        problem.same_emissions(slope.emissions, problem.signals.lme[bus, t]) for slope in slopes
+    )
     why = Explanation(
         bus=names[bus],
         time=period.time,
         lmp=published.cost,
         lme=published.emissions,
-        unique=len(slopes) == 2 and problem.same(*slopes),
+        unique=len(slopes) == 2 and problem.same(*slopes) and as_cleared,
         up=up,
         down=down,
         reference=None if reference is None else names[reference],
@@ -107,21 +122,24 @@ def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: 
     return notes
 
 
-def _side(market: Market, path: Path, sign: int) -> Side | None:
-    problem, push = path.problem, path.push(sign)
-    if (direction := path.directions.direction(push)) is None:
-        return None
-    slope, change = direction.slope, path.directions.simplest(push, direction)
+def _side(market: Market, path: Path, sign: int, direction: Direction) -> Side:
+    problem, slope, responses = path.problem, direction.slope, shared(direction.responses)
+    change = responses.change
     moves_hold_mw = float(reach(problem, problem.optimum, change).min())
+    for drift in responses.drifts:
+        with failing_by_name(problem):
+            mw = drift.lasts(responses.equations, min(moves_hold_mw, 2 * ENDLESS_MW))[0]
+        moves_hold_mw = mw if mw < ENDLESS_MW else moves_hold_mw
 
-    holds_mw, limit, next_lme = 0.0, None, np.nan
+    limits: tuple[Limit, ...] = ()
+    holds_mw, next_lme = 0.0, np.nan
     for count, leg in enumerate(path.legs(sign, ENDLESS_MW), start=1):
         if not problem.same_emissions(leg.slope.emissions, slope.emissions):
             next_lme = 0.0 + sign * leg.slope.emissions
             break
-        holds_mw, limit = (holds_mw + leg.mw, leg.limit) if leg.limit else (np.inf, None)
+        holds_mw, limits = holds_mw + leg.mw if leg.limits else np.inf, leg.limits
         if count == MOST_LEGS:
-            limit = None
+            limits = ()
             break
     return Side(
         lmp=0.0 + sign * slope.cost,
@@ -129,7 +147,7 @@ def _side(market: Market, path: Path, sign: int) -> Side | None:
         moves=_moves(market, problem, problem.plan_in(change)),
         moves_hold_mw=moves_hold_mw,
         holds_mw=max(moves_hold_mw, holds_mw),
-        reached=describe(limit, problem, market.grid, market.roster),
+        reached=describe(limits, problem, market.grid, market.roster),
         next_lme=next_lme,
     )
 
@@ -138,9 +156,13 @@ def _moves(market: Market, problem: Problem, change: Floats) -> pd.DataFrame:
     roster, offer, variables = market.roster, problem.offer, problem.plans.variables
     mw = variables.net_mw(change, roster.participants)
     mw[roster.span["link"]] *= -1  # a flow is drawn from its from bus
-    cost = sum_by(variables.agent, offer.cost_per_mwh * change, roster.participants)
+    marginal = problem.marginal_cost(problem.optimum)
+    cost = sum_by(variables.agent, marginal * change, roster.participants)
     emissions = sum_by(variables.agent, offer.co2_t_per_mwh * change, roster.participants)
     period, agent = np.nonzero(((mw != 0) | (cost != 0) | (emissions != 0)).T)
+    kind = np.searchsorted(sorted(span.start for span in roster.span.values()), agent, "right")
+    order = np.lexsort((roster.name[agent], kind, period))
+    period, agent = period[order], agent[order]
     return pd.DataFrame(
         {
             "time": problem.times[period],
@@ -206,5 +228,6 @@ def _split(
         },
         pd.Index(["energy", "congestion"], name="part"),
     )
-    order = np.lexsort((-table["lmp_part"].abs(), -table["lme_part"].abs()))
+    sizes = (-table[part].abs().round(9) for part in ("lmp_part", "lme_part"))
+    order = np.lexsort((grid.lines.name[lines], *sizes))
     return parts, table.iloc[order]

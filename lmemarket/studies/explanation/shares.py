@@ -1,0 +1,32 @@
+"""How tied units share one more MW: the rate of change of the operator's `sharing` rule."""
+
+from copy import copy
+
+import numpy as np
+
+from lmemarket.market.plans import Role, nearest_zero
+from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE
+from lmemarket.studies.explanation.equations import failing_by_name
+from lmemarket.studies.explanation.layers import Responses
+
+TIE = 1e3 * SHARE_TIE  # the cleared shares have an error of their own
+
+
+def shared(best: Responses) -> Responses:
+    """Of the responses that tie in cost and emissions, the one that clearing again would give."""
+    responses, problem = copy(best), best.equations.problem
+    responses.drifts = list(best.drifts)
+    plans, role = problem.plans, problem.plans.variables.role[:, None]
+    size = plans.upper - plans.lower
+    limited = np.isfinite(size) & (size > 0)
+    from_lower = limited & (role != Role.FLOW)
+    rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))
+    with failing_by_name(problem):
+        responses.least(problem.by_quantity(np.isin(role, NEEDLESS) * 1.0), TIE)
+        for sharing in (limited, np.isinf(size)):
+            open_ = problem.plan_in(responses.upper > responses.lower)
+            curvature = (sharing & open_) / np.where(limited, size, 1.0)
+            if curvature.any():
+                slope = curvature * (problem.plan_in(problem.optimum) - rest)
+                responses.least(problem.by_quantity(slope), TIE, curvature)
+    return responses
