@@ -21,7 +21,9 @@ def coal_and_gas(mw, **coal):
         {"generator": "coal", "max_mw": 80, "cost_per_mwh": 10, "co2_t_per_mwh": 1.0} | coal,
         {"generator": "gas", "max_mw": 50, "cost_per_mwh": 20, "co2_t_per_mwh": 0.4},
     ]
-    return one_bus([], mw, generators=pd.DataFrame(units).assign(bus="1", quadratic_cost=[0.1, 0.3]))
+    return one_bus(
+        [], mw, generators=pd.DataFrame(units).assign(bus="1", quadratic_cost=[0.1, 0.3])
+    )
 
 
 def test_curves_share_one_more_mw():
@@ -40,7 +42,9 @@ def test_under_a_carbon_price_the_lmp_leaves_carbon_out():
     assert row[["lmp_up", "lme_up"]].tolist() == approx([0.75 * 21.5 + 0.25 * 27.5, SHARED_LME])
 
 
-@pytest.mark.parametrize(("mw", "lmp", "lmes"), [(50, 20, [1, SHARED_LME]), (90, 26, [SHARED_LME, 0.4])])
+@pytest.mark.parametrize(
+    ("mw", "lmp", "lmes"), [(50, 20, [1, SHARED_LME]), (90, 26, [SHARED_LME, 0.4])]
+)
 def test_a_curve_just_at_its_limit_shares_on_one_side(mw, lmp, lmes):
     row = one_sided(coal_and_gas(mw)).buses.iloc[0]
     assert row[["lmp_down", "lmp_up", "lme_down", "lme_up"]].tolist() == approx([lmp, lmp, *lmes])
@@ -67,7 +71,10 @@ def test_a_unit_that_comes_to_consume_stops_saving_carbon():
 
 def test_tied_units_share_by_size():
     why = explain(one_bus([("small", 25, 10, 1), ("large", 75, 10, 1)], 40))
-    assert why.up.moves[["name", "mw"]].to_numpy().tolist() == [["large", approx(0.75)], ["small", approx(0.25)]]
+    assert why.up.moves[["name", "mw"]].to_numpy().tolist() == [
+        ["large", approx(0.75)],
+        ["small", approx(0.25)],
+    ]
     assert why.up.moves_hold_mw == approx(60)
 
 

@@ -6,7 +6,7 @@ which the two tie. When nothing beats them there, every mixture of the two is a 
 at that price, and the cap fixes the mixture.
 
 With quadratic costs, emissions also fall along straight slopes between the steps. Every other trial
-is then where a line through two earlier ones meets the cap, which is exact once both are on its slope.
+is then where a line through two earlier ones meets the cap: exact, once both are on its slope.
 """
 
 from collections.abc import Callable, Iterator, Mapping

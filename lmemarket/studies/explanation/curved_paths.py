@@ -65,10 +65,13 @@ class CurvedPath(Path):
             if reached := self._reached(start, end, last.responses.lower == last.responses.upper):
                 return reached
         if ahead is None:
-            return tuple(Limit(int(each), not rises[each]) for each in np.flatnonzero(at_limit & (end.value != start)))
+            return tuple(
+                Limit(int(each), not rises[each])
+                for each in np.flatnonzero(at_limit & (end.value != start))
+            )
         leaves = at_limit & (last.responses.change == 0) & (ahead.responses.change != 0)
         freed = at_limit & (last.money != 0) & (end.money == 0)
         # A store's or a ramp's own duals are not unique, so there a margin of zero says little.
-        alone = problem.by_quantity(1.0 * ~problem.plans.linked[:, None]) > 0
+        alone = problem.by_quantity(np.where(problem.plans.linked[:, None], 0.0, 1.0)) > 0
         which = np.flatnonzero(leaves | (freed & alone))
         return tuple(Limit(int(each), not rises[each], leaves=True) for each in which)

@@ -94,7 +94,8 @@ class Path:
         lower, upper = (np.where(held, 0.0, room) for room in self._room(end))
         lower, upper = (np.where(reached, np.clip(room, -1, 1), room) for room in (lower, upper))
         while reached.sum() > 1:
-            change = self._minimise(end, reached * (1.0 * falls - rises), HOP_MW, lower, upper)[0]
+            nearness = np.where(rises, -1.0, 1.0) * reached
+            change = self._minimise(end, nearness, HOP_MW, lower, upper)[0]
             if not (free := reached & (np.abs(change) > HOP_MW)).any():
                 break
             reached &= ~free

@@ -22,7 +22,7 @@ def shared(best: Responses) -> Responses:
     from_lower = limited & (role != Role.FLOW)
     rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))
     with failing_by_name(problem):
-        responses.least(problem.by_quantity(np.isin(role, NEEDLESS) * 1.0), TIE)
+        responses.least(problem.by_quantity(np.isin(role, NEEDLESS).astype(float)), TIE)
         for sharing in (limited, np.isinf(size)):
             open_ = problem.plan_in(responses.upper > responses.lower)
             curvature = (sharing & open_) / np.where(limited, size, 1.0)

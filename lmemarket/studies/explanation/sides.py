@@ -115,7 +115,11 @@ def _table(
     unique = problem.same_cost(down[0], up[0]) & problem.same_emissions(down[1], up[1])
     if problem.curved.any():  # a carbon price may move a curve that demand does not
         unique &= problem.same_emissions(up[1], [*published.values()][1])
-    columns |= {"unique": unique, "feasible_down": ~np.isnan(down[0]), "feasible_up": ~np.isnan(up[0])}
+    columns |= {
+        "unique": unique,
+        "feasible_down": ~np.isnan(down[0]),
+        "feasible_up": ~np.isnan(up[0]),
+    }
     return pd.DataFrame(columns, names)
 
 

@@ -86,7 +86,11 @@ def _meaning(why: Explanation) -> str:
         "These values are not unique. The dispatch sits exactly at a limit, so more demand and",
         "less have different effects, and the operator published one valid choice of many.",
     )
-    if why.up and why.down and _signals(why.up.lme, why.up.lmp) == _signals(why.down.lme, why.down.lmp):
+    if (
+        why.up
+        and why.down
+        and _signals(why.up.lme, why.up.lmp) == _signals(why.down.lme, why.down.lmp)
+    ):
         kink = paragraph(
             "These values are not unique. A cost curve sits exactly at a limit, which a carbon",
             "price would move it off. The published LME counts that move, and demand does not.",

@@ -63,7 +63,7 @@ def explanation_of(
     parts, lines = _split(market, period, bus, _weights(market, period, bus, reference))
     path = path_of(problem, bus, t)
     ways = {sign: path.directions.direction(path.push(sign)) for sign in (1, -1)}
-    up, down = (way and _side(market, path, sign, way) for sign, way in ways.items())
+    up, down = (_side(market, path, sign, way) if way else None for sign, way in ways.items())
     slopes = [Slope(side.lmp, side.lme) for side in (up, down) if side]
 
     formula = marginal_unit_formula(problem, t, np.array([bus]))
@@ -228,6 +228,6 @@ def _split(
         },
         pd.Index(["energy", "congestion"], name="part"),
     )
-    sizes = (-table[part].abs().round(9) for part in ("lmp_part", "lme_part"))
+    sizes = (-table[part].abs().round(9).to_numpy() for part in ("lmp_part", "lme_part"))
     order = np.lexsort((grid.lines.name[lines], *sizes))
     return parts, table.iloc[order]
