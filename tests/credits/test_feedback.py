@@ -155,7 +155,7 @@ def test_caps_that_cannot_be_searched_for():
     with pytest.raises(InfeasibleError, match=r"cap of 39 t: .* emits 40 t"):
         meet_cap(G_FREE, 39)
     with pytest.raises(InputError, match="carry_state"):
-        meet_cap(G_FREE, 70, settings={"carry_state": True})
+        meet_cap("two-periods-storage", 70, settings={"carry_state": True, "window": 1})
     with pytest.raises(InputError, match="found nan"):
         meet_cap(G_FREE, float("nan"))
 
