@@ -35,7 +35,9 @@ def cost(coal, gas):
     return 10 * coal + 20 * gas + 0.1 * (coal**2 + gas**2)
 
 
-@pytest.mark.parametrize(("cap", "price", "coal"), [(90, 0, 75), (67, 20, 45), (40, 50, 0)])
+@pytest.mark.parametrize(
+    ("cap", "price", "coal"), [(90, 0, 75), (84.9991, 0.001, 74.9985), (67, 20, 45), (40, 50, 0)]
+)
 def test_a_cap_on_a_slope_or_at_its_foot(cap, price, coal):
     found = meet_cap(case(), cap)
     assert found.summary["price"] == approx(price, rel=1e-7)

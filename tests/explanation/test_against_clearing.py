@@ -96,6 +96,9 @@ def check_explanation(seed, case, settings, base):
             continue
         slopes = sign * np.array([side.lmp, side.lme])
         assert side.moves[["cost", "emissions_t"]].sum().tolist() == close(slopes), seed
+        if np.isinf(side.holds_mw):
+            assert added(sign * 1e4)[1] == close(1e4 * slopes[1]), seed
+            continue
         whole, half = (added(sign * side.moves_hold_mw / parts) for parts in (1, 2))
         assert 4 * half - whole == close(side.moves_hold_mw * slopes), seed
         assert whole[1] == close(side.moves_hold_mw * slopes[1]), seed

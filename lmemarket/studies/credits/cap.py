@@ -145,15 +145,19 @@ class _Search:
         gap, by_line = JUST_BELOW, True
         while len(self.tried) < MOST_TRIALS:
             emitted, differ = within.emissions_t.sum(), _differ(above, within)
-            exact = emitted >= self.cap_t - SAME * abs(self.cap_t)
+            exact = emitted >= self.cap_t - self._slack_t
             if not differ.any():
                 return within, within, within.price
-            price, below = max(_tie(above, within), above.price), within.price * (1 - gap)
+            price, width = _tie(above, within), within.price - above.price
+            price = price if price > above.price else above.price + width / 2
+            # Far enough down for a slope to show beside rounding error.
+            seen = 2 * self._slack_t * width / (above.emissions_t.sum() - emitted)
+            below = within.price - gap * max(within.price, seen / JUST_BELOW if exact else 0.0)
             if price >= below or (exact and within is self.tried[-1] and gap == JUST_BELOW):
                 lower = above if below <= above.price else self._point(below, differ, above)
                 if not self._meets(lower):
                     return lower, within, within.price
-                if exact and lower.emissions_t.sum() - emitted > SAME / 1e3 * abs(emitted):
+                if exact and lower.emissions_t.sum() - emitted > self._slack_t / 10:
                     return within, within, within.price
                 # Emissions are level here, or the two prices are too close to tell apart.
                 within, gap = lower, gap * 2
@@ -180,8 +184,13 @@ class _Search:
     def _model(self, price: float) -> MarketModel:
         return model_at(self.scenario.case.grid, self.scenario.settings, price)
 
+    @property
+    def _slack_t(self) -> float:
+        """Of the uncapped emissions, since a cap of zero is met with rounding error too."""
+        return SAME * float(np.abs(self.tried[0].emissions_t).sum())
+
     def _meets(self, point: _Point) -> bool:
-        return bool(point.emissions_t.sum() <= self.cap_t + SAME * abs(self.cap_t))
+        return bool(point.emissions_t.sum() <= self.cap_t + self._slack_t)
 
     def _point(self, price: float, only: Bools | None = None, rest: _Point | None = None) -> _Point:
         """A window that emits the same at two prices does so between them, and is not cleared."""
