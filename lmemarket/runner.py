@@ -18,12 +18,13 @@ from lmemarket.results.result import Result
 from lmemarket.results.storage_warnings import storage_warnings
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
-from lmemarket.running.player import Player
+from lmemarket.running.player import Measure, Player
 from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import measure_experiment
@@ -130,8 +131,11 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
 
 def prepare(scenario: Scenario) -> Player:
     """Build the model, which finds every fault in the settings that needs no solving."""
-    measure = measure_experiment if scenario.settings.strategies else None
-    player = Player(scenario.case.grid, scenario.settings, scenario.folder, measure)
+    settings, grid = scenario.settings, scenario.case.grid
+    measures: list[Measure] = [measure_experiment] if settings.strategies else []
+    if settings.commitment != "none" and grid.generators.committable.any():
+        measures.append(measure_commitment)
+    player = Player(grid, settings, scenario.folder, measures)
     if (rules := scenario.settings.credits) is not None:
         check_rules(rules, player.model.roster, player.model.agents_depart)
     return player
@@ -158,6 +162,8 @@ def _add_sections(
     scenario: Scenario, writer: RunWriter, workers: int | None, scheduler: str | None
 ) -> None:
     """What is worked out from all the windows together."""
+    if "starts" in writer.tally.totals:
+        writer.add_section("commitment", commitment_section(_reader(scenario, writer)), {})
     if scenario.settings.credits is not None:
         writer.add_section("credits", *credit_section(_reader(scenario, writer)))
     if writer.header["agents_depart"]:

@@ -70,12 +70,14 @@ def generator_offer(
     if has_ramps(units):
         ramps = _ramps(units, first, window, previous_mw)
         offer = replace(offer, plans=replace(offer.plans, constraints=ramps))
-    paying = np.flatnonzero(units.fixed_cost_per_h)
+    fixed = (units.fixed_cost_per_h != 0) | (units.fixed_co2_t_per_h != 0)
+    paying = np.flatnonzero(fixed & ~units.committable)
     if len(paying) == 0:
         return offer
     constant = Variables.at(first + paying, Role.CONSTANT, units.bus[paying], 0.0)
-    fixed_cost = units.fixed_cost_per_h[paying, None]
-    return Offer.join([offer, _offer(constant, window, 1.0, 1.0, fixed_cost)])
+    always = _offer(constant, window, 1.0, 1.0, units.fixed_cost_per_h[paying, None])
+    tonnes = always.co2_t_per_mwh + units.fixed_co2_t_per_h[paying, None]
+    return Offer.join([offer, replace(always, co2_t_per_mwh=tonnes)])
 
 
 def has_ramps(units: Generators) -> bool:
@@ -88,6 +90,7 @@ def _ramps(
     """−down × h ≤ P[t] − P[t−1] ≤ up × h. The first period is free unless an output is carried."""
     periods, unit = window.periods, units.blocks.generator
     limited = np.isfinite(units.ramp_up_mw_per_h) | np.isfinite(units.ramp_down_mw_per_h)
+    limited &= ~units.committable  # their ramps depend on starts and stops
     row = _grid_of(unit, periods)
     column = _grid_of(np.arange(len(unit)), periods)
     shape = (len(units) * periods, column.size)

@@ -6,18 +6,21 @@ gives the same answer alone.
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lmemarket.agents import offers
+from lmemarket.agents import offers, shares
 from lmemarket.agents.base import Agent, Model
 from lmemarket.agents.best_response import best_flows, best_response
+from lmemarket.agents.commitment import History, committable, switches
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
-from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.monitor import Monitor
+from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
@@ -55,6 +58,10 @@ class StorageAgent(Participant):
 
 class LinkAgent(Participant):
     pass
+
+
+class LimitAgent(Participant):
+    """A reserve, a cap, an interface or the outages. It seeks its rent, as a line does."""
 
 
 class Fleet:
@@ -102,16 +109,35 @@ class LoadFleet(Fleet):
 class GeneratorFleet(Fleet):
     kind, member, carried_role = "generator", GeneratorAgent, Role.OUTPUT
 
+    @cached_property
+    def history(self) -> History:
+        return History.initial(self.grid.generators, self.grid.period_hours)
+
+    def carry(self, own_plan: Floats) -> None:
+        super().carry(own_plan)
+        self.history = self.history.after(self.truth.plans.variables, own_plan)
+
     def true_offer(self, window: Window) -> Offer:
-        units = self.grid.generators
-        return offers.generator_offer(units, self.accounts.start, window, self.carried)
+        grid, first = self.grid, self.accounts.start
+        offer = offers.generator_offer(grid.generators, first, window, self.carried)
+        if grid.generators.committable.any():
+            offer = committable(offer, grid.generators, first, window, self.history, self.carried)
+        return (
+            shares.generators_with_limits(offer, grid, first, window)
+            if grid.limits.nodes
+            else offer
+        )
 
 
 class StorageFleet(Fleet):
     kind, member, carried_role = "storage", StorageAgent, Role.STATE
 
     def true_offer(self, window: Window) -> Offer:
-        return offers.storage_offer(self.grid.storage, self.accounts.start, window, self.carried)
+        grid, first = self.grid, self.accounts.start
+        offer = offers.storage_offer(grid.storage, first, window, self.carried)
+        return (
+            shares.storage_with_limits(offer, grid, first, window) if grid.limits.nodes else offer
+        )
 
 
 class LinkFleet(Fleet):
@@ -121,10 +147,17 @@ class LinkFleet(Fleet):
         return offers.link_offer(self.grid.links, self.accounts.start, window)
 
 
+class LimitFleet(Fleet):
+    kind, member = "limit", LimitAgent
+
+    def true_offer(self, window: Window) -> Offer:
+        return shares.limit_offer(self.grid, self.accounts.start, window)
+
+
 def create_fleets(
     model: Model, grid: Grid, roster: Roster, carbon_price: float, carry_state: bool
 ) -> list[Fleet]:
-    kinds = (LoadFleet, GeneratorFleet, StorageFleet, LinkFleet)
+    kinds = (LoadFleet, GeneratorFleet, StorageFleet, LinkFleet, LimitFleet)
     fleets: list[Fleet] = [kind(model, grid, roster, carbon_price) for kind in kinds]
     if carry_state:
         fleets[kinds.index(StorageFleet)].carried = np.array(grid.storage.initial_mwh)
@@ -134,17 +167,10 @@ def create_fleets(
 class NetworkAgent(Agent):
     """All the lines together, as an agent that seeks congestion rent and then carbon profit."""
 
-    def __init__(self, model: Model, network: Network) -> None:
-        super().__init__(model)
-        self.network = network
-        self.limits: FlowLimits
-
-    def offer(self, window: Window) -> FlowLimits:
-        self.limits = self.network.limits(window)
-        return self.limits
-
-    def respond(self, signals: Signals) -> FlowLimits:
-        return best_flows(self.limits, signals)
+    def respond(self, monitor: Monitor, signals: Signals) -> tuple[list[Response], FlowLimits]:
+        """How far it would pass any soft limits, and the flows that it accepts."""
+        relief = [] if monitor.relief is None else [best_response(monitor.relief, signals)]
+        return relief, best_flows(monitor.limits, signals)
 
 
 class Traders:
@@ -153,10 +179,30 @@ class Traders:
     def __init__(self, fleets: list[Fleet], lines: NetworkAgent, carry_state: bool) -> None:
         self.fleets, self.lines, self.carry_state = fleets, lines, carry_state
         self.truth: Offer
+        self.stated: Offer
 
     def offer(self, window: Window) -> Offer:
-        self.truth = Offer.join([fleet.offer(window) for fleet in self.fleets])
+        self.truth = self.stated = Offer.join([fleet.offer(window) for fleet in self.fleets])
         return self.truth
+
+    def commit(self, on: Floats) -> Offer:
+        """Each committable unit is told its own schedule. Returns what all now state."""
+        fleet = self.generators
+        assert fleet is not None
+        agent = fleet.accounts.start + np.flatnonzero(fleet.grid.generators.committable)
+        self._fix(agent, switches(on, fleet.history))
+        return self.stated
+
+    def _fix(self, agent: Ints, schedule: Floats) -> None:
+        for fleet in self.fleets:
+            fleet.truth = fleet.truth.committed(agent, schedule)
+        self.truth = self.stated = self.truth.committed(agent, schedule)
+
+    @property
+    def generators(self) -> GeneratorFleet | None:
+        """Their fleet, if any of them is committable."""
+        fleets = (fleet for fleet in self.fleets if isinstance(fleet, GeneratorFleet))
+        return next((each for each in fleets if each.grid.generators.committable.any()), None)
 
     def revise(self, signals: Signals) -> Revision | None:
         """What they state instead, once they have seen the signals."""
@@ -166,15 +212,18 @@ class Traders:
         """The same MW, made as the units would make them."""
         return dispatch
 
-    def respond(self, signals: Signals) -> Answers:
-        responses = [fleet.respond(signals) for fleet in self.fleets]
-        return Answers(Response.join(responses), self.lines.respond(signals))
+    def respond(self, monitor: Monitor, signals: Signals) -> Answers:
+        relief, flows = self.lines.respond(monitor, signals)
+        return Answers(Response.join([*self._responses(signals), *relief]), flows)
+
+    def _responses(self, signals: Signals) -> list[Response]:
+        return [fleet.respond(signals) for fleet in self.fleets]
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         """Tell each its own part of the settlement."""
         if self.carry_state:
             sizes = [len(fleet.truth.plans.variables) for fleet in self.fleets]
-            for fleet, own in zip(self.fleets, np.split(plan, np.cumsum(sizes)[:-1]), strict=True):
+            for fleet, own in zip(self.fleets, np.split(plan, np.cumsum(sizes)), strict=False):
                 fleet.carry(own)
 
     @property
@@ -188,9 +237,13 @@ class Traders:
 
     def memory(self) -> dict[str, Any] | None:
         carried = {fleet.kind: fleet.carried for fleet in self.fleets}
+        if self.generators:
+            carried["commitment"] = np.array(list(vars(self.generators.history).values()))
         return {kind: state.tolist() for kind, state in carried.items() if state is not None}
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         for fleet in self.fleets:
             if fleet.kind in memory:
                 fleet.carried = np.array(memory[fleet.kind])
+        if self.generators and "commitment" in memory:
+            self.generators.history = History(*np.array(memory["commitment"]))

@@ -10,8 +10,6 @@ from typing import Annotated
 
 import typer
 
-from lmemarket.warn import warn
-
 RUNS = Path("runs")
 
 ScenarioArgument = Annotated[
@@ -79,11 +77,9 @@ def run_or_scenario(source: str, overrides: dict[str, object]) -> tuple[object, 
     """The run, opened, or else the scenario with the files that it is read from."""
     from lmemarket.results.result import as_run
     from lmemarket.scenarios.inputs import paths_read
-    from lmemarket.scenarios.load import load_scenario
 
     if run := as_run(source):
         return run, []
-    warn(*load_scenario(source, overrides).case.warnings)
     return source, paths_read(source, overrides)
 
 

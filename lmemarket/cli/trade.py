@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lmemarket.cli import options
-from lmemarket.warn import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +86,6 @@ def cap(
     loaded = load_scenario(scenario, overrides)
     if folder := _folder(out, "cap", paths_read(scenario, overrides)):
         folder.check(["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
-    warn(*loaded.case.warnings)
     with progress_bar("Trying prices", "windows") as progress:
         found = search_cap(loaded, tonnes, progress)
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}

@@ -6,9 +6,9 @@ import numpy as np
 
 from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats, Names, nonzero_rows
+from lmemarket.market.arrays import Floats, Ints, nonzero_rows
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch
-from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer, nearest_zero
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Duals, Signals
@@ -72,17 +72,29 @@ class WindowChecks:
 
     def __init__(
         self,
-        network: Network,
+        monitor: Monitor,
         roster: Roster,
-        buses: Names,
         window: Window,
         truth: Offer,
         clearing: Clearing,
     ) -> None:
-        self.network, self.roster, self.buses, self.window = network, roster, buses, window
+        self.network, self.account, self.buses = (
+            monitor.network,
+            monitor.account,
+            monitor.node_names,
+        )
+        self.roster, self.window = roster, window
         self.variables, self.central = truth.plans.variables, clearing.dispatch
         energy = np.abs(self.central.plan) * window.period_hours
         self.money, self.carbon = Measure.both(truth, clearing.signals, energy)
+
+    def all(self, answers: Answers, balance: Balance, accounts: Accounts) -> dict[str, Verdict]:
+        return {
+            "first_theorem": self.first_theorem(answers, balance),
+            "second_theorem": self.second_theorem(answers),
+            "footprint": self.footprint(accounts),
+            "money": self.money_identity(accounts),
+        }
 
     def first_theorem(self, answers: Answers, balance: Balance) -> Verdict:
         """The agents' answers balance, at the central dispatch's cost and emissions."""
@@ -127,7 +139,7 @@ class WindowChecks:
         duals, flow = measure.duals.line[priced], self.central.flow[priced]
         move = nearest_zero(flows.lower[priced] - flow, flows.upper[priced] - flow)
         gain = -duals * np.where(duals == 0, 0.0, move)
-        regret[self.roster.participants + priced] = gain.sum(axis=1)
+        np.add.at(regret, self.account[priced], gain.sum(axis=1))
         return regret * self.window.period_hours
 
     def _worst_regret(self, measure: Measure, answers: Answers) -> Gap:
@@ -184,7 +196,7 @@ class WindowChecks:
         if imbalance_mw is not None:
             total = np.abs(imbalance_mw).sum(axis=0)
             size, where = float(total.max()), self.window.label(int(total.argmax()))
-        refusal = refusal_mw(answers, self.central, self.roster)
+        refusal = refusal_mw(answers, self.central, self.account, len(self.roster))
         agent = int(refusal.argmax())
         where += (
             f"; furthest from its instruction is {self.roster.describe(agent)}, "
@@ -193,8 +205,9 @@ class WindowChecks:
         return Gap(size, BALANCE_TOLERANCE_MW, "MW", where)
 
 
-def refusal_mw(answers: Answers, instruction: Dispatch, roster: Roster) -> Floats:
+def refusal_mw(answers: Answers, instruction: Dispatch, account: Ints, accounts: int) -> Floats:
     """How far the operator's instruction lies outside what each agent will accept."""
-    flows: FlowLimits = answers.network
-    units = answers.participants.plans.distance(instruction.plan, roster.participants)
-    return np.concatenate([units, flows.excess(instruction.flow).max(axis=1, initial=0.0)])
+    refusal = answers.participants.plans.distance(instruction.plan, accounts)
+    excess = answers.network.excess(instruction.flow).max(axis=1, initial=0.0)
+    np.maximum.at(refusal, account, excess)
+    return refusal

@@ -1,6 +1,7 @@
 """A small wrapper round HiGHS, for the operator and the agents alike."""
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "no_unnecessary_rebuild_refactor": False,  # duals from fresh factors: ties depend on them
     # `threads` stays unset: it is global to the process, and another library may have set it.
 }
+_MIP_OPTIONS: dict[str, Any] = {"output_flag": False, "mip_feasibility_tolerance": 1e-8}
 _COLD_RETRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
     {"simplex_scale_strategy": 2, "simplex_strategy": 4},
@@ -131,6 +133,25 @@ class LinearProgram:
         solution = self._highs.getSolution()
         return _array(solution.col_value), _array(solution.row_dual) / self._scale
 
+    def solve_whole(
+        self, whole: Bools, offset: float, gap: float, seconds: float
+    ) -> tuple[Floats, float]:
+        """A best x that is whole in these columns, and by what share it may miss the optimum."""
+        kinds = whole.astype(np.uint8)
+        self._accept(self._highs.changeColsIntegrality(len(whole), _all(kinds), kinds))
+        self._highs.changeObjectiveOffset(offset * self._scale)
+        self._highs.resetOptions()
+        self._set_options(_MIP_OPTIONS | {"mip_rel_gap": gap, "time_limit": float(seconds)})
+        self._highs.run()
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status == _Status.kInfeasible:
+            raise Infeasible
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            raise SolverError(
+                f"HiGHS found no commitment: {self._highs.modelStatusToString(status)}"
+            )
+        return _array(self._highs.getSolution().col_value), min(max(info.mip_gap, 0.0), 1.0)
+
     def basic(self) -> Ints:
         """The basis: a column's position, or −1 − a row's."""
         if self._is_empty():
@@ -186,7 +207,7 @@ def _array(values: list[float]) -> Floats:
     return np.fromiter(values, np.float64, len(values))
 
 
-def _all(values: Floats) -> Any:
+def _all(values: Sized) -> Any:
     return np.arange(len(values), dtype=np.int32)
 
 

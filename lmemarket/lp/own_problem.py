@@ -6,7 +6,7 @@ import numpy as np
 
 from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, LinearProgram
 from lmemarket.lp.quadratic import QuadraticProgram
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.plans import Plans, Role, pinned
 
 
@@ -54,3 +54,9 @@ class OwnProblem:
         )  # fmt: skip
         start = feasible.ravel(), np.zeros(len(own))
         return program.solve(FEASIBILITY_MW / 100, resolution / 10, start)[0].reshape(margin.shape)
+
+    def minimise_whole(self, margin: Floats, which: Bools, resolution: float) -> Floats:
+        """One optimal plan in which these variables are whole numbers."""
+        self.program.set_cost(margin.ravel(), resolution)
+        whole = np.repeat(which, self.plans.periods)
+        return self.program.solve_whole(whole, 0.0, 0.0, np.inf)[0].reshape(margin.shape)

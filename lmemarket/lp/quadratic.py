@@ -64,7 +64,8 @@ class QuadraticProgram:
         method = _Multipliers(*problem, feasibility, optimality)
         found = method.solve(x, duals, QUICK_STEPS)
         if found is None:
-            found = method.solve(*(interior_start(*problem) or (x, duals)), MOST_STEPS)
+            x, duals = interior_start(*problem) or (x, duals)
+            found = method.solve(x, duals, MOST_STEPS)
         if found is None:
             raise SolverError("a quadratic program did not reach its tolerances")
         return found[0][:columns], found[1]

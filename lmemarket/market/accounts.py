@@ -6,8 +6,10 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Offer, Role
+from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Duals, Signals
 
 
@@ -19,39 +21,51 @@ class Accounts:
     carbon_t: Floats
     cost: Floats  # of production; participants only, as are the next two
     emissions_t: Floats
-    unserved_cost: Floats  # the value of the demand that went without
+    unserved_cost: Floats  # the value of demand that went without; of the outages, their penalty
 
     def during(self, periods: slice) -> "Accounts":
         return Accounts(*(values[:, periods] for values in vars(self).values()))
 
 
 def settle(
-    truth: Offer, dispatch: Dispatch, signals: Signals, network: Network, agents: int, hours: float
+    truth: Offer,
+    dispatch: Dispatch,
+    signals: Signals,
+    monitor: Monitor,
+    roster: Roster,
+    hours: float,
 ) -> Accounts:
     """profit = LMP × injection − cost, and carbon = emissions − LME × injection, on true data."""
+    network, agents = monitor.network, roster.participants
     variables = truth.plans.variables
     energy = dispatch.plan * hours
 
     def by_agent(per_mwh: Floats) -> Floats:
         return sum_by(variables.agent, per_mwh * energy, agents)
 
-    unserved = (variables.role == Role.UNSERVED)[:, None]
+    unserved = ((variables.role == Role.UNSERVED) | (variables.role == Role.RELIEF))[:, None]
     cost = by_agent(np.where(unserved, 0.0, truth.cost_between(0.0, dispatch.plan)))
     emissions = by_agent(truth.co2_t_per_mwh)
     profit = by_agent(variables.value(signals.lmp)) - cost
     carbon = emissions - by_agent(variables.value(signals.lme))
-    rent = 0.0 - _line_account(network, signals.money, dispatch.flow, hours)
-    line_carbon = _line_account(network, signals.carbon, dispatch.flow, hours)
+    rent = 0.0 - row_accounts(network, signals.money, dispatch.flow, hours)
+    line_carbon = row_accounts(network, signals.carbon, dispatch.flow, hours)
+
+    def with_rows(of_agents: Floats, of_rows: Floats) -> Floats:
+        total = sum_by(monitor.account, of_rows, len(roster))
+        total[:agents] += of_agents
+        return total
+
     return Accounts(
-        profit=np.concatenate([profit, rent]),
-        carbon_t=np.concatenate([carbon, line_carbon]),
+        profit=with_rows(profit, rent),
+        carbon_t=with_rows(carbon, line_carbon),
         cost=cost,
         emissions_t=emissions,
         unserved_cost=by_agent(np.where(unserved, truth.cost_per_mwh, 0.0)),
     )
 
 
-def _line_account(network: Network, duals: Duals, flow: Floats, hours: float) -> Floats:
+def row_accounts(network: Network, duals: Duals, flow: Floats, hours: float) -> Floats:
     """A line's dual times its flow, which for carbon is SCI × |flow|.
 
     A phase shifter also pushes `shifted_mw` from one end to the other whatever the angles are,

@@ -4,12 +4,13 @@ A `bus` holds positions in `Grid.buses`. A `profile` holds rows of `Grid.profile
 `NO_PROFILE`. An absent limit is infinite, and an absent zone, fuel or owner is "".
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Names
+from lmemarket.market.limits import Interfaces, Limits
 
 NO_PROFILE = -1
 BASE_MVA = 100.0
@@ -46,6 +47,7 @@ class Lines(Assets):
     shift_deg: Floats
     min_angle_deg: Floats
     max_angle_deg: Floats
+    emergency_limit_mw: Floats  # after an outage; NaN where the run's rating decides it
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,17 @@ class Generators(Assets):
     ramp_up_mw_per_h: Floats
     ramp_down_mw_per_h: Floats
     blocks: Blocks
+    fixed_co2_t_per_h: Floats
+    committable: Bools  # then min_mw and the fixed cost and tonnes apply only while it is on
+    initially_on: Bools
+    initial_h: Floats  # how long it has been so
+    start_cost: Floats
+    start_co2_t: Floats
+    stop_cost: Floats
+    min_up_h: Floats
+    min_down_h: Floats
+    start_ramp_mw: Floats  # the most output just after a start; NaN is min_mw or a period's ramp
+    stop_ramp_mw: Floats  # likewise, just before a stop
 
 
 @dataclass(frozen=True)
@@ -143,6 +156,9 @@ class Grid:
     times: pd.DatetimeIndex  # period starts, evenly spaced; with a time zone or without
     period_hours: float
     profiles: Floats  # profile × period
+    profile_names: tuple[str, ...]
+    interfaces: Interfaces
+    limits: Limits = field(default_factory=Limits)  # a run's; a case has none
 
     def as_run(self, storage: bool, value_of_lost_load: float | None) -> "Grid":
         """This grid as a run has it: with or without storage, and with any value of lost load."""

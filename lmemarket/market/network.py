@@ -1,6 +1,9 @@
 """DC power flow: how injections at buses become flows on lines."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from lmemarket.errors import InputError
-from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix, nonzero_rows
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, Names, matrix, nonzero_rows
 from lmemarket.market.grid import BASE_MVA, Lines
 from lmemarket.market.window import Window
 
@@ -37,11 +40,23 @@ class Network:
     The potentials are the bus angles, less one reference in each island. Buses joined by lines of
     zero reactance share an angle, and further potentials divide the flow among those lines as if
     their reactances were equal and vanishingly small.
+
+    `sums` adds rows after the lines': weighted sums of their flows, which join no buses. The last
+    `spurs` buses and lines are the operator's device for soft limits, and publish no signals.
     """
 
-    def __init__(self, lines: Lines, buses: int) -> None:
-        self.lines = lines
-        self.buses = buses
+    def __init__(
+        self,
+        lines: Lines,
+        buses: int,
+        sums: Matrix | None = None,
+        sum_names: Sequence[str] | Names = (),
+        spurs: int = 0,
+    ) -> None:
+        self.lines, self.buses, self.spurs, self.rows = lines, buses, spurs, len(lines)
+        self.row_names = np.array(
+            [*lines.name, *(f"interface {n}" for n in sum_names)], dtype=object
+        )
         each = np.arange(len(lines))
         shape = (len(lines), buses)
         self.incidence: Matrix = matrix(1.0, each, lines.from_bus, shape) - matrix(
@@ -56,9 +71,6 @@ class Network:
         # Every bus but the references has a potential, and a balance that decides it.
         self.potential_bus = np.setdiff1d(np.arange(buses), references)
         self.flow_matrix = self._flow_matrix(solid, references)
-        # Signals agree with the physics if stationarity @ (incidence @ bus − line) = 0.
-        weight = np.maximum(abs(self.flow_matrix).sum(axis=0), NOISE)
-        self.stationarity: Matrix = sparse.csr_array(self.flow_matrix.multiply(1 / weight).T)
         susceptance = sparse.csc_array((self.incidence.T @ self.flow_matrix)[self.potential_bus])
         try:
             self._factors: Any = splu(
@@ -77,6 +89,32 @@ class Network:
         shifted_injection = self.incidence.T @ self.shifted_mw
         self._circulating_mw = self.shifted_mw - self.flow_change(shifted_injection)
         self._shift_factors: dict[int, Floats] = {}
+        self._sums: Matrix = None
+        if sums is not None and sums.shape[0]:
+            vars(self).update(vars(self.with_sums(sums)))
+
+    def with_sums(self, sums: Matrix) -> "Network":
+        """The same lines, factored once for both, with these sums in place of any others."""
+        network, count = copy(self), len(self.lines)
+        network._sums, network.rows = sums, count + sums.shape[0]
+
+        def extended(of_lines: Matrix, of_sums: Matrix) -> Matrix:
+            return sparse.csr_array(sparse.vstack([of_lines[:count], of_sums], format="csr"))
+
+        network.incidence = extended(self.incidence, sparse.csr_array((sums.shape[0], self.buses)))
+        network.flow_matrix = extended(self.flow_matrix, sums @ self.flow_matrix[:count])
+        network.shifted_mw, network._circulating_mw = (
+            np.append(mw[:count], sums @ mw[:count])
+            for mw in (self.shifted_mw, self._circulating_mw)
+        )
+        vars(network).pop("stationarity", None)
+        return network
+
+    @cached_property
+    def stationarity(self) -> Matrix:
+        """Signals agree with the physics if stationarity @ (incidence @ bus − line) = 0."""
+        weight = np.maximum(abs(self.flow_matrix[: len(self.lines)]).sum(axis=0), NOISE)
+        return sparse.csr_array(self.flow_matrix.multiply(1 / weight).T)
 
     def _components(self, joining: Bools) -> tuple[Ints, Ints]:
         """Each bus's group when the marked lines join buses, and each group's first bus."""
@@ -112,6 +150,13 @@ class Network:
     def shift_factors(self, lines: Ints) -> Floats:
         """Line × bus: the flow on each chosen line per MW injected at each bus."""
         factors = np.empty((len(lines), self.buses))
+        if (summed := lines >= len(self.lines)).any():
+            sums = self._sums[lines[summed] - len(self.lines)]
+            terms = np.unique(sums.indices)
+            found = sums[:, terms] @ self.shift_factors(terms)
+            factors[summed] = np.where(np.abs(found) < NOISE, 0.0, found)
+            factors[~summed] = self.shift_factors(lines[~summed])
+            return factors
         for row, line in enumerate(lines.tolist()):
             if line not in self._shift_factors:
                 if len(self._shift_factors) * self.buses > CACHED_SHIFT_FACTORS:

@@ -5,7 +5,7 @@ at buses, and linear constraints of its own. A plan gives each variable a value 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, sum_by, where_t
 
 
 class Role(IntEnum):
-    """What a variable stands for. All are MW, but for STATE (MWh) and CONSTANT (always 1)."""
+    """What a variable stands for. Most are MW; STATE is MWh, and CONSTANT always 1."""
 
     OUTPUT = 0  # one offer block of a generator
     DEMAND = 1
@@ -30,16 +30,29 @@ class Role(IntEnum):
     BACKWARD = 9
     CONSTANT = 10  # carries a fixed cost or a fixed loss
     SLACK = 11  # the operator's measure of an imbalance
+    RESERVE = 12
+    TONNES = 13  # an hour's, where a cap counts a rate that varies
+    LIMIT = 14  # what a reserve takes, or a cap hands out, in an hour
+    RELIEF = 15  # by which a line passes its limit after an outage, at a penalty
+    ON = 16  # a committable unit's; these three are between 0 and 1
+    START = 17
+    STOP = 18
+
+
+SWITCHES = (Role.ON, Role.START, Role.STOP)
 
 
 @dataclass(frozen=True)
 class Variables:
-    """What stays the same in every period. A variable injects at two buses at most."""
+    """What stays the same in every period.
+
+    A variable's first end is its own bus, and a link has a second. Further ends are limits' nodes.
+    """
 
     agent: Ints  # the position of its agent's account
     role: Ints
-    bus: Ints  # variable × 2
-    gain: Floats  # variable × 2: MW injected at each of those buses, per unit of the variable
+    bus: Ints  # variable × end
+    gain: Floats  # variable × end: MW injected at each of those buses, per unit of the variable
 
     @classmethod
     def at(cls, agent: Ints, role: Role, bus: Ints, gain: float | Floats) -> "Variables":
@@ -47,6 +60,21 @@ class Variables:
         gains = np.zeros((len(agent), 2))
         gains[:, 0] = gain
         return cls(agent, np.full(len(agent), role), np.column_stack([bus, bus]), gains)
+
+    @classmethod
+    def join(cls, parts: Sequence["Variables"]) -> "Variables":
+        ends = max(part.bus.shape[1] for part in parts)
+        padded = list(parts)
+        for at, part in enumerate(parts):
+            for _ in range(ends - part.bus.shape[1]):
+                padded[at] = padded[at].also_at(part.bus[:, -1], 0.0)
+        return cls(
+            *(np.concatenate([getattr(part, f.name) for part in padded]) for f in fields(cls))
+        )
+
+    def also_at(self, node: Ints, gain: float | Floats) -> "Variables":
+        gains = np.column_stack([self.gain, np.broadcast_to(gain, len(self))])
+        return Variables(self.agent, self.role, np.column_stack([self.bus, node]), gains)
 
     def __len__(self) -> int:
         return len(self.agent)
@@ -57,20 +85,21 @@ class Variables:
     def injection(self, buses: int) -> Matrix:
         """The bus × variable matrix that turns a plan into injections."""
         injects = self.gain != 0
-        start = np.concatenate([[0], np.cumsum(injects.ravel())[1::2]])
+        start = np.concatenate([[0], np.cumsum(injects.sum(axis=1))])
         entries = self.gain[injects], self.bus[injects], start
         return sparse.csc_array(entries, shape=(buses, len(self)))
 
     def value(self, bus_signal: Floats) -> Floats:
         """What one unit of each variable earns under a signal: only its own buses' rows count."""
         earned = bus_signal.take(self.bus[:, 0], axis=0) * self.gain[:, :1]
-        if len(links := self._two_ended):
-            earned[links] += self.gain[links, 1:] * bus_signal[self.bus[links, 1]]
+        for end, which in self._further_ends:
+            earned[which] += self.gain[which, end, None] * bus_signal[self.bus[which, end]]
         return earned
 
     @cached_property
-    def _two_ended(self) -> Ints:
-        return np.flatnonzero(self.gain[:, 1])
+    def _further_ends(self) -> list[tuple[int, Ints]]:
+        ends = [(end, np.flatnonzero(self.gain[:, end])) for end in range(1, self.gain.shape[1])]
+        return [(end, which) for end, which in ends if len(which)]
 
     def total(self, role: Role, plan: Floats, agents: int) -> Floats:
         """Each agent's sum of its variables of one role, by period."""
@@ -118,12 +147,7 @@ class Plans:
         """The plans of all the parts side by side, their variables in the same order."""
         if len(parts) == 1:
             return parts[0]
-        variables = Variables(
-            np.concatenate([part.variables.agent for part in parts]),
-            np.concatenate([part.variables.role for part in parts]),
-            np.concatenate([part.variables.bus for part in parts]),
-            np.concatenate([part.variables.gain for part in parts]),
-        )
+        variables = Variables.join([part.variables for part in parts])
         lower = np.concatenate([part.lower for part in parts])
         upper = np.concatenate([part.upper for part in parts])
         rows = [part.constraints for part in parts]
@@ -169,6 +193,21 @@ class Plans:
             own.upper[rows],
         )
         return Plans(variables, self.lower[which], self.upper[which], constraints)
+
+    def fixing(self, which: Bools, values: Floats) -> "Plans":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[which] = upper[which] = values
+        return replace(self, lower=lower, upper=upper)
+
+    def with_rows(self, more: Constraints) -> "Plans":
+        own = self.constraints
+        constraints = Constraints(
+            np.concatenate([own.agent, more.agent]),
+            sparse.csr_array(sparse.vstack([own.matrix, more.matrix], format="csr")),
+            np.concatenate([own.lower, more.lower]),
+            np.concatenate([own.upper, more.upper]),
+        )
+        return replace(self, constraints=constraints)
 
     def during(self, periods: slice) -> "Plans":
         """The bounds of some periods, without the constraints."""
@@ -229,6 +268,15 @@ class Offer:
         if self.quadratic_cost is None:
             return self.cost_per_mwh
         return self.cost_per_mwh + self.quadratic_cost * (before + after)
+
+    def committed(self, agent: Ints, switches: Floats) -> "Offer":
+        """With its own units' rows of a schedule fixed: every `agent`'s u, then v, then w."""
+        variables = self.plans.variables
+        which = np.isin(variables.role, SWITCHES)
+        row = (variables.role[which] - Role.ON) * len(agent) + np.searchsorted(
+            agent, variables.agent[which]
+        )
+        return replace(self, plans=self.plans.fixing(which, switches[row]))
 
     def with_carbon_price(self, price_per_t: float) -> "Offer":
         """The offer of agents that count each tonne as money."""

@@ -7,8 +7,9 @@ import pandas as pd
 
 from lmemarket.market.arrays import Ints, Names
 from lmemarket.market.grid import Assets, Grid
+from lmemarket.market.limits import Limits
 
-KINDS = ("load", "generator", "storage", "link", "line")
+KINDS = ("load", "generator", "storage", "link", "limit", "line")
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,20 @@ class Roster:
     name: Names
     owner: Names
     fuel: Names
-    bus: Ints  # of a line or link, its from bus
+    bus: Ints  # of a line or link, its from bus; of a limit, meaningless
     zone: Names
     span: dict[str, slice]  # where each kind lies
 
     @classmethod
     def of(cls, grid: Grid) -> "Roster":
-        groups: list[Assets] = [grid.loads, grid.generators, grid.storage, grid.links, grid.lines]
+        groups: list[Assets | Limits] = [
+            grid.loads,
+            grid.generators,
+            grid.storage,
+            grid.links,
+            grid.limits,
+            grid.lines,
+        ]
         sizes = [len(group) for group in groups]
         ends = np.cumsum(sizes).tolist()
         span = {
@@ -32,14 +40,17 @@ class Roster:
         fuel = np.full(ends[-1], "", dtype=object)
         fuel[span["generator"]] = grid.generators.fuel
         units = [grid.loads.bus, grid.generators.bus, grid.storage.bus]
-        bus = np.concatenate([*units, grid.links.from_bus, grid.lines.from_bus])
+        nowhere = np.zeros(len(grid.limits), dtype=np.intp)
+        bus = np.concatenate([*units, grid.links.from_bus, nowhere, grid.lines.from_bus])
+        zone = grid.buses.zone[bus]
+        zone[span["limit"]] = ""
         return cls(
             kind=np.repeat(np.array(KINDS, dtype=object), sizes),
             name=np.concatenate([group.name for group in groups]),
             owner=np.concatenate([group.owner for group in groups]),
             fuel=fuel,
             bus=bus,
-            zone=grid.buses.zone[bus],
+            zone=zone,
             span=span,
         )
 

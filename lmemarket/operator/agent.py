@@ -9,13 +9,16 @@ import numpy as np
 from lmemarket.agents.base import Agent, Model
 from lmemarket.errors import InfeasibleError, InputError, SolverError
 from lmemarket.lp.highs import Infeasible, Unbounded
-from lmemarket.market.arrays import Floats, Names
+from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Answers, Balance, Clearing
-from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.monitor import Monitor, Watch
+from lmemarket.market.network import FlowLimits
+from lmemarket.market.outages import Pairs
 from lmemarket.market.plans import Offer, Role
-from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window
 from lmemarket.operator import balancing, clearing
+from lmemarket.operator.commitment import Commitment, commit
 from lmemarket.operator.diagnosis import explain_infeasibility
 from lmemarket.settings import Settings
 
@@ -23,41 +26,87 @@ from lmemarket.settings import Settings
 class OperatorAgent(Agent):
     """It keeps nothing from one window to the next, so no result depends on what ran before."""
 
-    def __init__(
-        self, model: Model, network: Network, roster: Roster, buses: Names, settings: Settings
-    ) -> None:
+    def __init__(self, model: Model, watch: Watch, settings: Settings) -> None:
         super().__init__(model)
-        self.network, self.roster, self.buses = network, roster, buses
-        self.carbon_price = settings.carbon_price
-        self.engine: clearing.Method = clearing.clear
+        self.watch, self.settings, self.carbon_price = watch, settings, settings.carbon_price
+        self.engine: clearing.Method = clearing.solve_linear
         if settings.engine == "combined":
-            from lmemarket.operator.combined import clear
+            from lmemarket.operator.combined import solve_linear
 
-            self.engine = clear
+            self.engine = solve_linear
 
-    def clear(self, window: Window, offer: Offer, limits: FlowLimits) -> Clearing:
-        with _naming(window, "clearing"):
-            try:
-                found = self.engine(
-                    self.network, offer.with_carbon_price(self.carbon_price), limits
-                )
-            except Infeasible as error:
-                raise InfeasibleError(
-                    explain_infeasibility(
-                        error, self.network, offer.plans, limits, window, self.roster, self.buses
-                    )
-                ) from None
-            except Unbounded:
-                raise InputError(
-                    f"In {window} cost or emissions fall without end: units, storage or links "
-                    "with no limit can pass energy to each other at a gain. Give them limits."
-                ) from None
-        average = _average_rate(offer, found.dispatch.plan)
-        return replace(found, signals=replace(found.signals, average_co2_t_per_mwh=average))
+    @one_blas_thread()
+    def clear(self, window: Window, stated: Offer, secure: bool = True) -> tuple[Monitor, Clearing]:
+        """A line gets a row for an outage only once a dispatch takes it to its limit after that."""
+        pairs, priced = Pairs.none(), stated.with_carbon_price(self.carbon_price)
 
-    def balance(self, window: Window, answers: Answers) -> Balance:
-        with _naming(window, "balancing"):
-            return balancing.balance(self.network, answers)
+        def unwatched(found: Clearing) -> Pairs:
+            return (
+                self.watch.unwatched(window, found.dispatch.flow, pairs) if secure else Pairs.none()
+            )
+
+        while True:
+            monitor = self.watch.monitor(window, pairs)
+            problem = monitor.network, monitor.with_relief(priced), monitor.limits
+            with _naming(window, "clearing"), self._diagnosing(window, monitor, problem[1]):
+                found = clearing.optimum(*problem, self.engine)
+                if not (more := unwatched(found)):
+                    found = clearing.by_the_rules(*problem, found)
+                    more = unwatched(found)
+            if not more:
+                break
+            pairs += more
+        average = _average_rate(problem[1], found.dispatch.plan)
+        return monitor, replace(
+            found, signals=replace(found.signals, average_co2_t_per_mwh=average)
+        )
+
+    @one_blas_thread()
+    def commit(self, window: Window, stated: Offer) -> Commitment:
+        """The relaxation first, which finds most of the outages that matter at little cost."""
+        pairs, priced = Pairs.none(), stated.with_carbon_price(self.carbon_price)
+        for gap in ([None] if self.watch.outages else []) + [self.settings.commitment_gap]:
+            while True:
+                monitor = self.watch.monitor(window, pairs)
+                offer, seconds = monitor.with_relief(priced), self.settings.commitment_seconds
+                with _naming(window, "committing"), self._diagnosing(window, monitor, offer):
+                    found = commit(monitor.network, offer, monitor.limits, gap, seconds)
+                assert found.flow is not None
+                if not (more := self.watch.unwatched(window, found.flow, pairs)):
+                    break
+                pairs += more
+        return found
+
+    def balance(self, window: Window, monitor: Monitor, answers: Answers) -> Balance:
+        """The answers may allow flows that the clearing did not need to watch."""
+        wider, rows = monitor, monitor.network.rows
+        while True:
+            with _naming(window, "balancing"):
+                balance = balancing.balance(wider.network, answers)
+            if balance.dispatch is None:
+                return balance
+            if not (more := self.watch.unwatched(window, balance.dispatch.flow, wider.pairs)):
+                return Balance(replace(balance.dispatch, flow=balance.dispatch.flow[:rows]))
+            wider = self.watch.monitor(window, wider.pairs + more, soft=len(monitor.pairs))
+            flows = FlowLimits(
+                np.vstack([answers.network.lower[:rows], wider.limits.lower[rows:]]),
+                np.vstack([answers.network.upper[:rows], wider.limits.upper[rows:]]),
+            )
+            answers = replace(answers, network=flows)
+
+    @contextmanager
+    def _diagnosing(self, window: Window, monitor: Monitor, offer: Offer) -> Iterator[None]:
+        try:
+            yield
+        except Infeasible as error:
+            roster, buses = self.watch.roster, len(self.watch.grid.buses.name)
+            said = explain_infeasibility(error, monitor, offer.plans, window, roster, buses)
+            raise InfeasibleError(said) from None
+        except Unbounded:
+            raise InputError(
+                f"In {window} cost or emissions fall without end: units, storage or links "
+                "with no limit can pass energy to each other at a gain. Give them limits."
+            ) from None
 
 
 def _average_rate(offer: Offer, plan: Floats) -> Floats:

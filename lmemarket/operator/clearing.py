@@ -48,7 +48,7 @@ def optimum(
     network: Network, offer: Offer, limits: FlowLimits, linear: Method | None = None
 ) -> Clearing:
     """Some optimal dispatch, as the solver leaves it."""
-    linear = linear or _linear
+    linear = linear or solve_linear
     if offer.quadratic_cost is None:
         return linear(network, offer, limits)
     return curves.least_cost(Quantities(network, offer.plans, limits), offer, linear)
@@ -94,7 +94,7 @@ def _degenerate(quantities: Quantities, vertex: Floats) -> Bools:
     return np.asarray(quantities.plan_in(inside).sum(axis=0) != binding)
 
 
-def _linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
+def solve_linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     try:
         return _checked(_clear_warm, network, offer, limits)
     except Infeasible:

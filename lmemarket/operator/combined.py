@@ -24,7 +24,7 @@ from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Duals, Signals
-from lmemarket.operator.clearing import RESIDUAL_MW, by_the_rules, optimum, residual_mw
+from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
 from lmemarket.operator.solving import ties
 
 _ADVICE = 'The single LP is ill-posed on all but small cases; set engine = "fast"'
@@ -157,12 +157,8 @@ class CombinedModel:
         )
 
 
-def clear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
+def solve_linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     """Raises Infeasible or Unbounded if the window is, and SolverError if the solver gives up."""
-    return by_the_rules(network, offer, limits, optimum(network, offer, limits, _linear))
-
-
-def _linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     clearing = CombinedModel(network, offer, limits).solve()
     residual = residual_mw(network, offer.plans, limits, clearing.dispatch)
     if not residual <= RESIDUAL_MW:

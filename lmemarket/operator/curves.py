@@ -30,8 +30,8 @@ def least_cost(
 ) -> Clearing:
     """The cheapest dispatch of least emissions. Its carbon signals hold the curves still."""
     network, curved = quantities.network, offer.curvature > 0
-    stepped, variable = _stepped(offer)
-    rough = linear(network, stepped, quantities.limits)
+    steps, variable = stepped(offer, STEPS)
+    rough = linear(network, steps, quantities.limits)
     plan = sum_by(variable, rough.dispatch.plan, len(curved))
     values = quantities.of(Dispatch(plan, rough.dispatch.flow))
     marginal = offer.cost_between(plan, plan)
@@ -84,7 +84,7 @@ def marginal_emissions(
     return carbon, rates, falls | (rises & (change > still)), rises | (falls & (change < -still))
 
 
-def _stepped(offer: Offer) -> tuple[Offer, Ints]:
+def stepped(offer: Offer, steps: int) -> tuple[Offer, Ints]:
     """A linear offer with each curve in steps, and the variable that each of its own is part of."""
     plans, curved = offer.plans, np.asarray(offer.curvature.any(axis=1))
     rest = nearest_zero(plans.lower, plans.upper)
@@ -92,11 +92,11 @@ def _stepped(offer: Offer) -> tuple[Offer, Ints]:
     low = np.where(np.isinf(plans.lower), rest - demand, plans.lower)
     high = np.where(np.isinf(plans.upper), rest + demand, plans.upper)
     # Each curve has its steps, and one more at either end for what has no limit.
-    count = np.where(curved, STEPS + 2, 1)
+    count = np.where(curved, steps + 2, 1)
     variable = np.repeat(np.arange(len(count)), count)
     step = (np.arange(len(variable)) - (np.cumsum(count) - count)[variable] - 1)[:, None]
-    first, last, whole = step < 0, step == STEPS, ~curved[variable, None]
-    low, width = low[variable], (high - low)[variable] / STEPS
+    first, last, whole = step < 0, step == steps, ~curved[variable, None]
+    low, width = low[variable], (high - low)[variable] / steps
     start = np.where(first, -np.inf, low + step * width)
     end = np.where(last | whole, np.inf, low + (step + 1) * width)
     lower, upper = (
@@ -108,5 +108,5 @@ def _stepped(offer: Offer) -> tuple[Offer, Ints]:
     cost[~whole & (lower == upper)] = 0.0
     columns = (variable[:, None] * plans.periods + np.arange(plans.periods)).ravel()
     own = replace(plans.constraints, matrix=plans.constraints.matrix[:, columns])
-    stepped = Plans(plans.variables.select(variable), lower, upper, own)
-    return Offer(stepped, cost, np.zeros(cost.shape)), variable
+    parts = Plans(plans.variables.select(variable), lower, upper, own)
+    return Offer(parts, cost, np.zeros(cost.shape)), variable

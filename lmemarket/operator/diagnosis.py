@@ -6,8 +6,9 @@ import numpy as np
 
 from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.lp.own_problem import OwnProblem
-from lmemarket.market.arrays import Floats, Ints, Names, sum_by
+from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Role, Variables, nearest_zero
 from lmemarket.market.roster import Roster
@@ -58,7 +59,7 @@ class _Pooled:
     def __init__(self, plans: Plans) -> None:
         variables = plans.variables
         bounded = np.isfinite(plans.upper - plans.lower).all(axis=1)
-        block = (variables.role == Role.OUTPUT) & ~plans.linked
+        block = (variables.role == Role.OUTPUT) & ~plans.linked & ~variables.gain[:, 1:].any(axis=1)
         self.which = block & bounded
         self.lower, self.upper = plans.lower[self.which], plans.upper[self.which]
         buses, self.pool = np.unique(variables.bus[self.which, 0], return_inverse=True)
@@ -102,18 +103,19 @@ class Confirmed(Infeasible):
 
 def explain_infeasibility(
     error: Infeasible,
-    network: Network,
+    monitor: Monitor,
     plans: Plans,
-    limits: FlowLimits,
     window: Window,
     roster: Roster,
-    buses: Names,
+    buses: int,
 ) -> str:
+    """Nodes from `buses` on are those of reserves and caps."""
+    network, limits, names = monitor.network, monitor.limits, monitor.node_names
     stuck = _stuck_agents(plans)
     if stuck:
         return (
             f"No feasible dispatch in {window}: {_listed([roster.describe(a) for a in stuck])} "
-            "cannot keep within its own limits (ramps, or the state of charge), "
+            "cannot keep within its own limits (ramps, minimum times, or the state of charge), "
             "whatever the others do."
         )
     crossed = np.argwhere(limits.lower > limits.upper)
@@ -133,16 +135,31 @@ def explain_infeasibility(
             f"No feasible dispatch in {window}: whatever the buses inject, phase shifts or angle "
             "limits drive more flow round a loop than its lines allow."
         )
+    if nearest.worst_mw <= FEASIBILITY_MW and (plans.variables.role == Role.ON).any():
+        return (
+            f"No feasible commitment in {window}: demand could be met only by units that are "
+            "partly on, given their minimum outputs and times. To shed load instead, set "
+            'value_of_lost_load; or set commitment = "relaxed".'
+        )
     total = np.abs(nearest.mw).sum(axis=0)
     periods = np.flatnonzero(total >= min(FEASIBILITY_MW, total.max()))
     period, mw = periods[0], nearest.mw[:, periods[0]]
     report = [f"No feasible dispatch at {window.label(period)}."]
+    for node in buses + np.flatnonzero(np.abs(nearest.mw[buses:]).max(axis=1) > 1e-9):
+        missed = nearest.mw[node] * window.period_hours
+        size = (
+            f"{abs(missed.sum()):,.6g} in the window"
+            if names[node].startswith("cap")
+            else f"{np.abs(nearest.mw[node]).max():,.6g} MW"
+        )
+        report.append(f"  The {names[node]} cannot be met, by {size}.")
+    mw = mw[:buses]
     for amount, what in ((mw, "of demand cannot be served"), (-mw, "of output has nowhere to go")):
         if amount.max() > 0:
             worst = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount > 1e-9) or 1]
-            places = _listed([f"bus {buses[bus]} ({amount[bus]:,.6g} MW)" for bus in worst])
+            places = _listed([f"bus {names[bus]} ({amount[bus]:,.6g} MW)" for bus in worst])
             report.append(f"  {amount[worst].sum():,.6g} MW {what}, at {places}.")
-    report += _binding_limits(network, plans, nearest, period, roster)
+    report += _binding_limits(monitor, plans, nearest, period, roster)
     if len(periods) > 1:
         report.append(
             f"  {len(periods) - 1} more periods of this window fail; the worst is "
@@ -150,23 +167,25 @@ def explain_infeasibility(
         )
     if mw.max() > 0:
         report.append("To shed load instead, set value_of_lost_load (in $/MWh).")
+    if len(monitor.pairs) and nearest.duals.line[-len(monitor.pairs) :].any():
+        report.append("To pass limits after outages at a price, set security.penalty (in $/MWh).")
     return "\n".join(report)
 
 
 def _binding_limits(
-    network: Network, plans: Plans, nearest: Imbalance, period: int, roster: Roster
+    monitor: Monitor, plans: Plans, nearest: Imbalance, period: int, roster: Roster
 ) -> list[str]:
     def strongest(weight: Floats) -> Ints:
         return np.argsort(-weight, kind="stable")[: np.count_nonzero(weight > 1e-7)]
 
     flow = np.abs(nearest.dispatch.flow[:, period])
     lines = [
-        f"{network.lines.name[line]} ({flow[line]:,.6g} MW)"
+        f"{monitor.row_name(line)} ({flow[line]:,.6g} MW)"
         for line in strongest(np.abs(nearest.duals.line[:, period]))
     ]
     variables = plans.variables
     helps = np.abs(variables.value(nearest.duals.bus)[:, period])
-    helps[np.isin(variables.role, [Role.DEMAND, Role.UNSERVED, Role.CONSTANT])] = 0.0
+    helps[np.isin(variables.role, [Role.DEMAND, Role.UNSERVED, Role.CONSTANT, Role.RELIEF])] = 0.0
     weight = np.zeros(len(roster))
     np.maximum.at(weight, variables.agent, helps)
     linked = set(plans.constraints.agent.tolist())

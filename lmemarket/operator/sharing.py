@@ -9,13 +9,21 @@ import numpy as np
 from lmemarket.lp.normal_equations import onto_null_space, probes
 from lmemarket.market.arrays import Bools
 from lmemarket.market.dispatch import Dispatch
-from lmemarket.market.plans import Role, nearest_zero
+from lmemarket.market.plans import SWITCHES, Role, nearest_zero
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 from lmemarket.operator.solving.grid_quadratic import best_change, room_from
 from lmemarket.operator.solving.quantities import Quantities
 
 # Do not cycle energy or leave demand unserved for nothing.
-NEEDLESS = [Role.CHARGE, Role.DISCHARGE, Role.FORWARD, Role.BACKWARD, Role.UNSERVED]
+NEEDLESS = [
+    Role.CHARGE,
+    Role.DISCHARGE,
+    Role.FORWARD,
+    Role.BACKWARD,
+    Role.UNSERVED,
+    Role.RELIEF,
+    Role.START,
+]
 SHARE_TIE = 1e-10  # of a unit's size
 
 
@@ -43,7 +51,7 @@ def _in_proportion(choices: Quantities, feasible: Dispatch) -> Dispatch:
     plans, values = choices.plans, choices.of(feasible)
     free = plans.upper > plans.lower
     size = np.subtract(plans.upper, plans.lower, out=np.zeros(free.shape), where=free)
-    limited = free & np.isfinite(size)
+    limited = free & np.isfinite(size) & ~np.isin(plans.variables.role, SWITCHES)[:, None]
     # A link's flow is signed, and its natural rest is not full reverse.
     from_lower = limited & (plans.variables.role != Role.FLOW)[:, None]
     rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))

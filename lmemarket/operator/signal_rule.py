@@ -110,6 +110,7 @@ class ValidSignals:
             self.chosen[rows[is_flow] - quantities.balances] - quantities.first_flow
         ) // periods
         signals[is_flow] = network.shift_factors(lines)
+        signals[:, network.buses - network.spurs :] = 0.0
         return np.asarray(signals)
 
     def _by_period(self, rows: Ints) -> list[tuple[int, Ints]]:

@@ -30,7 +30,9 @@ _ALWAYS = {
 }
 _SOMETIMES = "thresholds dispatch_prices variants variant_owners"
 
-_OF_WINDOW = rf"(?:(?:{'|'.join([TOTALS, *layout.PERIOD_TABLES])})/(\d{{6,}})\.parquet)"
+_OF_WINDOW = (
+    rf"(?:(?:{'|'.join([TOTALS, *layout.PERIOD_TABLES, *layout.LISTS])})/(\d{{6,}})\.parquet)"
+)
 _OF_WINDOW += rf"|{WINDOWS}/(\d{{6,}})\.json"
 
 

@@ -44,9 +44,19 @@ PERIOD_TABLES = {
             "storage", "storage", ("mw", "central_mw", "charge_mw", "state_mwh", *_ACCOUNT)
         ),
         PeriodTable("links", "link", ("mw", "central_mw", *_ACCOUNT)),
+        PeriodTable("limits", "limit", ("mw", "price", "marginal_t", *_ACCOUNT)),
         PeriodTable("lines", "line", ("mw", "congestion_price", "sci", *_ACCOUNT)),
     )
 }
+# Tables with a row only for what happened, and a file for each window in which something did.
+LISTS = {
+    "commitment": ("time", "generator", "on"),
+    "reserves": ("time", "reserve", "kind", "name", "mw"),
+    "outages": (
+        "time", "line", "outage", "mw", "limit_mw", "overload_mw", "congestion_price", "sci",
+        *_ACCOUNT,
+    ),
+}  # fmt: skip
 TABLE_OF_KIND = {table.key: table for table in PERIOD_TABLES.values() if table.key != "bus"}
 
 

@@ -18,11 +18,13 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import split_horizon
+from lmemarket.operator.commitment import Commitment
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
 from lmemarket.results.summary import FINISHED, Tally
 from lmemarket.scenarios.case import Case, case_from, source_of
 from lmemarket.settings import Settings
+from lmemarket.simulation.market_grid import market_grid
 
 
 class DamagedSummaryError(InputError):
@@ -58,7 +60,7 @@ class RunReader:
 
     @cached_property
     def grid(self) -> Grid:
-        return self.case.grid.as_run(self.settings.storage, self.settings.value_of_lost_load)
+        return market_grid(self.case.grid, self.settings)
 
     @cached_property
     def roster(self) -> Roster:
@@ -117,10 +119,15 @@ class RunReader:
 
     def closing_state(self, index: int) -> dict[str, Floats]:
         """What a window hands on where state is carried: outputs and states of charge, by kind."""
-        return {
+        saved = _read_json(layout.window_file(self.folder, layout.WINDOWS, index))["memory"] or {}
+        return {name: np.array(saved[name]) for name in saved.keys() & {"commitment"}} | {
             "generator": self.window(index, "generators", ["mw"])["mw"][-1],
             "storage": self.window(index, "storage", ["state_mwh"])["state_mwh"][-1],
         }
+
+    def commitment(self, index: int) -> Commitment | None:
+        found = self.findings(index).get("commitment")
+        return Commitment(np.array(found["on"], dtype=float), found["gap"]) if found else None
 
     def findings(self, index: int) -> dict[str, Any]:
         """What the agents' strategies noted in one window."""

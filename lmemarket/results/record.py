@@ -14,6 +14,7 @@ from lmemarket.market.network import Network
 from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
 from lmemarket.results.layout import PERIOD_TABLES, TABLE_OF_KIND, TOTALS, PeriodTable
+from lmemarket.results.limit_tables import limit_columns, lists
 from lmemarket.simulation.outcome import Outcome
 
 Columns = dict[str, Floats]
@@ -42,9 +43,9 @@ class Recorder:
             name: pa.array(table.names(grid), pa.string()) for name, table in PERIOD_TABLES.items()
         }
         used = np.zeros(network.islands, dtype=bool)
-        used[network.island[roster.bus[: roster.participants]]] = True
+        used[network.island[roster.bus[: roster.span["limit"].start]]] = True
         used[network.island[grid.links.to_bus]] = True
-        self.unpriced = ~used[network.island]
+        self.unpriced = ~used[network.island[: len(grid.buses.name)]]
 
     def record(
         self, outcome: Outcome, memory: dict[str, Any] | None, measured: Measured
@@ -58,13 +59,20 @@ class Recorder:
             for name, columns in tables.items()
             if len(self.names[name])
         }
+        for name, table in lists(self.grid, self.roster, outcome).items():
+            files[name] = _parquet(pa.Table.from_pandas(table).replace_schema_metadata())
         files[TOTALS] = _parquet(pa.table(totals))
         hours, storage = outcome.window.period_hours, tables["storage"]
         both_ways = np.minimum(storage["charge_mw"], storage["mw"] + storage["charge_mw"])
+        unserved, span = outcome.accounts.unserved_cost, self.roster.span
         facts = {
             "periods": outcome.window.periods,
             "unserved_mwh": float(tables["loads"]["unserved_mw"].sum() * hours),
-            "unserved_cost": float(outcome.accounts.unserved_cost.sum()),
+            "unserved_cost": float(unserved[span["load"]].sum()),
+            "overload_mwh": float(
+                tables["limits"]["mw"][self.grid.limits.kind == "outages"].sum() * hours
+            ),
+            "overload_cost": float(unserved[span["limit"]].sum()),
             "charged_while_discharging_mwh": float(both_ways.sum() * hours),
             "tied_periods": int(np.count_nonzero(outcome.clearing.tied)),
             "kinked_periods": int(np.count_nonzero(outcome.clearing.kinked)),
@@ -100,13 +108,18 @@ class Recorder:
         for table, column in (("loads", "mw"), ("links", "mw"), ("links", "central_mw")):
             tables[table][column] = 0.0 - tables[table][column]  # drawn, not injected
         congestion_price, sci = signals.per_mw_of_limit()
+        lines, buses = len(self.grid.lines), len(self.unpriced)
         tables["lines"] |= {
-            "mw": outcome.settled.flow,
-            "congestion_price": congestion_price,
-            "sci": sci,
+            "mw": outcome.settled.flow[:lines],
+            "congestion_price": congestion_price[:lines],
+            "sci": sci[:lines],
         }
+        tables["limits"] |= limit_columns(self.grid, outcome, (congestion_price, sci))
         blank = np.where(self.unpriced, np.nan, 0.0)[:, None]
-        return {"buses": {"lmp": signals.lmp + blank, "lme": signals.lme + blank}, **tables}
+        return {
+            "buses": {"lmp": signals.lmp[:buses] + blank, "lme": signals.lme[:buses] + blank},
+            **tables,
+        }
 
     def _totals(self, outcome: Outcome, tables: Mapping[str, Columns]) -> Columns:
         energy = np.zeros(len(self.roster))
@@ -114,6 +127,7 @@ class Recorder:
             mw = tables[table.folder]["mw"]
             carried = np.abs(mw) if kind in ("line", "link") else mw
             energy[self.roster.span[kind]] = carried.sum(axis=1) * outcome.window.period_hours
+        energy[self.roster.span["limit"]] = 0.0
         accounts = outcome.accounts
         lines = np.zeros(len(self.grid.lines))
         return {

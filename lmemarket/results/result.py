@@ -128,11 +128,19 @@ class Result:
     def table(self, name: str) -> pd.DataFrame:
         """A saved table as it is on disk: "generators", "accounts", "credits/journal"."""
         sections = self._reader.section_tables()
-        _expect(name, ["accounts", *layout.PERIOD_TABLES, *sections], "table")
+        _expect(name, ["accounts", *layout.PERIOD_TABLES, *layout.LISTS, *sections], "table")
         if name == "accounts":
             return self.accounts
         if name in sections:
             return pd.DataFrame(read_parquet(sections[name]).to_pandas())
+        if name in layout.LISTS:
+            files = [
+                layout.window_file(self.folder, name, n) for n in range(len(self._reader.windows))
+            ]
+            found: list[pd.DataFrame] = [
+                read_parquet(file).to_pandas() for file in files if file.exists()
+            ]
+            return pd.concat(found or [pd.DataFrame(columns=layout.LISTS[name])], ignore_index=True)
         spec, windows = layout.PERIOD_TABLES[name], range(len(self._reader.windows))
         if not windows or len(spec.names(self._reader.grid)) == 0:
             return pd.DataFrame(columns=["time", spec.key, *spec.columns])

@@ -14,7 +14,14 @@ from lmemarket.market.roster import Roster
 
 FINISHED, UNFINISHED = "finished", "unfinished"
 THEOREMS = ("first_theorem", "second_theorem")
-_SUMS = ("periods", "unserved_mwh", "unserved_cost", "charged_while_discharging_mwh")
+_SUMS = (
+    "periods",
+    "unserved_mwh",
+    "unserved_cost",
+    "charged_while_discharging_mwh",
+    "overload_mwh",
+    "overload_cost",
+)
 _COUNTS = ("tied_periods", "kinked_periods")  # None if a window was saved without them
 _LIBRARIES = ("lmemarket", "highspy", "mesa", "numpy", "scipy", "pandas", "pyarrow", "cvxpy")
 
@@ -36,7 +43,7 @@ class Tally:
         self.windows += 1
         self.memory = facts["memory"]
         for name in _SUMS:
-            self.sums[name] += facts[name]
+            self.sums[name] += facts.get(name, 0.0)
         for name, count in self.counts.items():
             self.counts[name] = count + facts[name] if count is not None and name in facts else None
         for column, values in totals.items():
@@ -48,7 +55,7 @@ class Tally:
     def to_json(self) -> dict[str, Any]:
         span = self.roster.span
         kinds = ["load", "generator", "storage", "line"]
-        kinds += ["link"] if span["link"].stop > span["link"].start else []
+        kinds += [kind for kind in ("link", "limit") if span[kind].stop > span[kind].start]
 
         def by_kind(column: str) -> dict[str, float]:
             return {kind: float(self.totals[column][span[kind]].sum()) for kind in kinds}

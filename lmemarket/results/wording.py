@@ -31,6 +31,7 @@ KINDS = {
     "storage": "Storage",
     "line": "Lines",
     "link": "DC links",
+    "limit": "Shared limits",
 }
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -27,18 +27,22 @@ _worker = threading.local()
 
 
 class Player:
-    """`measure` reads each outcome from outside the model, wherever the window is played."""
+    """`measures` read each outcome from outside the model, wherever the window is played."""
 
     def __init__(
-        self, grid: Grid, settings: Settings, folder: Path | None, measure: Measure | None = None
+        self, grid: Grid, settings: Settings, folder: Path | None, measures: Sequence[Measure] = ()
     ) -> None:
-        self.arguments, self.measure = (grid, settings, folder, measure), measure
+        self.arguments, self.measures = (grid, settings, folder, measures), measures
         self.model = model = MarketModel(grid, settings, folder)
         self.recorder = Recorder(model.market_grid, model.roster, model.network)
 
     def play(self, window: int) -> WindowRecord:
         outcome = self.model.play(window)
-        measured = self.measure(self.model, outcome) if self.measure else Measured()
+        measured = Measured()
+        for found in (measure(self.model, outcome) for measure in self.measures):
+            measured = Measured(
+                measured.totals | found.totals, {**measured.findings, **found.findings}
+            )
         return self.recorder.record(outcome, self.model.memory(), measured)
 
     def records(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmemarket.market.grid import Blocks, Buses, Generators, Grid, Lines, Links, Loads, Storage
+from lmemarket.scenarios.interfaces import interfaces_of
 from lmemarket.scenarios.schema import TABLES
 from lmemarket.scenarios.validate import CleanTables
 
@@ -29,6 +30,10 @@ def assemble(clean: CleanTables) -> Grid:
         times=clean.profiles.times,
         period_hours=clean.profiles.period_hours,
         profiles=_read_only(clean.profiles.values),
+        profile_names=clean.profiles.names,
+        interfaces=interfaces_of(
+            clean.columns["interfaces"], clean.positions["interfaces"]["line"]
+        ),
     )
 
 

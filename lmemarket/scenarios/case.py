@@ -47,10 +47,12 @@ class Case:
         offers: pd.DataFrame | None = None,
         profiles: pd.DataFrame | None = None,
         name: str = "case",
+        interfaces: pd.DataFrame | None = None,
     ) -> None:
         frames = {
             "buses": buses, "generators": generators, "loads": loads, "lines": lines,
             "storage": storage, "links": links, "offers": offers, "profiles": profiles,
+            "interfaces": interfaces,
         }  # fmt: skip
         self._read(source_of(frames), _DEFAULT_SETTINGS, name)
 
@@ -114,6 +116,10 @@ class Case:
     @property
     def links(self) -> pd.DataFrame:
         return self._table("links")
+
+    @property
+    def interfaces(self) -> pd.DataFrame:
+        return self._table("interfaces")
 
     @property
     def profiles(self) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.findings import Findings
 from lmemarket.tables.source import Source
 from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
+from lmemarket.warn import warn
 
 _EXPECTED = (
     "a built-in name, a case folder, a scenario .toml, a workbook, a MATPOWER .m or .mat, "
@@ -48,7 +49,9 @@ def load_case(source: object, settings: Mapping[str, object] | None = None) -> C
 
     `settings` are as in `scenario.toml`, with nested or dotted keys: `{"emissions.default": 0.5}`.
     """
-    return load_scenario(source, settings).case
+    case = load_scenario(source, settings).case
+    warn(*case.warnings)
+    return case
 
 
 def load_scenario(

@@ -1,4 +1,4 @@
-"""Find the bus, generator or profile that each cell names."""
+"""Find the bus, line, generator or profile that each cell names."""
 
 import re
 from collections.abc import Sequence
@@ -30,6 +30,7 @@ def resolve_references(
     homes = {
         "bus": ("buses", tables["buses"]["bus"].tolist()),
         "generator": ("generators", tables["generators"]["generator"].tolist()),
+        "line": ("lines", tables["lines"]["line"].tolist()),
         "profile": (PROFILES, list(profiles.names)),
     }
     for table in tables.values():

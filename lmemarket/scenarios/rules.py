@@ -4,6 +4,7 @@ import numpy as np
 
 from lmemarket.market.arrays import Bools
 from lmemarket.scenarios.columns import Draft
+from lmemarket.scenarios.interfaces import check_interfaces
 from lmemarket.scenarios.profiles import Profiles
 from lmemarket.tables.findings import Findings, listed, quoted
 
@@ -30,6 +31,7 @@ def check_rules(tables: dict[str, Draft], profiles: Profiles, findings: Findings
         ("generators", _check_generators),
         ("storage", _check_storage),
         ("links", _check_links),
+        ("interfaces", check_interfaces),
     ):
         if len(tables[name]):
             check(tables[name], profiles, findings)
@@ -64,6 +66,12 @@ def _check_lines(lines: Draft, profiles: Profiles, findings: Findings) -> None:
 
 def _check_generators(units: Draft, profiles: Profiles, findings: Findings) -> None:
     _check_range(units, profiles, findings)
+    findings.rows(
+        units.raw,
+        "committable",
+        units["committable"] & (np.isinf(units["min_mw"]) | np.isinf(units["max_mw"])),
+        lambda _: "a committable unit needs a finite min_mw and max_mw.",
+    )
     curved = units["quadratic_cost"] > 0
     if curved.any():
         least, _ = profiles.extremes(np.ones(len(units)), units.positions["cost_profile"])
@@ -152,6 +160,8 @@ def _check_range(table: Draft, profiles: Profiles, findings: Findings) -> None:
     _check_scaling(table, "max_mw", "profile", findings)
     _check_scaling(table, "min_mw", "min_profile", findings)
     may_cross = profiles.extremes(low, low_profile)[1] > profiles.extremes(high, high_profile)[0]
+    if "committable" in table.columns:  # it is then off
+        may_cross &= ~table["committable"]
     faults = {}
     for row in (varies & may_cross & np.isfinite(low) & np.isfinite(high)).nonzero()[0].tolist():
         least = profiles.scaled(low[row], low_profile[row])

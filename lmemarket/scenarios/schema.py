@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Literal
 
-Kind = Literal["name", "bus", "generator", "profile", "text", "number", "flag"]
+Kind = Literal["name", "bus", "generator", "line", "profile", "text", "number", "flag"]
 
 ANY = "."  # as `hints`: any unused column of numbers
 
@@ -108,6 +108,8 @@ LINES = Table("lines", "AC lines and transformers.", columns=(
            infinity=-inf, mistaken_for=("angmin",)),
     Column("max_angle_deg", "number", "The most θ from − θ to.", "degrees", default=inf,
            infinity=inf, mistaken_for=("angmax",)),
+    Column("emergency_limit_mw", "number", "The most flow after an outage.", "MW", default=nan,
+           derived="`security.rating` × `limit_mw`", low=0, infinity=inf),
     _OWNER,
 ))
 
@@ -142,6 +144,24 @@ GENERATORS = Table("generators", "Units that produce power.", required=True, col
            "ramp_up_mw_per_h", "ramp_up", "ramp_rate", "ramp_limit", hints="ramp"),
     Column("ramp_down_mw_per_h", "number", "The fastest fall, where it differs.", "MW/h",
            default=nan, derived="`ramp_mw_per_h`", low=0, infinity=inf),
+    Column("fixed_co2_t_per_h", "number", "Emitted in every period, whatever the output.", "t/h",
+           default=0.0),
+    Column("committable", "flag", "Under `commitment` it may be off. `min_mw` and the fixed cost "
+           "and tonnes then apply only while it is on.", default=False),
+    Column("initially_on", "flag", "Whether it is on before the run.", default=False),
+    Column("initial_h", "number", "How long it has been on, or off, before the run.", "h",
+           default=inf, low=0, infinity=inf),
+    Column("start_cost", "number", "The cost of a start.", "$", default=0.0, low=0),
+    Column("start_co2_t", "number", "The emissions of a start.", "t", default=0.0, low=0),
+    Column("stop_cost", "number", "The cost of a stop.", "$", default=0.0, low=0),
+    Column("min_up_h", "number", "The least time on, once started.", "h", default=0.0, low=0,
+           high=10_000),
+    Column("min_down_h", "number", "The least time off, once stopped.", "h", default=0.0, low=0,
+           high=10_000),
+    Column("start_ramp_mw", "number", "The most output in the period of a start.", "MW",
+           default=nan, derived="a period's ramp, or `min_mw` if more", low=0, infinity=inf),
+    Column("stop_ramp_mw", "number", "The most output in the period before a stop.", "MW",
+           default=nan, derived="a period's ramp down, or `min_mw` if more", low=0, infinity=inf),
     _OWNER,
 ))
 
@@ -209,9 +229,22 @@ LINKS = Table("links", "Controllable DC links. Flow is measured at the from end.
     Column("cost_per_mwh", "number", "The cost of signed flow.", "$/MWh", default=0.0),
     _OWNER,
 ))
-# fmt: on
 
-TABLES = {table.name: table for table in (BUSES, LINES, GENERATORS, OFFERS, LOADS, STORAGE, LINKS)}
+INTERFACES = Table("interfaces", "Limits on sums of flows: a row for each line in one.", columns=(
+    Column("interface", "text", "Its name.", required=True),
+    Column("line", "line", "One of its lines.", required=True),
+    Column("max_mw", "number", "The most that the sum may be.", "MW", required=True, default=nan,
+           derived="what another of its rows gives", infinity=inf, mistaken_for=("limit_mw",)),
+    Column("weight", "number", "What the line's flow is multiplied by. −1 reverses it.",
+           default=1.0),
+    Column("min_mw", "number", "The least.", "MW", default=nan,
+           derived="what another of its rows gives, or −`max_mw`", infinity=-inf),
+))
+
+TABLES = {table.name: table for table in (
+    BUSES, LINES, GENERATORS, OFFERS, LOADS, STORAGE, LINKS, INTERFACES,
+)}
+# fmt: on
 
 # The profiles table has `time`, then a column of numbers for each profile.
 PROFILES = "profiles"

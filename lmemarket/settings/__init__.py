@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.settings.credits import CreditSettings
 from lmemarket.settings.reading import EmissionSettings, FileSettings, TimeSettings
+from lmemarket.settings.rules import CapSettings, ReserveSettings, Security
 
 
 class Settings(ExperimentSettings):
@@ -30,6 +31,12 @@ class Settings(ExperimentSettings):
     """$/t that agents count as money, and that the market clears with."""
     quadratic_blocks: int | None = Field(default=None, ge=1, le=1000)
     """Replace each quadratic cost by this many offer blocks. By default the curve is exact."""
+    commitment: Literal["none", "solve", "relaxed"] = "none"
+    """Committable units are always on; or a MIP decides; or they may be partly on."""
+    commitment_gap: float = Field(default=1e-3, ge=0, lt=1)
+    """The MIP stops once its cost is within this share of the least possible."""
+    commitment_seconds: float = Field(default=300.0, gt=0)
+    """Or after this long, in each window."""
     engine: Literal["fast", "combined"] = "fast"
     """How the operator clears: two LPs in HiGHS, or the paper's single LP in cvxpy."""
     seed: int = Field(default=0, ge=0)
@@ -40,14 +47,19 @@ class Settings(ExperimentSettings):
     files: FileSettings = FileSettings()
     time: TimeSettings = TimeSettings()
     emissions: EmissionSettings = EmissionSettings()
+    security: Security = Security()
+    reserves: tuple[ReserveSettings, ...] = ()
+    caps: tuple[CapSettings, ...] = ()
     credits: CreditSettings | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _looking_ahead_carries_state(cls, given: Any) -> Any:
-        if isinstance(given, dict) and (given.get("lookahead") or given.get("seasonal_targets")):
-            return {"carry_state": True, **given}
-        return given
+    def _state_is_carried_where_needed(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        commits = given.get("commitment", "none") != "none"
+        carries = commits or given.get("lookahead") or given.get("seasonal_targets")
+        return {"carry_state": True, **given} if carries else given
 
     @model_validator(mode="after")
     def _lookahead_has_state(self) -> Self:

@@ -11,7 +11,7 @@ from lmemarket.market.arrays import Bools, Names
 from lmemarket.market.roster import Roster
 from lmemarket.settings.base import Section
 
-Kind = Literal["load", "generator", "storage", "link", "line"]
+Kind = Literal["load", "generator", "storage", "link", "limit", "line"]
 
 
 def as_list(value: object) -> object:
@@ -32,7 +32,7 @@ class Selection(Section):
     """The assets that match every key given. A key takes one value or a list of alternatives."""
 
     kind: Annotated[tuple[Kind, ...] | None, BeforeValidator(as_list)] = None
-    """Kinds of asset: load, generator, storage, link or line."""
+    """Kinds of asset: load, generator, storage, link, limit or line."""
     name: NameList = None
     """Assets' names. `*` stands for any text."""
     fuel: NameList = None

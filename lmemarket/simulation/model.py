@@ -1,6 +1,6 @@
 """The Mesa model. One step is one window."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,18 +9,19 @@ from typing import Any
 from lmemarket.agents.base import Model
 from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets
 from lmemarket.equilibrium.checks import WindowChecks
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InfeasibleError
 from lmemarket.lp.threads import one_blas_thread
-from lmemarket.market.accounts import Accounts, settle
-from lmemarket.market.dispatch import Answers, Balance, Clearing
+from lmemarket.market.accounts import settle
+from lmemarket.market.dispatch import Balance, Clearing
 from lmemarket.market.grid import Grid
-from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window, split_horizon, whole_periods
 from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.commitment import Commitment
 from lmemarket.settings import Settings
+from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.seasons import Seasons, seasonal_units
 from lmemarket.simulation.strategist import create_strategists
@@ -33,7 +34,7 @@ class MarketModel(Model):
     def __init__(self, grid: Grid, settings: Settings, folder: Path | None = None) -> None:
         super().__init__(rng=settings.seed)
         self.settings = settings
-        self.market_grid = grid = grid.as_run(settings.storage, settings.value_of_lost_load)
+        self.market_grid = grid = market_grid(grid, settings)
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
         self.ahead = (
             whole_periods(grid, settings.lookahead, "lookahead") if settings.lookahead else 0
@@ -41,14 +42,16 @@ class MarketModel(Model):
         self.seasonal = seasonal_units(grid, settings, len(self.windows))
         self.next_window = 0
         self.roster = roster = Roster.of(grid)
-        self.network = Network(grid.lines, len(grid.buses.name))
-        self.lines = NetworkAgent(self, self.network)
+        self.watch = Watch(grid, roster)
+        self.network, self.lines = self.watch.network, NetworkAgent(self)
         self.fleets = create_fleets(self, grid, roster, settings.carbon_price, settings.carry_state)
         self.traders = Traders(self.fleets, self.lines, settings.carry_state)
         self.strategists = create_strategists(self, roster, settings, folder)
         if self.strategists:
             self.traders = StrategicTraders(self.traders, self.strategists, grid, roster, settings)
-        self.operator = OperatorAgent(self, self.network, roster, grid.buses.name, settings)
+        self.operator = OperatorAgent(self, self.watch, settings)
+        # A saved run is replayed with its own, since a MIP may stop elsewhere another time.
+        self.saved_commitment: Callable[[int], Commitment | None] = lambda window: None
         self.outcome: Outcome
         self.seal()
 
@@ -57,27 +60,29 @@ class MarketModel(Model):
         window = self.window(self.next_window)
         traders, operator = self.traders, self.operator
 
-        stated, limits = traders.offer(window), self.lines.offer(window)
-        first = clearing = self._clear(window, stated, limits)
+        stated, commitment = self.offer(window)
+        monitor, clearing = self._clear(window, stated)
+        first = clearing
         if revision := traders.revise(clearing.signals):
             stated = revision.offer
-            clearing = self._clear(window, stated, limits)
-        answers = traders.respond(clearing.signals)
-        balance = operator.balance(window, answers)
+            monitor, clearing = self._clear(window, stated)
+        answers = traders.respond(monitor, clearing.signals)
+        balance = operator.balance(window, monitor, answers)
 
         if balance.dispatch:
             balance = Balance(traders.as_run(balance.dispatch))
-        settled = balance.dispatch or clearing.dispatch
+        settled, truth = balance.dispatch or clearing.dispatch, monitor.with_relief(traders.truth)
         published = clearing.signals.without_carbon_price(self.settings.carbon_price)
-        agents, hours = self.roster.participants, window.period_hours
-        accounts = settle(traders.truth, settled, published, self.network, agents, hours)
-        checks = self._check(window, clearing, answers, balance, accounts)
+        accounts = settle(truth, settled, published, monitor, self.roster, window.period_hours)
+        checks = self.window_checks(window, monitor, truth, clearing).all(
+            answers, balance, accounts
+        )
         own = window.own
         traders.close(settled.plan[:, own], accounts.during(own), clearing.signals.during(own))
 
         self.outcome = Outcome(
-            window, traders.truth, stated, limits, first, revision, clearing, published,
-            answers, balance, settled, accounts, checks, traders.decisions,
+            window, truth, monitor.with_relief(stated), monitor, first, revision, clearing,
+            published, answers, balance, settled, accounts, checks, traders.decisions, commitment,
         )  # fmt: skip
         self.next_window += 1
         self.running = self.next_window < len(self.windows)
@@ -95,9 +100,17 @@ class MarketModel(Model):
         run = slice(self.windows[0].start, self.windows[-1].stop)
         return Seasons.plan(self.market_grid, run, self.seasonal, self.operator)
 
-    def _clear(self, window: Window, stated: Offer, limits: FlowLimits) -> Clearing:
+    def offer(self, window: Window) -> tuple[Offer, Commitment | None]:
+        """What the traders state; where a MIP commits units, with its decisions fixed."""
+        stated = self.traders.offer(window)
+        if self.settings.commitment != "solve" or self.traders.generators is None:
+            return stated, None
+        commitment = self.saved_commitment(window.index) or self.operator.commit(window, stated)
+        return self.traders.commit(commitment.on), commitment
+
+    def _clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
         try:
-            clearing = self.operator.clear(window, stated, limits)
+            monitor, clearing = self.operator.clear(window, stated)
         except InfeasibleError as error:
             if not self.agents_depart:
                 raise
@@ -105,27 +118,13 @@ class MarketModel(Model):
                 f"{error}\nThe market was cleared on what the strategies stated. Where they cause "
                 "a shortage, set value_of_lost_load to measure it."
             ) from None
-        return replace(clearing, dispatch=self.traders.as_run(clearing.dispatch))
+        return monitor, replace(clearing, dispatch=self.traders.as_run(clearing.dispatch))
 
-    def window_checks(self, window: Window, truth: Offer, clearing: Clearing) -> WindowChecks:
-        truth, buses = truth.with_carbon_price(self.settings.carbon_price), self.market_grid.buses
-        return WindowChecks(self.network, self.roster, buses.name, window, truth, clearing)
-
-    def _check(
-        self,
-        window: Window,
-        clearing: Clearing,
-        answers: Answers,
-        balance: Balance,
-        accounts: Accounts,
-    ) -> dict[str, Verdict]:
-        check = self.window_checks(window, self.traders.truth, clearing)
-        return {
-            "first_theorem": check.first_theorem(answers, balance),
-            "second_theorem": check.second_theorem(answers),
-            "footprint": check.footprint(accounts),
-            "money": check.money_identity(accounts),
-        }
+    def window_checks(
+        self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing
+    ) -> WindowChecks:
+        priced = truth.with_carbon_price(self.settings.carbon_price)
+        return WindowChecks(monitor, self.roster, window, priced, clearing)
 
     @one_blas_thread()
     def play(self, window: int) -> Outcome:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch, Revision
-from lmemarket.market.network import FlowLimits
+from lmemarket.market.monitor import Monitor
+from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
+from lmemarket.operator.commitment import Commitment
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Outcome:
     window: Window
     truth: Offer
     stated: Offer  # what the operator last cleared
-    limits: FlowLimits
+    monitor: Monitor
     first: Clearing  # the same as `clearing`, unless there was a revision
     revision: Revision | None
     clearing: Clearing  # its signals count any carbon price as money
@@ -28,6 +30,7 @@ class Outcome:
     accounts: Accounts
     checks: Mapping[str, Verdict]
     decisions: Mapping[str, Mapping[str, float | None]]  # what strategies recorded, by portfolio
+    commitment: Commitment | None  # where a MIP chose one; the offers then have it fixed
 
     def without_lookahead(self) -> "Outcome":
         """What is settled. Offers, answers and checks still span all the cleared hours."""
@@ -44,6 +47,14 @@ class Outcome:
             settled=self.settled.during(own),
             accounts=self.accounts.during(own),
         )
+
+    @property
+    def network(self) -> Network:
+        return self.monitor.network
+
+    @property
+    def limits(self) -> FlowLimits:
+        return self.monitor.limits
 
     @property
     def central(self) -> Dispatch:

@@ -2,6 +2,7 @@
 
 It is cleared once, before the first window, on sampled periods. Sampling keeps the peaks that make
 stored energy valuable, which averaging would remove. Each store keeps only its own states.
+Reserves, caps and outages are left out.
 """
 
 from dataclasses import dataclass, replace
@@ -49,7 +50,7 @@ class Seasons:
         coarse, roster = _coarse(grid, run), Roster.of(grid)
         window, units = Window.of(coarse, slice(None)), grid.storage
         offer = true_offer(coarse, roster, window, opening_mwh=units.initial_mwh)
-        plan = operator.clear(window, offer, operator.network.limits(window)).dispatch.plan
+        plan = operator.clear(window, offer, secure=False)[1].dispatch.plan
         states = plan[offer.plans.variables.role == Role.STATE]
         opening = np.where(units.cyclic, states[:, -1], units.initial_mwh)
         return cls(run, seasonal, np.column_stack([opening, states]))

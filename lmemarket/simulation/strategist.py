@@ -111,7 +111,10 @@ class Strategist(Agent):
         Stated costs that tie or fall let the operator take a later block before an earlier one.
         """
         ordered = self.portfolio.plan(self.portfolio.mw(plan))
-        output = (self.portfolio.variables.role == Role.OUTPUT)[:, None]
+        variables, unit = self.portfolio.variables, self.portfolio.unit
+        # A unit that is partly on runs a part of each block.
+        partly = sum_by(unit, (variables.role == Role.ON)[:, None] * (plan % 1), len(self.units))
+        output = (variables.role == Role.OUTPUT)[:, None] & (partly[unit] == 0)
         return np.where(output & (np.abs(ordered - plan) > ROUNDING_MW / 1000), ordered, plan)
 
     def memory(self) -> dict[str, Any] | None:

@@ -10,9 +10,10 @@ import pandas as pd
 from lmemarket.agents.best_response import best_flows, leeway
 from lmemarket.agents.participants import Traders
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
@@ -37,7 +38,6 @@ class StrategicTraders(Traders):
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
         self.window: Window
-        self.stated: Offer
         sample = truthful.offer(Window.of(grid, slice(0, 1)))
         for strategist in strategists:
             strategist.take_up(sample, grid, roster, settings)
@@ -47,6 +47,16 @@ class StrategicTraders(Traders):
         for strategist in self.strategists:
             strategist.offer(window, truth)
         return self._state()
+
+    def _fix(self, agent: Ints, schedule: Floats) -> None:
+        super()._fix(agent, schedule)
+        for each in self.strategists:
+            terms = each.stated
+            stated, truth = (
+                offer.committed(agent, schedule) for offer in (terms._offer, terms._truth)
+            )
+            each.stated = replace(terms, _offer=stated, _truth=truth)
+        self._state()
 
     def revise(self, signals: Signals) -> Revision | None:
         changed = np.zeros(len(self.truth.plans.variables), dtype=bool)
@@ -58,29 +68,33 @@ class StrategicTraders(Traders):
     def as_run(self, dispatch: Dispatch) -> Dispatch:
         plan = dispatch.plan.copy()
         for strategist in self.strategists:
-            plan[strategist.rows] = strategist.in_block_order(plan[strategist.rows])
+            rows = np.flatnonzero(strategist.rows)
+            plan[rows] = strategist.in_block_order(plan[rows])
         return Dispatch(plan, dispatch.flow)
 
-    def respond(self, signals: Signals) -> Answers:
+    def respond(self, monitor: Monitor, signals: Signals) -> Answers:
+        answers = super().respond(monitor, signals)
+        if not len(self.blind_lines):
+            return answers
+        sci = signals.carbon.line.copy()
+        sci[self.blind_lines] = 0.0
+        seen = replace(signals, carbon=replace(signals.carbon, line=sci))
+        return replace(answers, network=best_flows(monitor.limits, seen))
+
+    def _responses(self, signals: Signals) -> list[Response]:
         """Strategies choose the plans. The best plan, and so regret, stays the truthful one."""
-        answers = super().respond(signals)
-        truthful, flows = answers.participants, answers.network
+        truthful = Response.join(super()._responses(signals))
         own = [strategist.respond(self._labelled(signals)).plans for strategist in self.strategists]
         plans = self._overlaid(truthful.plans, own)
-        if len(self.blind_lines):
-            sci = signals.carbon.line.copy()
-            sci[self.blind_lines] = 0.0
-            seen = replace(signals, carbon=replace(signals.carbon, line=sci))
-            flows = best_flows(self.lines.limits, seen)
         slack = leeway(self.stated, plans, signals.money.resolution)
-        return Answers(Response(plans, _best(truthful, plans), truthful.unbounded, slack), flows)
+        return [Response(plans, _best(truthful, plans), truthful.unbounded, slack)]
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         super().close(plan, accounts, signals)
         for each in self.strategists:
             if each.learns:
                 own = accounts.profit[each.units], accounts.carbon_t[each.units]
-                each.learn(plan[each.rows], *own, self._labelled(signals))
+                each.learn(plan[np.flatnonzero(each.rows)], *own, self._labelled(signals))
 
     @property
     def decisions(self) -> dict[str, dict[str, float | None]]:
@@ -115,11 +129,13 @@ class StrategicTraders(Traders):
         """New tables each time: whatever one strategy does to them, the next sees the truth."""
         published = signals.without_carbon_price(self.carbon_price)
         times = self.window.times[: signals.lmp.shape[1]].rename("time")
+        buses = len(self.buses)
         return LabelledSignals(
-            pd.DataFrame(published.lmp.T, times, self.buses, copy=True),
-            pd.DataFrame(published.lme.T, times, self.buses, copy=True),
+            pd.DataFrame(published.lmp[:buses].T, times, self.buses, copy=True),
+            pd.DataFrame(published.lme[:buses].T, times, self.buses, copy=True),
             pd.Series(signals.average_co2_t_per_mwh, times, copy=True),
             _resolution=(signals.money.resolution, signals.carbon.resolution),
+            _limits=(published.lmp[buses:], published.lme[buses:]),
         )
 
     def _overlaid(self, everyone: Plans, own: Sequence[Plans]) -> Plans:

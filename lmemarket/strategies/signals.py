@@ -20,3 +20,5 @@ class Signals:
 
     # The sizes of a tie in money and in carbon, by period, where the operator published them.
     _resolution: tuple[Floats, Floats] | None = field(default=None, repr=False, kw_only=True)
+    # The prices and marginal emissions of reserves and caps. A forecast takes them for zero.
+    _limits: tuple[Floats, Floats] | None = field(default=None, repr=False, kw_only=True)

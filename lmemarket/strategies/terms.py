@@ -112,6 +112,9 @@ class Terms:
         """
         offer, price = self._offer, self._portfolio.carbon_price + carbon_price
         lmp, lme = self._by_bus("lmp", signals.lmp), self._by_bus("lme", signals.lme)
+        nodes = np.zeros((max(offer.plans.variables.bus.max() + 1 - len(lmp), 0), lmp.shape[1]))
+        at_limits = signals._limits or (nodes, nodes)
+        lmp, lme = np.vstack([lmp, at_limits[0]]), np.vstack([lme, at_limits[1]])
         money_tie, carbon_tie = signals._resolution or (_tie(lmp), _tie(lme))
         money = offer.cost_per_mwh - offer.plans.variables.value(lmp)
         carbon = offer.co2_t_per_mwh - offer.plans.variables.value(lme)
@@ -248,7 +251,7 @@ class Terms:
 
     def _by_bus(self, name: str, signal: pd.DataFrame) -> Floats:
         """Bus × period. A forecast need only have the portfolio's own buses."""
-        buses, own = self._portfolio.buses, np.unique(self._portfolio.variables.bus)
+        buses, own = self._portfolio.buses, np.unique(self._portfolio.variables.bus[:, :2])
         if len(signal) != len(self._times):
             raise InputError(
                 f"signals.{name}: found {len(signal)} rows, expected {len(self._times)}."

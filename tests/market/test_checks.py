@@ -22,7 +22,12 @@ def failing(case=None):
 
 def corrupt_clearing(monkeypatch, change):
     honest = OperatorAgent.clear
-    monkeypatch.setattr(OperatorAgent, "clear", lambda *given: change(honest(*given)))
+
+    def corrupted(*given):
+        monitor, cleared = honest(*given)
+        return monitor, change(cleared)
+
+    monkeypatch.setattr(OperatorAgent, "clear", corrupted)
 
 
 def shift_signal(monkeypatch, layer, buses, by):

@@ -13,6 +13,7 @@ from pytest import approx
 import lmemarket
 from lmemarket.agents import participants
 from tests.experiments.support import agents, one_bus, run, unit
+from tests.explanation.support import random_case
 from tests.grids import assert_all_hold, profiles
 from tests.importers.test_matpower_cases import ABSENT, case_file
 from tests.verification.support import examples, feasible, grids
@@ -28,7 +29,7 @@ def first(table):
 
 
 @pytest.mark.parametrize("engine", ["fast", "combined"])
-@pytest.mark.parametrize("most", [200, None])
+@pytest.mark.parametrize("most", [200, float("inf")])
 def test_two_curves_share_one_more_mw(engine, most):
     result = run(one_bus([COAL | {"max_mw": most}, CLEAN], [100]), engine=engine)
     assert first(result.dispatch) == approx([55, 45], abs=1e-9)
@@ -163,3 +164,12 @@ def test_cost_agrees_with_clarabel_on_bus_angles(grid):
     best = cp.Problem(cp.Minimize(cost), rows).solve(cp.CLARABEL)
     hours = played.outcome.window.period_hours
     assert played.total(played.measures[0]) == approx(best * hours, rel=1e-6, abs=1e-3)
+
+
+def test_where_several_curves_are_at_their_limits_the_lme_is_the_prices_slope_in_carbon():
+    case, settings = random_case(1, True, curved=True)
+    result, priced = run(case, **settings), run(case, **settings | {"carbon_price": 1e-3})
+    slope = (priced.lmp + 1e-3 * priced.lme - result.lmp) / 1e-3
+    assert result.lme["1"].iloc[1] == approx(slope["1"].iloc[1]) == approx(0.2)
+    assert result.summary["kinked_periods"] == 3
+    assert lmemarket.verify(result, samples=12).holds

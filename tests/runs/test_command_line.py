@@ -37,9 +37,9 @@ def test_a_failed_check_exits_1(monkeypatch):
     honest = OperatorAgent.clear
 
     def wrong(*given):
-        cleared = honest(*given)
+        monitor, cleared = honest(*given)
         cleared.signals.lme[1] -= 0.5
-        return cleared
+        return monitor, cleared
 
     monkeypatch.setattr(OperatorAgent, "clear", wrong)
     code, said = command("run", "line-limited")

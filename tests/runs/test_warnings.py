@@ -82,7 +82,8 @@ def test_a_clean_case_has_none():
 
 @pytest.mark.parametrize(
     ("name", "source"),
-    [("run", "case"), ("invest", "case"), ("sweep", "case/scenario.toml")]
+    [("sweep", "case/scenario.toml")]
+    + [(name, "case") for name in ("run", "invest", "load_case", "verify", "explain")]
     + [(name, "r") for name in ("open_run", "trade", "verify", "explain", "credit_thresholds")],
 )
 def test_python_raises_it_once_at_the_callers_line(doubted, name, source):

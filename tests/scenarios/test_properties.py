@@ -23,7 +23,7 @@ from tests.scenarios.support import assert_same
 EFFORT = int(os.environ.get("LMEMARKET_TEST_EFFORT", "1"))  # multiplies the number of trials
 seeded = settings(max_examples=50 * EFFORT, derandomize=True, deadline=None, database=None)
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::lmemarket.LmeMarketWarning")
 
 PIECES = [
     *',;\t\n\r"\'#=[]{}.-%| \0', "", "inf", "-inf", "nan", "1e999", "1e-320", "0", "-1", "1,5", "²",
@@ -82,6 +82,8 @@ def test_odd_cells_in_frames(tmp_path):
     clean["links"] = pd.DataFrame(
         {"link": ["k"], "from_bus": "city", "to_bus": "river", "max_mw": 5}
     )
+    line = clean["lines"].index[0]
+    clean["interfaces"] = pd.DataFrame({"interface": ["i"], "line": line, "max_mw": 5})
     clean["generators"].loc["gas plant", "cost_per_mwh"] = np.nan
     clean["offers"] = pd.DataFrame(
         {"generator": "gas plant", "up_to_mw": [9, 99], "cost_per_mwh": 1}

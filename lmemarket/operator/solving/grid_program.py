@@ -1,5 +1,6 @@
 """One LP over a whole window and the grid, grown only as far as its solution needs."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,9 +123,7 @@ class GridProgram:
                     raise
                 continue
             row_duals[: len(guess)] += guess
-            self.plan = self.origin.copy()
-            self.plan.ravel()[self.free[self.taken]] += change[len(self.flow_rows) :]
-            self.flow = self.network.flows(self.injection @ self.plan)
+            self._move_by(change)
             duals, earned = self._price(row_duals)
             threshold = ties.resolution(finest, row_duals)
             reduced = objective - earned
@@ -133,6 +132,25 @@ class GridProgram:
                 self._optimum = reduced, row_duals, threshold
                 own = row_duals[self.balances : self.fixed_rows.shape[0]]
                 return Duals(*duals, np.full(self.periods, threshold), own)
+
+    def minimise_whole(self, which: Bools, offset: float, gap: float, seconds: float) -> float:
+        """After `minimise`, with every column taken: hold these variables to whole numbers.
+
+        `offset` is the cost of the starting plan. Returns the gap that is left.
+        """
+        whole, ends = which[self.variable[self.taken]], time.monotonic() + seconds
+        while True:
+            # A line that turns out to be overloaded needs another solve, even when time is up.
+            left = max(ends - time.monotonic(), seconds / 4)
+            change, found = self.program.solve_whole(whole, offset, gap, left)
+            self._move_by(change)
+            if not self._add_overloaded_lines():
+                return found
+
+    def _move_by(self, change: Floats) -> None:
+        self.plan = self.origin.copy()
+        self.plan.ravel()[self.free[self.taken]] += change[len(self.flow_rows) :]
+        self.flow = self.network.flows(self.injection @ self.plan)
 
     def take_start_as_feasible(self) -> None:
         """Count as rounding error whatever the starting plan misses its rows and bounds by."""

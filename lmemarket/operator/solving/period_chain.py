@@ -23,7 +23,7 @@ class Layer:
         self.steady = bool((self.objective == self.objective[0]).all())
         self.finest = ties.finest_resolution(self.objective[0] if self.steady else objective)
         self.island = np.zeros((network.islands, periods))
-        self.line = np.zeros((len(network.lines), periods))
+        self.line = np.zeros((network.rows, periods))
         self.resolution = np.zeros(periods)
 
     def record(self, period: int, lines: Ints, duals: Floats) -> float:

@@ -11,6 +11,7 @@ from lmemarket.operator.solving.grid_program import RowDuals, Start
 from lmemarket.operator.solving.interior_guess import InteriorPoint
 from lmemarket.operator.solving.period_chain import PeriodChain
 
+_OF_STORAGE = [Role.CHARGE, Role.DISCHARGE, Role.STATE, Role.SPILL]
 NEAR_MARGIN = 60
 # With fewer batteries the simplex method is quicker alone; with more, dense blocks are too large.
 MANY_BATTERIES = range(20, 1500)
@@ -64,7 +65,7 @@ def _from_unlinked_periods(network: Network, offer: Offer, limits: FlowLimits) -
     """
     plans = offer.plans
     linked = plans.linked
-    idle = (linked & (plans.variables.role != Role.OUTPUT))[:, None]
+    idle = np.isin(plans.variables.role, _OF_STORAGE)[:, None]
     rest = nearest_zero(plans.lower, plans.upper)
     relaxed = Plans.box(
         plans.variables, np.where(idle, rest, plans.lower), np.where(idle, rest, plans.upper)
@@ -94,7 +95,7 @@ def from_merit_order(network: Network, offer: Offer, limits: FlowLimits) -> Star
     variables, cost = plans.variables, offer.cost_per_mwh[:, 0]
     plan = nearest_zero(plans.lower, plans.upper)
     bounded = np.isfinite(plans.upper - plans.lower)[:, 0]
-    supplies = bounded & (variables.gain == [1.0, 0.0]).all(axis=1)
+    supplies = bounded & (variables.gain[:, 0] == 1) & ~variables.gain[:, 1:].any(axis=1)
     plan[supplies] = plans.lower[supplies]
     injection = variables.injection(network.buses) @ plan
     short = -sum_by(network.island, injection, network.islands)[:, 0]

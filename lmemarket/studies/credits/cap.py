@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW, RELATIVE_TOLERANCE, WindowChecks
+from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW, RELATIVE_TOLERANCE
 from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InfeasibleError, InputError, SolverError
 from lmemarket.market.arrays import Bools, Floats
@@ -69,7 +69,6 @@ def meet_cap(
         InfeasibleError: No dispatch emits so little. The message gives the least that one can.
     """
     loaded = load_scenario(scenario, settings)
-    warn(*loaded.case.warnings)
     return search_cap(loaded, cap_t)
 
 
@@ -78,6 +77,7 @@ def search_cap(
 ) -> CapResult:
     if isinstance(cap_t, bool) or not isinstance(cap_t, Real) or not np.isfinite(cap_t):
         raise InputError(f"cap: found {cap_t!r}, expected a number of tonnes.")
+    warn(*scenario.case.warnings)
     search = _Search(scenario, float(cap_t), progress)
     return search.result(*search.bracket())
 
@@ -258,15 +258,12 @@ class _Search:
 
 def best_response_in_money(model: MarketModel, outcome: Outcome, dispatch: Dispatch) -> Verdict:
     """The dispatch is feasible, and at the model's carbon price nobody could earn more."""
-    price, grid = model.settings.carbon_price, model.market_grid
+    price = model.settings.carbon_price
     signals = outcome.signals.without_carbon_price(-price)  # back to LMP + λ × LME
-    priced = outcome.truth.with_carbon_price(price)
-    checks = WindowChecks(
-        model.network, model.roster, grid.buses.name, outcome.window, priced,
-        Clearing(dispatch, signals),
-    )  # fmt: skip
+    cleared = Clearing(dispatch, signals)
+    checks = model.window_checks(outcome.window, outcome.monitor, outcome.truth, cleared)
     gaps = checks.second_theorem(outcome.answers).gaps
-    residual = residual_mw(model.network, priced.plans, outcome.limits, dispatch)
+    residual = residual_mw(outcome.network, outcome.truth.plans, outcome.limits, dispatch)
     return Verdict.of(
         money_regret=gaps["money_regret"],
         unexplained_lmp=gaps["unexplained_lmp"],

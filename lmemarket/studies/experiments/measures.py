@@ -48,9 +48,11 @@ def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
         "decisions": outcome.decisions,
     }
     if any(isinstance(each.strategy, CarbonBlind) for each in model.strategists):
-        findings["carbon_blind"] = _emission_range(model.network, outcome)
+        findings["carbon_blind"] = _emission_range(outcome.network, outcome)
     if outcome.revision:
-        findings["rescheduling"] = _savings(outcome, outcome.revision.changed)
+        findings["rescheduling"] = _savings(
+            outcome, outcome.revision.changed, len(model.market_grid.buses.name)
+        )
     return Measured(totals, findings)
 
 
@@ -71,7 +73,7 @@ def _gains(model: MarketModel, outcome: Outcome, answers: Answers) -> list[tuple
     Each comes with the size below which it is rounding.
     """
     settled = replace(outcome.clearing, dispatch=outcome.settled)
-    check = model.window_checks(outcome.window, outcome.truth, settled)
+    check = model.window_checks(outcome.window, outcome.monitor, outcome.truth, settled)
     return [
         (check.regret(measure, answers), float(measure.tolerance.sum()))
         for measure in (check.money, check.carbon)
@@ -110,7 +112,9 @@ def _refusal(model: MarketModel, outcome: Outcome) -> tuple[dict[str, Floats], l
     for kind in ("load", "link"):  # their MW are drawn, not injected
         change[model.roster.span[kind]] *= -1
     rerouted = np.clip(instruction.flow, flows.lower, flows.upper) - instruction.flow
-    change = np.vstack([change, rerouted])[:, outcome.window.own]
+    units, change = change, sum_by(outcome.monitor.account, rerouted, len(model.roster))
+    change[: len(units)] += units
+    change = change[:, outcome.window.own]
     change[np.abs(change) <= BALANCE_TOLERANCE_MW] = 0.0
     refuses = change.any(axis=1)
     own = replace(answers.participants, best=wanted, unbounded=np.empty(0, dtype=np.intp))
@@ -152,15 +156,21 @@ def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | Non
     return found
 
 
-def _savings(outcome: Outcome, revised: Bools) -> dict[str, float]:
+def _savings(outcome: Outcome, revised: Bools, buses: int) -> dict[str, float]:
     """What the first signals promised those who moved, and what clearing again shows."""
-    truth, variables = outcome.truth, outcome.truth.plans.variables
+    theirs = np.arange(len(outcome.truth.plans.variables)) < len(revised)  # not the relief
+    truth = outcome.truth.select(theirs)
+    variables = truth.plans.variables
+    before, after = (
+        each.dispatch.plan[: len(revised)] for each in (outcome.first, outcome.clearing)
+    )
     signals = outcome.first.signals.without_carbon_price(outcome.signals.carbon_price)
     average = np.full(signals.lme.shape, signals.average_co2_t_per_mwh)
+    average[buses:] = 0.0  # the nodes of limits
     # Both are the operator's dispatches, so what balancing makes of ties is no part of this.
-    less = (outcome.first.dispatch.plan - outcome.central.plan) * outcome.window.period_hours
+    less = (before - after) * outcome.window.period_hours
     less[:, outcome.window.own.stop :] = 0.0
-    cost = truth.cost_between(outcome.first.dispatch.plan, outcome.central.plan)
+    cost = truth.cost_between(before, after)
 
     def promised(own: Floats, signal: Floats) -> float:
         return float(((own - variables.value(signal)) * less)[revised].sum())

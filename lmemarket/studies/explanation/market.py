@@ -13,9 +13,8 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
-from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
-from lmemarket.market.window import Window, period_at
+from lmemarket.market.window import period_at
 from lmemarket.operator.clearing import clear
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
@@ -73,7 +72,9 @@ class Market:
             )
         else:
             case, settings = self.run.case, self.run.settings
-        grid, self.warnings = case.grid, case.warnings
+        grid = case.grid
+        if self.run is None:  # a run raised its own when it was opened
+            warn(*case.warnings)
         self.departs = departs = bool(settings.strategies)
         self.notes = (STRATEGIES_LEFT_OUT,) if departs else ()
         self.model = model = MarketModel(grid, settings.model_copy(update={"strategies": ()}))
@@ -151,14 +152,14 @@ class Market:
         model, price = self.model, self.model.settings.carbon_price
         if not model.independent_windows:
             self._carry_state_to(index)
-        window = Window.of(self.grid, self.windows[index], index)
-        offer = Offer.join([fleet.true_offer(window) for fleet in model.fleets])
-        limits = model.network.limits(window)
-        clearing = model.operator.clear(window, offer, limits)
+        window = model.window(index)
+        stated = model.offer(window)[0]
+        monitor, clearing = model.operator.clear(window, stated)
+        network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         signals = clearing.signals.without_carbon_price(price)
-        if model.operator.engine is not clear:  # finding the active set takes simplex accuracy
-            clearing = clear(model.network, offer.with_carbon_price(price), limits)
-        problem = Problem(model.network, limits, window.times, offer, price, clearing, signals)
+        if model.settings.engine != "fast":  # finding the active set takes simplex accuracy
+            clearing = clear(network, offer.with_carbon_price(price), limits)
+        problem = Problem(network, limits, window.times, offer, price, clearing, signals)
         return problem, self._published(index, signals)
 
     def _carry_state_to(self, index: int) -> None:
@@ -183,8 +184,8 @@ def _saved_signals(run: RunReader, index: int) -> list[Floats]:
 
 
 def warn_of(market: Market) -> None:
-    """Raise the case's warnings, and the notes that a table has no room for."""
-    warn(*market.warnings, *market.notes)
+    """Raise the notes that a table has no room for."""
+    warn(*market.notes)
 
 
 def _as_run(source: object) -> RunReader | None:

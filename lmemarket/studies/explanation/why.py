@@ -21,7 +21,6 @@ from lmemarket.studies.explanation.paths import Path
 from lmemarket.studies.explanation.problem import Problem, Slope
 from lmemarket.studies.explanation.shares import shared
 from lmemarket.studies.explanation.text import as_text
-from lmemarket.warn import warn
 
 # The search for the end of an LME's range stops after this many changes of the signals.
 MOST_LEGS = 20
@@ -48,7 +47,6 @@ def explain(
         settings: For a scenario, as in `run`.
     """
     market = Market(source, settings)
-    warn(*market.warnings)
     at, base = (None if name is None else market.bus(name) for name in (bus, reference))
     return explanation_of(market, at, time, base)
 

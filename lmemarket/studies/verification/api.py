@@ -124,8 +124,8 @@ def examine(
         deviations.append(judgement.deviations)
         verdicts = judgement.checks
         if not subject.given:
-            completed = completed_theorem(model.network, outcome, price)
-            printed = printed_theorem(model.network, outcome, price)
+            completed = completed_theorem(outcome.network, outcome, price)
+            printed = printed_theorem(outcome.network, outcome, price)
             theorems["completed"].append(completed.verdict)
             theorems["printed"].append(printed.verdict)
             witness.append(variables.net_mw(printed.plan[:, own], model.roster.participants))
@@ -200,7 +200,7 @@ def _against_own(
         offer = subject.exact.traders.offer(window)
     price, saved = model.settings.carbon_price, subject.tables(window.index)
     lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
-    differences = FiniteDifferences(model.network, offer.with_carbon_price(price), outcome.limits)
+    differences = FiniteDifferences(outcome.network, offer.with_carbon_price(price), outcome.limits)
     verdicts = []
     for period, bus in places:
         signals = lmp[bus, period] + price * lme[bus, period], lme[bus, period]

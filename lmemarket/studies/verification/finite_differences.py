@@ -15,10 +15,11 @@ from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.dispatch import Clearing
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans, Role, Variables
-from lmemarket.operator.clearing import optimum
+from lmemarket.operator.clearing import clear, optimum
 
 # A step that passes a breakpoint mixes two slopes, so one that disagrees is tried again, shorter.
 SHORTER = (1.0, 0.1, 0.01)
+CARBON_STEP = 1e-5  # of a typical cost over a typical rate
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,27 @@ class FiniteDifferences:
                 lme=_outside(signals[1], carbon, "t/MWh", where),
             )
             if verdict.holds:
-                break
+                return verdict
+        if self.offer.quadratic_cost is not None and verdict.gaps["lmp"].holds:
+            by_price = _outside(signals[1], self._by_carbon_price(bus, period), "t/MWh", where)
+            if by_price.holds:
+                return Verdict.of(lmp=verdict.gaps["lmp"], lme=by_price)
         return verdict
+
+    def _by_carbon_price(self, bus: int, period: int) -> Sides:
+        """How fast the price rises with a carbon price.
+
+        That is the LME too. Only where several curves are just at their limits can it differ from
+        both slopes in demand, and no one set of signals then has every bus's slope.
+        """
+        signals = self.base.signals
+        step = CARBON_STEP * float(signals.money.resolution.max() / signals.carbon.resolution.max())
+        before, after = (
+            clear(self.network, self.offer.with_carbon_price(price), self.limits).signals.money
+            for price in (0.0, step)
+        )
+        change = float(after.bus[bus, period] - before.bus[bus, period])
+        return dict.fromkeys((-1, 1), _Slope(change / step, float(after.resolution[period]) / step))
 
     def _bounds(self, sides: dict[int, list[_Slope]], price: float) -> tuple[Sides, Sides]:
         """The slopes that bound the price, and those that bound the LME."""

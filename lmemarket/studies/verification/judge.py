@@ -55,7 +55,7 @@ def judge(
     That loses nothing: signals that support any feasible dispatch support every optimal one.
     """
     layers = _layers(outcome, model.settings.carbon_price, tables, tolerances)
-    deviations = Deviations(model.network, model.roster, outcome, layers, tolerances.mw)
+    deviations = Deviations(outcome.network, model.roster, outcome, layers, tolerances.mw)
     if not tables.keys() & SCHEDULES:
         found = deviations.at(outcome.settled)
         return Judgement(outcome.settled, found, _verdict(found, deviations, outcome))
@@ -65,7 +65,7 @@ def judge(
         if name in tables:
             injection[model.roster.span[kind]] = tables[name]
     injection *= direction(model.roster)[:, None]
-    schedule = Schedule(model.network, outcome, model.settings.carbon_price, injection)
+    schedule = Schedule(outcome.network, outcome, model.settings.carbon_price, injection)
     reading = _kindest_reading(schedule, deviations, tolerances.mw)
     dispatch = reading[0] if reading else schedule.nearest()
     found = reading[1] if reading else deviations.at(dispatch)

@@ -62,7 +62,7 @@ class Played:
 def theorem_faults(played: Played) -> list[str]:
     """Both theorems and both identities, and the first theorem over every best response."""
     model, outcome = played.model, played.outcome
-    every = completed_theorem(model.network, outcome, model.settings.carbon_price)
+    every = completed_theorem(outcome.network, outcome, model.settings.carbon_price)
     return _faults({**outcome.checks, "every_best_response": every.verdict})
 
 
@@ -72,7 +72,7 @@ def slope_faults(played: Played, bus: int, period: int, step_mw: float) -> list[
     offer = outcome.truth.with_carbon_price(model.settings.carbon_price)
     price, lme = (float(measure.duals.bus[bus, period]) for measure in played.measures)
     where = f"bus {model.market_grid.buses.name[bus]}, {outcome.window.label(period)}"
-    differences = FiniteDifferences(model.network, offer, outcome.limits)
+    differences = FiniteDifferences(outcome.network, offer, outcome.limits)
     return _faults(
         {"finite difference": differences.verdict(bus, period, (price, lme), step_mw, where)}
     )

@@ -136,11 +136,5 @@ class Schedule:
             net = sparse.hstack([net, slack, -slack])
         rows: Matrix = sparse.kron(net, each_period, format="csr")
         rows.eliminate_zeros()
-        own, target = plans.constraints, self.mw[agents].ravel()
-        constraints = Constraints(
-            np.concatenate([own.agent, np.repeat(np.flatnonzero(agents), plans.periods)]),
-            sparse.csr_array(sparse.vstack([own.matrix, rows], format="csr")),
-            np.concatenate([own.lower, target - width]),
-            np.concatenate([own.upper, target + width]),
-        )
-        return replace(plans, constraints=constraints)
+        target, agent = self.mw[agents].ravel(), np.repeat(np.flatnonzero(agents), plans.periods)
+        return plans.with_rows(Constraints(agent, rows, target - width, target + width))

@@ -1,9 +1,7 @@
 """What is to be verified: a market of truthful agents, its windows, and any tables to judge."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -11,12 +9,10 @@ from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.window import split_horizon, time_label
-from lmemarket.results import layout
 from lmemarket.results.export import USUAL
 from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Recorder
-from lmemarket.results.result import Result, reader_of
-from lmemarket.scenarios.builtin import BUILTINS
+from lmemarket.results.result import as_run, reader_of
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import ExperimentSettings
@@ -78,7 +74,8 @@ def subject_of(
     source: object, overrides: Mapping[str, object], tables: Mapping[str, object]
 ) -> Subject:
     """`source` is a scenario or a run. `tables` are the user's, by the names in KIND_OF_TABLE."""
-    run = _run_of(source)
+    opened = as_run(source)
+    run = reader_of(opened) if opened else None
     if run is None:
         scenario = load_scenario(source, overrides)
         name, case, settings = scenario.name, scenario.case, scenario.settings
@@ -108,6 +105,8 @@ def subject_of(
     if run is None:
         settings = _within_tables(settings, case.grid, list(read.values()))
     model = MarketModel(case.grid, settings)
+    if run is not None:
+        model.saved_commitment = run.commitment
     windows = range(len(model.windows)) if run is None else _windows_of(run, overrides)
 
     times = case.grid.times[model.windows[windows[0]].start : model.windows[windows[-1]].stop]
@@ -123,18 +122,6 @@ def subject_of(
         curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
         exact = MarketModel(curves.grid, settings)
     return Subject(name, model, windows, given, run, notes, exact)
-
-
-def _run_of(source: object) -> RunReader | None:
-    if isinstance(source, Result):
-        return reader_of(source)
-    if not isinstance(source, str | os.PathLike) or source in BUILTINS:
-        return None
-    try:
-        is_run = (Path(source) / layout.SUMMARY).is_file()
-    except (OSError, ValueError):  # load_scenario says what is wrong with such a name
-        return None
-    return reader_of(source) if is_run else None
 
 
 def _windows_of(run: RunReader, overrides: Mapping[str, object]) -> range:

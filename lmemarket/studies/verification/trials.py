@@ -52,7 +52,7 @@ def run_trial(seed: int, number: int) -> Trial:
     model, outcome = played.model, played.outcome
     bus, period = map(int, rng.integers(outcome.signals.lmp.shape))
     faults += theorem_faults(played) + slope_faults(played, bus, period, 0.5)
-    printed = printed_theorem(model.network, outcome, model.settings.carbon_price)
+    printed = printed_theorem(outcome.network, outcome, model.settings.carbon_price)
     congested = bool((outcome.answers.network.lower == outcome.answers.network.upper).any())
     return Trial(faults, True, congested, not printed.verdict.holds)
 

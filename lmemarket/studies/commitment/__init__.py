@@ -1,0 +1,1 @@
+"""Where the theorems stop, once commitment is solved and fixed."""

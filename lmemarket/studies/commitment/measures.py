@@ -1,0 +1,81 @@
+"""What a fixed commitment costs each unit, and the tonnes that no LME carries."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lmemarket.agents.best_response import best_plans, objectives
+from lmemarket.lp.own_problem import OwnProblem
+from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.plans import SWITCHES, Offer, Role
+from lmemarket.market.signals import Signals
+from lmemarket.operator.commitment import STEPS
+from lmemarket.operator.curves import stepped
+from lmemarket.results.reader import RunReader
+from lmemarket.results.record import Measured
+from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
+
+_SUMMED = ("starts", "commitment_t", "make_whole", "forgone_profit")
+
+
+def measure_commitment(model: MarketModel, outcome: Outcome) -> Measured:
+    """A unit's loss and its forgone profit are over a window, with any carbon price as money."""
+    window, truth, accounts = outcome.window, outcome.truth, len(model.roster)
+    variables, plan = truth.plans.variables, outcome.settled.plan[:, window.own]
+    switching = np.isin(variables.role, SWITCHES)[:, None]
+    tonnes = (switching * truth.co2_t_per_mwh[:, window.own] * plan).sum(axis=1)
+    totals = {
+        "starts": variables.total(Role.START, plan, accounts).sum(axis=1),
+        "commitment_t": sum_by(variables.agent, tonnes, accounts) * window.period_hours,
+    }
+    if outcome.commitment is None:
+        return Measured(totals)
+    own = outcome.accounts.during(window.own)
+    earned = (own.profit - outcome.signals.carbon_price * own.carbon_t).sum(axis=1)
+    committed = np.isin(np.arange(accounts), variables.agent[variables.role == Role.ON])
+    totals["make_whole"] = np.where(committed, np.maximum(-earned, 0.0), 0.0)
+    totals["forgone_profit"] = _forgone(outcome, accounts)
+    return Measured(
+        totals,
+        {"commitment": {"gap": outcome.commitment.gap, "on": outcome.commitment.on.tolist()}},
+    )
+
+
+def commitment_section(reader: RunReader) -> dict[str, Any]:
+    totals, settings = reader.tally.totals, reader.settings
+    section = {name: float(totals[name].sum()) for name in _SUMMED if name in totals}
+    if settings.commitment == "solve":
+        gaps = [reader.findings(index)["commitment"]["gap"] for index in range(len(reader.windows))]
+        section |= {
+            "gap": max(gaps),
+            "windows_past_gap": sum(gap > settings.commitment_gap for gap in gaps),
+        }
+    return section
+
+
+def _forgone(outcome: Outcome, accounts: int) -> Floats:
+    """What each unit would gain at the published signals by choosing its own commitment."""
+    variables, signals = outcome.truth.plans.variables, outcome.clearing.signals
+    theirs = np.isin(variables.agent, variables.agent[variables.role == Role.ON])
+    offer, plan = outcome.truth.select(theirs), outcome.settled.plan[theirs]
+    plans, ahead = offer.plans, np.arange(plan.shape[1]) >= outcome.window.own.stop
+    switching = np.isin(plans.variables.role, SWITCHES)[:, None]
+    lower = np.where(ahead, plan, np.where(switching, 0.0, plans.lower))
+    upper = np.where(ahead, plan, np.where(switching, 1.0, plans.upper))
+    offer = replace(offer, plans=replace(plans, lower=lower, upper=upper))
+    offer = offer.with_carbon_price(outcome.signals.carbon_price)
+    best = _own_best(offer, signals)
+    margin = offer.cost_between(plan, best) - plans.variables.value(signals.lmp)
+    gain = sum_by(plans.variables.agent, (margin * (plan - best)).sum(axis=1), accounts)
+    return np.maximum(gain, 0.0) * outcome.window.period_hours  # it may always do as it was told
+
+
+def _own_best(offer: Offer, signals: Signals) -> Floats:
+    linear = offer if offer.quadratic_cost is None else stepped(offer, STEPS)[0]
+    on = linear.plans.variables.role == Role.ON
+    margin, tie = objectives(linear, signals)[0]
+    chosen = np.round(OwnProblem(linear.plans).minimise_whole(margin, on, float(tie.max()))[on])
+    plans = offer.plans.fixing(offer.plans.variables.role == Role.ON, chosen)
+    return best_plans(plans, objectives(offer, signals)[:1], offer.quadratic_cost).best

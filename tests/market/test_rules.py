@@ -1,0 +1,154 @@
+"""Outages, interfaces, reserves and caps, on grids whose answers can be worked out by hand."""
+
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import lmemarket
+from tests.experiments.support import run
+from tests.grids import FREE_LINE, LINE, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
+
+TEXAS = Path(__file__).parents[3] / "shared" / "cases" / "texas-2016"
+TWINS = [LINE | {"line": name} for name in "LM"]
+ALL = {"outages": "all"}
+pytestmark = pytest.mark.filterwarnings("ignore::lmemarket.LmeMarketWarning")
+
+
+def first(*tables):
+    return [value for table in tables for value in table.iloc[0].tolist()]
+
+
+def account(result, name):
+    return result.accounts.set_index("name").loc[name, ["profit", "carbon_t"]].tolist()
+
+
+def signals(result):
+    return first(*(result.series("limits", column) for column in ("mw", "price", "marginal_t")))
+
+
+def assert_as_g(result, limit):
+    assert first(result.dispatch, result.lmp, result.lme) == approx([60, 40, 10, 30, 1, 0.4])
+    assert account(result, limit) == approx([1200, 36])
+    assert_all_hold(result)
+
+
+@pytest.mark.parametrize("engine", ["fast", "combined"])
+def test_twin_lines_must_survive_the_loss_of_either(engine):
+    assert first(run(grid_g(lines=TWINS)).dispatch) == approx([100, 0])
+    result = run(grid_g(lines=TWINS), security=ALL, engine=engine)
+    assert_as_g(result, "outages")
+    table = result.table("outages")
+    assert table[["line", "outage"]].to_numpy().tolist() == [["L", "M"], ["M", "L"]]
+    assert table.iloc[0, 3:].tolist() == approx([60, 60, 0, 10, 0.3, 600, 18])
+
+
+@pytest.mark.parametrize(
+    ("lines", "security", "from_a"),
+    [
+        (TWINS, ALL | {"rating": 1.25}, 75),
+        ([TWINS[0] | {"emergency_limit_mw": 70}, TWINS[1]], {"outages": ["M"], "rating": 2}, 70),
+        ([TWINS[0] | {"limit_mw": 55}, TWINS[1]], {"outages": "L"}, 60),
+        ([TWINS[0] | {"reactance": 0, "limit_mw": 90}, TWINS[1]], ALL, 60),
+        ([LINE], ALL | {"rating": 0.5}, 60),  # its loss would split the grid
+    ],
+)
+def test_ratings_and_lists(lines, security, from_a):
+    result = run(grid_g(lines=lines), security=security)
+    assert first(result.dispatch)[0] == approx(from_a)
+    assert_all_hold(result)
+
+
+def test_an_infeasible_hour_names_the_outage_and_a_penalty_passes_it():
+    case = grid_g(lines=TWINS, generators=[UNIT_A, UNIT_B | {"max_mw": 30}])
+    with pytest.raises(
+        lmemarket.InfeasibleError, match=r"(L after the loss of M|M after the loss of L)"
+    ):
+        run(case, security=ALL)
+    result = run(case, security=ALL | {"penalty": 100})
+    assert first(result.dispatch, result.lmp, result.lme) == approx([70, 30, 10, 210, 1, 1])
+    assert [result.summary[key] for key in ("cost", "overload_mwh", "overload_cost")] == approx(
+        [1600, 20, 2000]
+    )
+    assert result.table("outages")["mw"].tolist() == approx([70, 70])
+    assert_all_hold(result)
+
+
+def test_an_interface():
+    rows = [{"interface": "both", "line": name, "max_mw": 60} for name in "LM"]
+    result = run(grid_g(lines=TWINS, interfaces=rows))
+    assert_as_g(result, "both")
+    assert signals(result) == approx([60, 20, 0.6])
+
+
+def test_a_reserve_that_only_the_cheap_unit_can_give():
+    case = grid_g(lines=[FREE_LINE], generators=[UNIT_A | {"max_mw": 110}, UNIT_B])
+    result = run(case, reserves=[{"name": "spin", "mw": 30, "select": {"name": "A"}}])
+    assert first(result.dispatch, result.lmp, result.lme) == approx([80, 20, 30, 30, 0.4, 0.4])
+    assert signals(result) == approx([30, 20, -0.6])
+    assert result.accounts["carbon_t"].sum() == approx(88)
+    assert account(result, "spin") == approx([-600, -18])
+    assert result.table("reserves").iloc[0, 1:].tolist() == ["spin", "generator", "A", approx(30)]
+    assert_all_hold(result)
+
+
+def test_a_battery_holds_the_energy_behind_its_reserve():
+    """It buys 2 h × 5 MW / 0.8 from B, although it never discharges."""
+    store = {
+        "storage": "S",
+        "bus": "2",
+        "energy_mwh": 50,
+        "power_mw": 20,
+        "discharge_efficiency": 0.8,
+    }
+    reserve = {"name": "spin", "mw": 5, "hours": 2, "select": {"kind": "storage"}}
+    result = run(grid_g(storage=[store]), reserves=[reserve])
+    assert first(result.dispatch) + signals(result) == approx([60, 52.5, 5, 75, 1.0])
+    assert_all_hold(result)
+
+
+def test_a_cap_on_all_emissions():
+    result = run(grid_g(lines=[FREE_LINE]), caps=[{"max_t": 70}])
+    assert first(result.dispatch, result.lme) == approx([50, 50, 0, 0], abs=1e-9)
+    assert signals(result) == approx([70, 100 / 3, 1])
+    assert account(result, "cap") == approx([7000 / 3, 70])
+    assert_all_hold(result)
+
+
+def test_a_cap_is_spent_where_a_tonne_saves_most():
+    """A emits 1.0 and then 0.7 t, so its second hour goes first: 70 t, then 40 + 0.6 × 50."""
+    case = grid_g(
+        lines=[FREE_LINE],
+        generators=[UNIT_A | {"co2_profile": "rate"}, UNIT_B],
+        profiles=profiles(rate=[1.0, 0.7]),
+    )
+    result = run(case, caps=[{"max_t": 140}])
+    assert result.dispatch["A"].tolist() == approx([50, 100])
+    assert_all_hold(result)
+
+
+@pytest.mark.parametrize("more", [{}, {"window": 2}, {"window": 2, "lookahead": 1}])
+def test_energy_budgets_over_a_run(more):
+    case = grid_g(lines=[FREE_LINE], profiles=profiles(unused=[1.0] * 4))
+    result = run(case, caps=[{"min_mwh": 120, "per": "run", "select": {"name": "B"}}], **more)
+    assert result.dispatch["B"].tolist() == approx([30] * 4)
+    assert signals(result)[1:] == approx([-20, -0.6])
+    assert_all_hold(result)
+
+
+@pytest.mark.skipif(not TEXAS.is_dir(), reason="../shared/cases is absent")
+@pytest.mark.parametrize(
+    ("hour", "rating", "cost", "tonnes"),
+    [
+        ("2016-01-02 06:00", 1.0, 536_062.3164, 13_161.6380),
+        ("2016-04-14 04:00", 1.0, 337_700.8587, 8_947.8674),
+        ("2016-04-14 04:00", 1.25, 329_156.8701, 8_358.0240),
+        ("2016-08-08 20:00", 1.0, 930_299.4228, 21_945.9630),
+    ],
+)
+def test_texas_with_every_outage(hour, rating, cost, tonnes):
+    result = run(TEXAS, start=hour, hours=1, storage=False, security=ALL | {"rating": rating})
+    assert [result.summary["cost"], result.summary["emissions_t"]] == approx(
+        [cost, tonnes], rel=1e-7
+    )
+    assert_all_hold(result)
