@@ -13,6 +13,7 @@ from lmemarket.errors import InputError, LmeMarketError
 from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
+from lmemarket.results import rule_warnings
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
 from lmemarket.results.storage_warnings import storage_warnings
@@ -23,6 +24,7 @@ from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
+from lmemarket.simulation.market_grid import outages_left_out
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 from lmemarket.studies.credits.in_run import check_rules, credit_section
@@ -126,6 +128,10 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
     """
     linked = bool(implied_settings(scenario.case).get("seasonal_targets"))
     found = [*scenario.case.warnings, *storage_warnings(model, linked, run)]
+    found += rule_warnings.before_run(
+        scenario.case.grid, model.market_grid, model.settings, len(model.windows)
+    )
+    found += rule_warnings.after_run(run) if run else []
     return list(dict.fromkeys(found))
 
 
@@ -201,6 +207,7 @@ def _header(scenario: Scenario, model: MarketModel, found: list[str]) -> dict[st
         "period_hours": grid.period_hours,
         "planned_windows": len(model.windows),
         "agents_depart": model.agents_depart,
+        "outages_left_out": outages_left_out(scenario.settings.security, grid),
         "notes": list(scenario.case.notes),
         **_saved_warnings(scenario, found),
         "settings": scenario.settings.model_dump(mode="json", by_alias=True),

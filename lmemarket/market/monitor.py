@@ -50,7 +50,8 @@ class Watch:
         shape = (len(faces.name), len(grid.lines))
         self.weights = matrix(faces.term_weight, faces.term_interface, faces.term_line, shape)
         limits = zip(grid.limits.kind, grid.limits.name[: grid.limits.nodes], strict=False)
-        self.node_names = np.array([*grid.buses.name, *map(" ".join, limits)], dtype=object)
+        names = [f"{kind} {name!r}" for kind, name in limits]
+        self.node_names = np.array([*grid.buses.name, *names], dtype=object)
         self.network = Network(grid.lines, len(self.node_names), self.weights, faces.name)
 
     def monitor(

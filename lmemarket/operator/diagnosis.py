@@ -17,6 +17,7 @@ from lmemarket.market.window import Window
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 
 NAMED = 6  # how many buses, lines or units a message lists
+BLAME_LIMITS = 1e-3  # the weight of a missed reserve or cap: it gives way before any demand does
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def least_imbalance(network: Network, plans: Plans, limits: FlowLimits) -> Imbal
     injection = plans.variables.injection(network.buses)
     drawn = -(injection.multiply(injection < 0) @ rest) - np.minimum(injection @ rest, 0)
     forced = np.maximum(injection.multiply(injection > 0) @ rest, injection @ rest)
+    drawn[_limit_nodes(plans)] = forced[_limit_nodes(plans)] = np.inf
     anywhere = np.full(drawn.shape, np.inf)
     pooled = _Pooled(plans)
     for short, surplus in ((drawn, forced), (anywhere, anywhere)):
@@ -51,6 +53,10 @@ def least_imbalance(network: Network, plans: Plans, limits: FlowLimits) -> Imbal
         dispatch = replace(nearest.dispatch, plan=pooled.shared_out(nearest.dispatch.plan))
         return replace(nearest, dispatch=dispatch)
     return None
+
+
+def _limit_nodes(plans: Plans) -> Ints:
+    return plans.variables.bus[plans.variables.role == Role.LIMIT, -1]
 
 
 class _Pooled:
@@ -84,7 +90,7 @@ def _with_slack(network: Network, plans: Plans, limits: FlowLimits, most: Floats
     slack = Variables.at(np.full(2 * buses, -1), Role.SLACK, bus, gain)
     relaxed = Plans.join([plans, Plans.box(slack, np.zeros(most.shape), most)])
     size = np.zeros(relaxed.lower.shape)
-    size[count:] = 1.0
+    size[count:] = np.where(np.isin(bus, _limit_nodes(plans)), BLAME_LIMITS, 1.0)[:, None]
     start = Start(
         nearest_zero(relaxed.lower, relaxed.upper), size == 0, limits.lower == limits.upper
     )
@@ -185,10 +191,16 @@ def _binding_limits(
     ]
     variables = plans.variables
     helps = np.abs(variables.value(nearest.duals.bus)[:, period])
-    helps[np.isin(variables.role, [Role.DEMAND, Role.UNSERVED, Role.CONSTANT, Role.RELIEF])] = 0.0
+    helps[
+        np.isin(
+            variables.role, [Role.DEMAND, Role.UNSERVED, Role.CONSTANT, Role.RELIEF, Role.LIMIT]
+        )
+    ] = 0.0
     weight = np.zeros(len(roster))
     np.maximum.at(weight, variables.agent, helps)
-    linked = set(plans.constraints.agent.tolist())
+    row, column = plans.constraints.matrix.nonzero()
+    spans = np.bincount(np.unique(row * plans.periods + column % plans.periods) // plans.periods)
+    linked = set(plans.constraints.agent[np.flatnonzero(spans > 1)].tolist())
     units = [
         roster.describe(agent) + (" (linked in time)" if agent in linked else "")
         for agent in strongest(weight)

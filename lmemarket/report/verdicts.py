@@ -34,6 +34,11 @@ def conclusion(summary: Summary) -> tuple[str, str]:
         return "finding", "Every check holds in the windows that finished."
     if summary["agents_depart"]:
         return "good", "Every check holds, though this experiment's agents depart from the paper's."
+    if "gap" in summary.get("commitment", {}):
+        return (
+            "good",
+            "The market is in equilibrium only given the commitment. Its accounts add up.",
+        )
     return "good", "The market is in equilibrium, and its accounts add up."
 
 

@@ -10,6 +10,7 @@ from lmemarket.report.maps import map_section
 from lmemarket.report.overview import details_section, overview
 from lmemarket.report.page import Section, page
 from lmemarket.report.patterns import pattern_section
+from lmemarket.report.rules import rules_section
 from lmemarket.report.statistics import Statistics
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
@@ -39,6 +40,7 @@ def run_sections(statistics: Statistics) -> list[Section]:
         pattern_section(statistics),
         dispatch_section(reader, statistics.clock, accounts),
         account_section(reader, accounts),
+        rules_section(reader, accounts),
     ]
     # Imported only here, since most runs have neither.
     if "credits" in reader.summary:

@@ -29,6 +29,11 @@ USUAL = {
 Writer = Callable[[Path], None]
 
 
+def _of_rules(reader: RunReader) -> list[str]:
+    lists = [name for name in layout.LISTS if reader.inventory.tables_in(name)]
+    return lists + ["limits"] * bool(len(reader.grid.limits))
+
+
 def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) -> list[Path]:
     """Write the named tables, or the usual ones. "loads/carbon_t" names any period column."""
     reader = reader_of(result)
@@ -39,6 +44,7 @@ def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) 
             for group in ("kind", "fuel", "zone", "owner")
         },
         **{name: partial(result.table, name) for name in reader.section_tables()},
+        **{name: partial(result.table, name) for name in _of_rules(reader)},
     }
     writers: dict[str, Writer] = {name: partial(_write_frame, get) for name, get in frames.items()}
     usual = list(writers)

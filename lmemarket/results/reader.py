@@ -117,6 +117,12 @@ class RunReader:
             row += len(times)
         return pd.DataFrame(values, self.times, names, copy=False)
 
+    def listed(self, table: str) -> pd.DataFrame:
+        """One of the tables that have a row only for what happened."""
+        files = [layout.window_file(self.folder, table, n) for n in range(len(self.windows))]
+        found: list[pd.DataFrame] = [read_parquet(f).to_pandas() for f in files if f.exists()]
+        return pd.concat(found or [pd.DataFrame(columns=layout.LISTS[table])], ignore_index=True)
+
     def closing_state(self, index: int) -> dict[str, Floats]:
         """What a window hands on where state is carried: outputs and states of charge, by kind."""
         saved = _read_json(layout.window_file(self.folder, layout.WINDOWS, index))["memory"] or {}

@@ -134,13 +134,7 @@ class Result:
         if name in sections:
             return pd.DataFrame(read_parquet(sections[name]).to_pandas())
         if name in layout.LISTS:
-            files = [
-                layout.window_file(self.folder, name, n) for n in range(len(self._reader.windows))
-            ]
-            found: list[pd.DataFrame] = [
-                read_parquet(file).to_pandas() for file in files if file.exists()
-            ]
-            return pd.concat(found or [pd.DataFrame(columns=layout.LISTS[name])], ignore_index=True)
+            return self._reader.listed(name)
         spec, windows = layout.PERIOD_TABLES[name], range(len(self._reader.windows))
         if not windows or len(spec.names(self._reader.grid)) == 0:
             return pd.DataFrame(columns=["time", spec.key, *spec.columns])

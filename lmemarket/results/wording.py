@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lmemarket.equilibrium.verdicts import Gap, Verdict
+from lmemarket.tables.findings import listed
 
 CHECKS = {
     "first_theorem": ("First theorem", "The agents' own choices give the central optimum."),
@@ -83,6 +84,15 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             f"Of {summary['periods']:,} periods, {tied:,} had a tie, where equal offers shared in "
             f"proportion to size, and {summary['kinked_periods']:,} had a kink, where the valid "
             "signals nearest zero were published."
+        )
+    if left_out := summary.get("outages_left_out"):
+        said.append(f"Outages that would split the grid are left out: {listed(left_out)}.")
+    if "gap" in (found := summary.get("commitment", {})):
+        said.append(
+            f"The equilibrium holds only given the commitment, whose cost is within "
+            f"{found['gap']:.3%} of the least. Units need ${whole(found['make_whole'])} to be made "
+            f"whole, and would gain ${whole(found['forgone_profit'])} by committing themselves. No "
+            f"LME carries their {whole(found['commitment_t'])} t from starts and no-load running."
         )
     if price := summary["settings"]["carbon_price"]:
         said.append(f"Agents counted carbon at ${price:,.2f}/t. Cost and profits leave that out.")

@@ -41,8 +41,13 @@ def market_grid(grid: Grid, settings: Settings) -> Grid:
     return replace(grid, generators=units, limits=limits)
 
 
-def asked_outages(security: Security, grid: Grid) -> Ints:
-    """Those that split the grid too."""
+def outages_left_out(security: Security, grid: Grid) -> list[str]:
+    """Of a run's grid: the lines that were asked for, but whose loss would split it."""
+    kept = grid.limits.outages.lines if grid.limits.outages else np.empty(0, dtype=np.intp)
+    return sorted(grid.lines.name[np.setdiff1d(_asked(security, grid), kept)])
+
+
+def _asked(security: Security, grid: Grid) -> Ints:
     if security.outages == "all":
         return np.arange(len(grid.lines))
     position = {name: at for at, name in enumerate(grid.lines.name)}
@@ -56,7 +61,7 @@ def asked_outages(security: Security, grid: Grid) -> Ints:
 def _outages(security: Security, grid: Grid) -> Outages | None:
     if not security.outages:
         return None
-    lines = asked_outages(security, grid)
+    lines = _asked(security, grid)
     return Outages(lines[~splitting(grid.lines)[lines]], security.rating, security.penalty)
 
 

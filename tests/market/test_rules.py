@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
+from lmemarket.results.export import export
 from tests.experiments.support import run
 from tests.grids import FREE_LINE, LINE, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 
@@ -152,3 +153,75 @@ def test_texas_with_every_outage(hour, rating, cost, tonnes):
         [cost, tonnes], rel=1e-7
     )
     assert_all_hold(result)
+
+
+def warnings(case, **settings):
+    return " ".join(run(case, **settings).summary["warnings"])
+
+
+def test_what_would_surprise_is_said():
+    short = grid_g(lines=TWINS, generators=[UNIT_A, UNIT_B | {"max_mw": 30}])
+    assert "passed by 20 MWh" in warnings(short, security=ALL | {"penalty": 100})
+    assert "every LME is zero" in warnings(grid_g(), caps=[{"max_t": 70}])
+    assert (
+        warnings(grid_g(), caps=[{"max_t": 99}])
+        == warnings(grid_g(lines=TWINS), security=ALL)
+        == ""
+    )
+    assert "split the grid" in warnings(grid_g(), security=ALL)
+    assert run(grid_g(), security=ALL).summary["outages_left_out"] == ["L"]
+    assert "no generator is committable" in warnings(grid_g(), commitment="solve")
+    assert "always on" in warnings(grid_g(generators=[UNIT_A, UNIT_B | {"committable": True}]))
+
+
+def test_a_carbon_price_that_turns_a_curve_over_is_said():
+    blocks = [
+        {"generator": "A", "up_to_mw": mw, "cost_per_mwh": cost, "co2_t_per_mwh": rate}
+        for mw, cost, rate in ((50, 10, 1.0), (200, 12, 0.8))
+    ]
+    case = grid_g(generators=[UNIT_A | {"cost_per_mwh": None}, UNIT_B], offers=blocks)
+    assert warnings(case, carbon_price=9) == ""
+    assert "falls with output" in warnings(case, carbon_price=11)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"security": {"outages": ["l"]}}, "no line 'l'. Did you mean 'L'"),
+        ({"reserves": [{"name": "x", "mw": 1, "profile": "p"}]}, "no profile 'p'"),
+        ({"reserves": [{"name": "x", "mw": 1, "select": {"kind": "storage"}}]}, "to provide it"),
+        ({"caps": [{"max_t": 1}, {"max_t": 2}]}, "named 'cap'"),
+        ({"caps": [{"max_t": 1, "max_mwh": 2}]}, "either max_t"),
+        ({"caps": [{"max_t": 1, "weights": {"C": 2}}]}, "'C' is not selected"),
+    ],
+)
+def test_bad_rules_are_named(settings, said):
+    with pytest.raises(lmemarket.InputError, match=said):
+        run(grid_g(), **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"reserves": [{"name": "spin", "mw": 350}]}, "reserve 'spin' cannot be met, by 50 MW"),
+        ({"caps": [{"max_t": 30}]}, "cap 'cap' cannot be met, by 10 "),
+    ],
+)
+def test_a_limit_that_cannot_be_met_is_named(settings, said):
+    with pytest.raises(lmemarket.InfeasibleError, match=said):
+        run(grid_g(), **settings)
+
+
+def test_rules_are_saved_exported_and_reported(tmp_path):
+    rows = [{"interface": "both", "line": name, "max_mw": 80} for name in "LM"]
+    units = [UNIT_A, UNIT_B | {"committable": True, "min_mw": 10}]
+    folder = grid_g(lines=TWINS, interfaces=rows, generators=units).save(tmp_path / "case")
+    rules = {"security": ALL, "reserves": [{"name": "<spin>", "mw": 5}], "commitment": "solve"}
+    lmemarket.run(folder, tmp_path / "run", settings=rules)
+    result = lmemarket.open_run(tmp_path / "run")
+    assert list(result.series("limits", "mw")) == ["<spin>", "both", "outages"]
+    written = {path.stem for path in export(result, tmp_path / "csv", [], False)}
+    assert {"limits", "reserves", "outages", "commitment"} <= written
+    page = (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert "Market rules" in page
+    assert "only given the commitment" in page
