@@ -14,6 +14,7 @@ from lmemarket.market.arrays import Floats, Matrix
 
 FEW_ROWS, DENSE_SHARE = 60, 0.15
 MOST_PAIRS = 2e7  # of entries that share a column; past this their products are not kept
+MOST_TABULATED_ROWS = 3000
 NUDGE = 2e-14  # of the diagonal: just enough that rounding leaves no pivot at zero
 # Vectors that the matrix shrinks below the square root of this count as its null space.
 NULL_GIVE = 1e-14
@@ -21,9 +22,9 @@ PROJECTIONS = 12
 
 
 class NormalEquations:
-    """A sparse matrix is ordered once, and only its numbers are factored again."""
+    """A sparse matrix that will be factored `again` is ordered once, and only refactored."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, again: bool = True) -> None:
         rows, columns = matrix.shape
         self.dense = rows <= FEW_ROWS or matrix.nnz > DENSE_SHARE * rows * columns
         if self.dense:
@@ -32,8 +33,8 @@ class NormalEquations:
             return
         self.matrix, self.transposed = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
         self.transposed.sort_indices()
-        few = (np.diff(self.transposed.indptr).astype(float) ** 2).sum() < MOST_PAIRS
-        self._pairs = _pairs(self.transposed) if few else None
+        pairs = (np.diff(self.transposed.indptr).astype(float) ** 2).sum()
+        self._pairs = _pairs(self.transposed) if again and pairs < MOST_PAIRS else None
         self._factors: Any = None
 
     def factored(self, weights: Floats, give: float) -> Callable[[Floats], Floats]:
@@ -84,14 +85,20 @@ def _pairs(columns: Matrix) -> tuple[Matrix, Matrix]:
     ones = sparse.csr_array((np.ones(columns.nnz), columns.indices, columns.indptr), columns.shape)
     square = _triangle(ones.T @ ones, 1.0)
     places = np.repeat(np.arange(rows), np.diff(square.indptr)) * rows + square.indices
-    entries = columns.data[first] * columns.data[second], np.searchsorted(places, place)
+    if rows > MOST_TABULATED_ROWS:
+        position = np.searchsorted(places, place)
+    else:
+        table = np.empty(rows * rows, dtype=np.int32)
+        table[places] = np.arange(len(places))
+        position = table[place].astype(np.intp)
+    entries = columns.data[first] * columns.data[second], position
     ends = np.append(0, np.cumsum(lengths * (lengths + 1) // 2))
     return square, sparse.csc_array((*entries, ends), (square.nnz, count))
 
 
 def onto_null_space(matrix: Matrix) -> Callable[[Floats], Floats]:
     """A function that takes columns y to nearby ones with matrixᵀ @ y = 0."""
-    equations = NormalEquations(matrix)
+    equations = NormalEquations(matrix, again=False)
     solve = equations.factored(np.ones(matrix.shape[1]), NULL_GIVE)
 
     def project(vectors: Floats) -> Floats:

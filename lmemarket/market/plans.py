@@ -7,7 +7,7 @@ at buses, and linear constraints of its own. A plan gives each variable a value 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -63,6 +63,8 @@ class Variables:
 
     @classmethod
     def join(cls, parts: Sequence["Variables"]) -> "Variables":
+        if len(parts) == 1:
+            return parts[0]
         ends = max(part.bus.shape[1] for part in parts)
         padded = list(parts)
         for at, part in enumerate(parts):
@@ -84,6 +86,15 @@ class Variables:
 
     def injection(self, buses: int) -> Matrix:
         """The bus × variable matrix that turns a plan into injections."""
+        if buses not in self._injections:
+            self._injections[buses] = self._injection(buses)
+        return self._injections[buses]
+
+    @cached_property
+    def _injections(self) -> dict[int, Matrix]:
+        return {}
+
+    def _injection(self, buses: int) -> Matrix:
         injects = self.gain != 0
         start = np.concatenate([[0], np.cumsum(injects.sum(axis=1))])
         entries = self.gain[injects], self.bus[injects], start
@@ -120,10 +131,11 @@ class Constraints:
     lower: Floats
     upper: Floats
 
-    @classmethod
-    def none(cls, columns: int) -> "Constraints":
+    @staticmethod
+    @lru_cache(maxsize=64)  # even an empty sparse matrix is slow to make
+    def none(columns: int) -> "Constraints":
         empty = np.empty(0)
-        return cls(np.empty(0, dtype=np.intp), sparse.csr_array((0, columns)), empty, empty)
+        return Constraints(np.empty(0, dtype=np.intp), sparse.csr_array((0, columns)), empty, empty)
 
     def __len__(self) -> int:
         return len(self.agent)

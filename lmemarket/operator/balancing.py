@@ -28,7 +28,7 @@ def balance(network: Network, answers: Answers) -> Balance:
         return Balance(None)  # a line with no limit was given a price
     plans, leeway = response.plans, response.leeway
     with suppress(Infeasible, SolverError):
-        return _checked(network, plans, flows, fair_dispatch(Quantities(network, plans, flows)))
+        return _checked(network, plans, flows, fair_dispatch(Quantities(network, plans, flows))[0])
     # Equalities that repeat one another can disagree by rounding; this LP measures by how much.
     for more in [0.0] if leeway is None else [share * leeway for share in LEEWAY_USED]:
         wider = replace(plans, lower=plans.lower - more, upper=plans.upper + more)
@@ -37,7 +37,9 @@ def balance(network: Network, answers: Answers) -> Balance:
             found = nearest.dispatch.plan
             lower, upper = (np.where(more, found, end) for end in (plans.lower, plans.upper))
             choices = Quantities(network, replace(plans, lower=lower, upper=upper), flows)
-            return _checked(network, wider, flows, fair_dispatch(choices, nearest.dispatch))
+            return _checked(
+                network, wider, flows, fair_dispatch(choices, nearest.dispatch, is_vertex=False)[0]
+            )
     return Balance(None, nearest.mw if nearest else None)
 
 

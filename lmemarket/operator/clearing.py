@@ -59,7 +59,7 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
     quantities = Quantities(network, offer.plans, limits)
     money, carbon, rates = found.signals.money, found.signals.carbon, offer.co2_t_per_mwh
     choices = curves.cheapest_of(quantities, offer, found.dispatch.plan, money).best(rates, carbon)
-    dispatch = fair_dispatch(choices, found.dispatch)
+    dispatch, several = fair_dispatch(choices, found.dispatch)
     _check(network, offer.plans, limits, dispatch)
 
     # Money first. Then carbon, in which only what ties in money may move.
@@ -81,7 +81,7 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
                 valid = ValidSignals(quantities, falls & rises, suspects)
         carbon = valid.least(rates, carbon, falls, rises)
     published = Signals(replace(money, own=np.empty(0)), replace(carbon, own=np.empty(0)))
-    return Clearing(dispatch, published, tied_periods(choices, dispatch), kinked)
+    return Clearing(dispatch, published, tied_periods(choices, dispatch, several), kinked)
 
 
 def _degenerate(quantities: Quantities, vertex: Floats) -> Bools:

@@ -56,7 +56,7 @@ def least_imbalance(network: Network, plans: Plans, limits: FlowLimits) -> Imbal
 
 
 def _limit_nodes(plans: Plans) -> Ints:
-    return plans.variables.bus[plans.variables.role == Role.LIMIT, -1]
+    return np.asarray(plans.variables.bus[plans.variables.role == Role.LIMIT, -1])
 
 
 class _Pooled:

@@ -83,10 +83,10 @@ class GridProgram:
         self.row_line = self.row_period = np.empty(0, dtype=np.intp)
 
         own = plans.constraints
-        self.own = sparse.csc_array(own.matrix)[:, self.free]
+        self.own: Matrix = sparse.csc_array(own.matrix)[:, self.free] if own else None
         self.balances = network.islands * self.periods
         balances = balance_rows(network, self.variables, self.periods, self.variable, self.period)
-        self.fixed_rows = sparse.vstack([balances.tocsc(), self.own], format="csc")
+        self.fixed_rows = sparse.vstack([balances, self.own], format="csc") if own else balances
         shortfall = -sum_by(network.island, injected, network.islands).ravel()
         activity = own.matrix @ start.plan.ravel()
         self.row_lower = np.concatenate([shortfall, own.lower - activity])
@@ -201,7 +201,9 @@ class GridProgram:
         line[self.row_line, self.row_period] = row_duals[first_line:]
         bus = self.network.bus_duals(row_duals[: self.balances].reshape(-1, self.periods), line)
         earned = self.variables.value(bus).ravel()[self.free]
-        return (bus, line), earned + self.own.T @ row_duals[self.balances : first_line]
+        if self.own is not None:
+            earned += self.own.T @ row_duals[self.balances : first_line]
+        return (bus, line), earned
 
     def _take_best(self, reduced: Floats, threshold: float) -> bool:
         wanted = ties.would_move(reduced, np.zeros(1), self.lower, self.upper, threshold)
@@ -225,8 +227,10 @@ class GridProgram:
     def _take(self, new: Ints) -> None:
         if len(new) == 0:
             return
-        on_lines = self._on_lines(self.row_line, self.row_period, new)
-        columns = sparse.vstack([self.fixed_rows[:, new], on_lines.tocsc()], format="csc")
+        columns = self.fixed_rows if len(new) == len(self.free) else self.fixed_rows[:, new]
+        if len(self.row_line):
+            on_lines = self._on_lines(self.row_line, self.row_period, new)
+            columns = sparse.vstack([columns, on_lines.tocsc()], format="csc")
         entries = Entries.of_sparse(columns)
         self.program.add_columns(self.cost[new], self.lower[new], self.upper[new], entries)
         self.taken = np.concatenate([self.taken, new])

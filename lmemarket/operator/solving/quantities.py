@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Variables, pinned
@@ -106,7 +106,7 @@ class Quantities:
         variables, periods = self.plans.variables, self.plans.periods
         own, flows = np.split(chosen, [np.searchsorted(chosen, self.first_flow)])
         at = np.divmod(entries, periods)
-        parts = [balance_rows(self.network, variables, periods, *at)]
+        parts = [balance_rows(self.network, variables, periods, *at).tocsr()]
         if len(own):
             parts.append(self.plans.constraints.matrix[own - self.first_constraint][:, entries])
         if len(flows):
@@ -141,7 +141,11 @@ def balance_rows(
     gain = variables.gain[variable]
     column, end = np.nonzero(gain)
     row = network.island[variables.bus[variable[column], end]] * periods + period[column]
-    return matrix(gain[column, end], row, column, (network.islands * periods, len(variable)))
+    start = np.searchsorted(column, np.arange(len(variable) + 1))
+    shape = (network.islands * periods, len(variable))
+    rows = sparse.csc_array((gain[column, end], row, start), shape=shape)
+    rows.sum_duplicates()
+    return rows
 
 
 def flow_rows(
