@@ -86,7 +86,8 @@ class GridProgram:
         self.own: Matrix = sparse.csc_array(own.matrix)[:, self.free] if own else None
         self.balances = network.islands * self.periods
         balances = balance_rows(network, self.variables, self.periods, self.variable, self.period)
-        self.fixed_rows = sparse.vstack([balances, self.own], format="csc") if own else balances
+        parts: Matrix = [balances, self.own]
+        self.fixed_rows: Matrix = sparse.vstack(parts, format="csc") if own else balances
         shortfall = -sum_by(network.island, injected, network.islands).ravel()
         activity = own.matrix @ start.plan.ravel()
         self.row_lower = np.concatenate([shortfall, own.lower - activity])
