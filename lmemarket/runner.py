@@ -90,15 +90,16 @@ def run_scenario(
     scratch: str | None = None,
     progress: Progress = lambda done, total: None,
     tell: Callable[..., None] = warn,
+    player: Player | None = None,
 ) -> Result:
     """`reading` are the scenario's files, and `tell` gets the warnings.
 
-    With no `out`, the folder is made in `scratch`.
+    With no `out`, the folder is made in `scratch`. A `player` stands in for a new one.
     """
     check_workers(workers)
     if resume and (overwrite or out is None):
         raise InputError("To resume a run, give its folder and do not ask to overwrite it.")
-    player = prepare(scenario)
+    player = player or prepare(scenario)
     tell(*(early := warnings_of(scenario, player.model)))
     folder = Path(tempfile.mkdtemp("", "lmemarket-", scratch)) if out is None else out.absolute()
     files = Folder(folder, "run", reading, sync=out is not None)
