@@ -39,7 +39,6 @@ class CreditMarket(Model):
         self._rounding_t = ROUNDING_T + ROUNDING_OF_TURNOVER * history.turnover_t
         self._statements: list[Floats] = []
         self._auctions: list[tuple[float, float, float]] = []
-        self.seal()
 
     def step(self) -> None:
         active = self._open(self.history.carbon_t[self.registry.period])
