@@ -12,6 +12,8 @@ from .results.result import open_run as open_run
 from .runner import run as run
 from .scenarios.case import Case as Case
 from .scenarios.load import load_case as load_case
+from .stepping.market import Market as Market
+from .stepping.market import Unit as Unit
 from .strategies import Strategy as Strategy
 from .studies.credits.cap import CapResult as CapResult
 from .studies.credits.cap import meet_cap as meet_cap

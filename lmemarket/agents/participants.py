@@ -6,8 +6,9 @@ gives the same answer alone.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -16,15 +17,17 @@ from lmemarket.agents.base import Agent, Model
 from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.agents.commitment import History, committable, switches
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.arrays import Bools, Floats, Ints, Names
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits
-from lmemarket.market.plans import Offer, Role
+from lmemarket.market.plans import Constraints, Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
+
+Rows = TypeVar("Rows", Floats, Bools)
 
 
 class Participant(Agent):
@@ -98,6 +101,9 @@ class Fleet:
             closing = variables.total(self.carried_role, own_plan[:, -1:], self.accounts.stop)
             self.carried = closing[self.accounts.start :, 0]
 
+    def take_over(self, earlier: Self) -> None:
+        """Members of the earlier fleet keep their state, and the rest open as a run does."""
+
 
 class LoadFleet(Fleet):
     kind, member = "load", LoadAgent
@@ -117,9 +123,22 @@ class GeneratorFleet(Fleet):
         super().carry(own_plan)
         self.history = self.history.after(self.truth.plans.variables, own_plan)
 
+    def take_over(self, earlier: Self) -> None:
+        if earlier.carried is None:
+            return
+        units, before = self.grid.generators, earlier.grid.generators
+        opening = np.where(units.committable & ~units.initially_on, 0.0, np.nan)
+        self.carried = inherited(opening, earlier.carried, units.name, before.name)
+        names = units.name[units.committable], before.name[before.committable]
+        reach = min(self.history.on.shape[1], earlier.history.on.shape[1])
+        for new, old in zip(*(vars(f.history).values() for f in (self, earlier)), strict=True):
+            new[:, -reach:] = inherited(new[:, -reach:], old[:, -reach:], *names)
+
     def true_offer(self, window: Window) -> Offer:
         grid, first = self.grid, self.accounts.start
         offer = offers.generator_offer(grid.generators, first, window, self.carried)
+        if self.carried is not None and np.isnan(self.carried).any():
+            offer = _without_unknown_rows(offer)
         if grid.generators.committable.any():
             offer = committable(offer, grid.generators, first, window, self.history, self.carried)
         return (
@@ -129,8 +148,21 @@ class GeneratorFleet(Fleet):
         )
 
 
+def _without_unknown_rows(offer: Offer) -> Offer:
+    """A unit that has just joined has no last output to ramp from."""
+    rows = offer.plans.constraints
+    known = np.flatnonzero(~np.isnan(rows.lower))
+    rows = Constraints(rows.agent[known], rows.matrix[known], rows.lower[known], rows.upper[known])
+    return replace(offer, plans=replace(offer.plans, constraints=rows))
+
+
 class StorageFleet(Fleet):
     kind, member, carried_role = "storage", StorageAgent, Role.STATE
+
+    def take_over(self, earlier: Self) -> None:
+        if self.carried is not None and earlier.carried is not None:
+            names = self.grid.storage.name, earlier.grid.storage.name
+            self.carried = inherited(self.carried, earlier.carried, *names)
 
     def true_offer(self, window: Window) -> Offer:
         grid, first = self.grid, self.accounts.start
@@ -152,6 +184,14 @@ class LimitFleet(Fleet):
 
     def true_offer(self, window: Window) -> Offer:
         return shares.limit_offer(self.grid, self.accounts.start, window)
+
+
+def inherited(fresh: Rows, earlier: Rows, names: Names, earlier_names: Names) -> Rows:
+    """`fresh`, with the earlier row of each name that had one."""
+    _, now, before = np.intersect1d(names, earlier_names, return_indices=True)
+    rows: Rows = fresh.copy()
+    rows[now] = earlier[before]
+    return rows
 
 
 def create_fleets(

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
@@ -37,13 +38,15 @@ class Player:
         self.recorder = Recorder(model.market_grid, model.roster, model.network)
 
     def play(self, window: int) -> WindowRecord:
-        outcome = self.model.play(window)
+        return self.record(self.model.play(window), self.model.memory())
+
+    def record(self, outcome: Outcome, memory: dict[str, Any] | None) -> WindowRecord:
         measured = Measured()
         for found in (measure(self.model, outcome) for measure in self.measures):
             measured = Measured(
                 measured.totals | found.totals, {**measured.findings, **found.findings}
             )
-        return self.recorder.record(outcome, self.model.memory(), measured)
+        return self.recorder.record(outcome, memory, measured)
 
     def records(
         self, first: int, workers: int | None, scheduler: str | None

@@ -1,13 +1,15 @@
 """The Mesa model. One step is one window."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lmemarket.agents.base import Model
-from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets
+from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets, inherited
 from lmemarket.equilibrium.checks import WindowChecks
 from lmemarket.errors import InfeasibleError
 from lmemarket.lp.threads import one_blas_thread
@@ -23,18 +25,30 @@ from lmemarket.operator.commitment import Commitment
 from lmemarket.settings import Settings
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.presence import Key, Presence
 from lmemarket.simulation.seasons import Seasons, seasonal_units
 from lmemarket.simulation.strategist import create_strategists
 from lmemarket.simulation.traders import StrategicTraders
 
 
 class MarketModel(Model):
-    """Building one imports any code that `settings.strategies` names, from `folder`."""
+    """Building one imports any code that `settings.strategies` names, from `folder`.
 
-    def __init__(self, grid: Grid, settings: Settings, folder: Path | None = None) -> None:
+    The `absent` units take no part, though the settings may still name them.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        settings: Settings,
+        folder: Path | None = None,
+        absent: Collection[Key] = (),
+    ) -> None:
         super().__init__(rng=settings.seed)
         self.settings = settings
-        self.market_grid = grid = market_grid(grid, settings)
+        listed = market_grid(grid, settings)
+        presence = Presence(listed, absent)
+        self.market_grid = grid = presence.grid()
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
         self.ahead = (
             whole_periods(grid, settings.lookahead, "lookahead") if settings.lookahead else 0
@@ -46,14 +60,15 @@ class MarketModel(Model):
         self.network, self.lines = self.watch.network, NetworkAgent(self)
         self.fleets = create_fleets(self, grid, roster, settings.carbon_price, settings.carry_state)
         self.traders = Traders(self.fleets, self.lines, settings.carry_state)
-        self.strategists = create_strategists(self, roster, settings, folder)
+        self.strategists = presence.seated(
+            create_strategists(self, presence.listed, settings, folder)
+        )
         if self.strategists:
             self.traders = StrategicTraders(self.traders, self.strategists, grid, roster, settings)
         self.operator = OperatorAgent(self, self.watch, settings)
         # A saved run is replayed with its own, since a MIP may stop elsewhere another time.
         self.saved_commitment: Callable[[int], Commitment | None] = lambda window: None
         self.outcome: Outcome
-        self.seal()
 
     def step(self) -> None:
         """Offer, clear, publish, perhaps revise, respond, balance, settle and check."""
@@ -141,6 +156,25 @@ class MarketModel(Model):
     def agents_depart(self) -> bool:
         """Whether some agent is not the paper's truthful price-taker."""
         return bool(self.settings.strategies)
+
+    def take_over(self, earlier: "MarketModel") -> None:
+        """Go on from a model that had other units. Those in both keep their state."""
+        self.next_window, self.running = earlier.next_window, earlier.running
+        fleets = {fleet.kind: fleet for fleet in earlier.fleets}
+        for fleet in self.fleets:
+            if fleet.kind in fleets:
+                fleet.take_over(fleets[fleet.kind])
+        strategists = {each.label: each for each in earlier.strategists}
+        for each in self.strategists:
+            if before := strategists.get(each.label):
+                before.strategy.units, each.strategy = each.strategy.units, before.strategy
+        if earlier.next_window:  # planning again would forget what the stores opened with
+            names = self.market_grid.storage.name, earlier.market_grid.storage.name
+            self.seasonal = inherited(np.zeros_like(self.seasonal), earlier.seasonal, *names)
+            if self.seasonal.any():
+                states = earlier._seasons.states_mwh
+                states = inherited(np.zeros((len(names[0]), states.shape[1])), states, *names)
+                self._seasons = replace(earlier._seasons, seasonal=self.seasonal, states_mwh=states)
 
     def memory(self) -> dict[str, Any] | None:
         """What the next window needs of the past, as JSON; None if that cannot be written down."""

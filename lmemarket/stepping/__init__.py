@@ -1,0 +1,1 @@
+"""The public Mesa model, which its user steps."""
