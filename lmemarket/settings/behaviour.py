@@ -157,10 +157,27 @@ class InvestmentSettings(Section):
     """How many evenly spaced windows stand for the horizon. By default all are run."""
 
 
+class ForecastError(Section):
+    """The `[forecast_error]` table: standard deviations, as shares of the true MW."""
+
+    demand: float = Field(default=0.0, ge=0)
+    wind: float = Field(default=0.0, ge=0)
+    solar: float = Field(default=0.0, ge=0)
+
+
+def _for_each_forecast(given: object) -> object:
+    whole = isinstance(given, Mapping | ForecastError)
+    return given if whole else dict.fromkeys(ForecastError.model_fields, given)
+
+
 class ExperimentSettings(Section):
     """The top-level settings that `Settings` inherits."""
 
     strategies: Annotated[tuple[Assignment, ...], BeforeValidator(as_list)] = ()
     """Who departs from the paper's truthful price-taking, and how."""
+    first_signals: bool = True
+    """Whether strategies see a first clearing's signals, and may revise what they stated."""
+    forecast_error: Annotated[ForecastError, BeforeValidator(_for_each_forecast)] = ForecastError()
+    """Of the forecast that strategies see: for demand, wind and solar, or one number for all."""
     investment: InvestmentSettings | None = None
     """What investors may build."""

@@ -1,13 +1,14 @@
 """From a `[[strategies]]` table to a strategy. This is the one place that imports users' code."""
 
 import copy
+import difflib
 import hashlib
 import importlib
 import inspect
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from reprlib import repr as brief
@@ -19,12 +20,15 @@ from lmemarket import strategies
 from lmemarket.errors import InputError, LmeMarketError, did_you_mean
 from lmemarket.settings.behaviour import Assignment
 from lmemarket.strategies import Strategy
+from lmemarket.warn import warn
 
 _PUBLIC = [getattr(strategies, name) for name in strategies.__all__]
 SHIPPED: dict[str, type[Strategy]] = {
     cls._shipped_as: cls for cls in _PUBLIC if hasattr(cls, "_shipped_as")
 }
 _PACKAGE = Path(strategies.__file__).parents[1]
+HOOKS = ("offer", "revise", "respond", "learn", "memory", "recall")
+_MISTAKEN_FOR = {"bid": "offer", "bids": "offer", "step": "offer", "response": "respond"}
 
 
 def create(entry: Assignment, folder: Path | None, where: str) -> Strategy:
@@ -52,11 +56,12 @@ def create(entry: Assignment, folder: Path | None, where: str) -> Strategy:
 
 
 @contextmanager
-def blamed_on(who: str) -> Iterator[None]:
+def blamed_on(who: str | Callable[[], str]) -> Iterator[None]:
     """Say which strategy failed, and on which line of the user's own code."""
     try:
         yield
     except Exception as error:
+        who = who if isinstance(who, str) else who()
         frames = [
             frame
             for frame in traceback.extract_tb(error.__traceback__)
@@ -68,6 +73,41 @@ def blamed_on(who: str) -> Iterator[None]:
         if isinstance(error, LmeMarketError):
             raise type(error)(f"{who}{place}: {error}") from error
         raise InputError(f"{who}{place}: {type(error).__name__}: {error}") from error
+
+
+def check_hooks(cls: type[Strategy], where: str) -> None:
+    """Name a method that looks meant for a hook. It is an error if the class does nothing else."""
+    own = [each for each in cls.__mro__ if each is not object and not _is_shipped(each)]
+    methods = {
+        name: member
+        for each in own
+        for name, member in vars(each).items()
+        if inspect.isfunction(member)
+    }
+    called = {name for method in methods.values() for name in _names_in(method.__code__)}
+    missing, slips = [hook for hook in HOOKS if hook not in methods], []
+    for name in sorted(methods.keys() - called - set(dir(Strategy))):
+        word = name.lower()
+        close = difflib.get_close_matches(word, missing, 1, 0.75)
+        within = [hook for hook in missing if hook in word and not word.startswith("_")]
+        slips += [
+            f"{where}: {cls.__name__} has a method {name!r}, which the market never calls. "
+            f"Did you mean {hook!r}?"
+            for hook in [*close, *within, _MISTAKEN_FOR.get(word)]
+            if hook in missing
+        ][:1]
+    if slips and all(getattr(cls, hook) is getattr(Strategy, hook) for hook in HOOKS):
+        raise InputError(*slips)
+    warn(*slips)
+
+
+def _is_shipped(cls: type) -> bool:
+    return cls.__module__.startswith("lmemarket.")
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return set(code.co_names).union(*map(_names_in, inner))
 
 
 def _check_names(cls: type, entry: Assignment, where: str) -> None:

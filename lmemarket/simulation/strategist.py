@@ -14,15 +14,19 @@ from lmemarket.agents.base import Agent, Model
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
-from lmemarket.market.plans import Offer, Role
+from lmemarket.market.plans import Offer, Plans, Role
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import Window
+from lmemarket.market.window import time_label
 from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import Assignment
-from lmemarket.simulation.loading import blamed_on, create
+from lmemarket.simulation.loading import blamed_on, check_hooks, create
 from lmemarket.strategies import CarbonBlind, FlexibleLoad, Signals, Strategy, Terms
+from lmemarket.strategies.past import Closed, Recent
 from lmemarket.strategies.portfolio import Portfolio
+from lmemarket.strategies.signals import Publication
 from lmemarket.strategies.terms import ROUNDING_MW
+
+ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 
 
 class Strategist(Agent):
@@ -39,24 +43,24 @@ class Strategist(Agent):
         self.portfolio: Portfolio
         self.stated: Terms
         self.period_hours: float
-        self.starts = ""  # the present window's first period, for messages
-
-    def take_up(self, truth: Offer, grid: Grid, roster: Roster, settings: Settings) -> None:
-        """Meet its units, from any window's true offer."""
-        self.units = units = self.accounts[self.accounts < roster.participants]
-        names = roster.name[units]
-        if len(set(names)) < len(names):
-            names = np.array([roster.describe(unit) for unit in units], dtype=object)
-        self.rows = np.isin(truth.plans.variables.agent, units)
-        self.portfolio = Portfolio.of(
-            truth.plans.variables.select(self.rows),
-            units,
-            names,
-            pd.Index(grid.buses.name, name="bus", dtype=str),
-            grid.generators,
-            roster.span["generator"].start,
-            settings.carbon_price,
+        self.times: pd.DatetimeIndex  # the present window's
+        self.recent = Recent(
+            strategy.past_hours, self.stateless or "memory" in vars(type(strategy))
         )
+
+    def take_up(
+        self, truth: Offer, grid: Grid, roster: Roster, settings: Settings, nothing: Publication
+    ) -> None:
+        """Meet its units, from any window's true offer and the signals of no period."""
+        self.units = units = self.accounts[self.accounts < roster.participants]
+        self.stores = units[roster.kind[units] == "storage"] - roster.span["storage"].start
+        self.rows, self.period_hours = (
+            np.isin(truth.plans.variables.agent, units),
+            grid.period_hours,
+        )
+        variables = truth.plans.variables.select(self.rows)
+        self.portfolio = Portfolio.of(variables, units, nothing.buses, grid, roster, settings)
+        self.recent.begin(self.portfolio, nothing, grid.period_hours)
         columns = {
             "kind": roster.kind[units],
             "bus": grid.buses.name[roster.bus[units]],
@@ -64,25 +68,30 @@ class Strategist(Agent):
         }
         with blamed_on(self.label):
             self.strategy.units = pd.DataFrame(columns, self.portfolio.names, dtype=str)
+            self.strategy._recent = self.recent.past
         # No two portfolios share a unit, and one's draws do not depend on what others there are.
         self.seed = [settings.seed, zlib.crc32(roster.describe(self.accounts[0]).encode())]
 
-    def offer(self, window: Window, truth: Offer) -> Offer:
-        self.period_hours, self.starts = window.period_hours, window.label(0)
-        own = truth.select(self.rows)
-        self.strategy.rng = np.random.default_rng([*self.seed, window.index])
+    def offer(
+        self, window: int, times: pd.DatetimeIndex, truth: Offer, forecast: Floats, opening: Floats
+    ) -> None:
+        """`opening` is the state of charge of everyone's storage."""
+        self.times, own = times, self._own(truth)
+        self.strategy.rng = np.random.default_rng([*self.seed, window])
         self.strategy._recorded = {}
-        self.stated = Terms(self.portfolio, window.times.rename("time"), own, own)
+        self.stated = Terms(self.portfolio, times, own, own, forecast, opening[self.stores])
         self.stated = self._ask("offer")
-        return self.stated._offer
 
-    @property
-    def revises(self) -> bool:
-        return type(self.strategy).revise is not Strategy.revise
+    def _own(self, truth: Offer) -> Offer:
+        plans, rows = truth.plans, self.rows
+        if plans.constraints or truth.quadratic_cost is not None:
+            return truth.select(rows)
+        own = Plans.box(self.portfolio.variables, plans.lower[rows], plans.upper[rows])
+        return Offer(own, truth.cost_per_mwh[rows], truth.co2_t_per_mwh[rows])
 
-    @property
-    def learns(self) -> bool:
-        return len(self.units) > 0 and type(self.strategy).learn is not Strategy.learn
+    def overrides(self, hook: str) -> bool:
+        found = getattr(self.strategy, hook)
+        return len(self.units) > 0 and getattr(found, "__func__", 0) is not getattr(Strategy, hook)
 
     def revise(self, signals: Signals) -> bool:
         """Whether it now states something else."""
@@ -92,18 +101,14 @@ class Strategist(Agent):
     def respond(self, signals: Signals) -> Offer:
         return self._ask("respond", signals)._offer
 
-    def learn(self, plan: Floats, profit: Floats, carbon_t: Floats, signals: Signals) -> None:
-        """The arguments hold its own rows alone."""
-        own = self.portfolio
-        unserved = own.variables.role == Role.UNSERVED
-        mw = own.mw(plan) - sum_by(own.unit[unserved], plan[unserved], len(own.names))
-        columns = {
-            "energy_mwh": mw.sum(axis=1) * self.period_hours,
-            "profit": profit.sum(axis=1),
-            "carbon_t": carbon_t.sum(axis=1),
-        }
-        with self._blamed("learn"):
-            self.strategy.learn(pd.DataFrame(columns, own.names), signals)
+    def close(self, closed: Closed) -> None:
+        with self.recent.closing(closed):
+            if self.overrides("learn"):
+                energy = self.portfolio.delivered_mw(closed.plan) * self.period_hours
+                totals = np.array([energy, closed.profit, closed.carbon_t]).sum(axis=2)
+                accounts = pd.DataFrame(totals.T, self.portfolio.names, ACCOUNTS, copy=False)
+                with self._blamed("learn"):
+                    self.strategy.learn(accounts, closed.published.signals())
 
     def in_block_order(self, plan: Floats) -> Floats:
         """Its part of a plan, with each output made as the unit would: lowest block first.
@@ -151,7 +156,7 @@ class Strategist(Agent):
         return terms
 
     def _blamed(self, hook: str) -> AbstractContextManager[None]:
-        return blamed_on(f"{self.label}, {hook} for {self.starts}")
+        return blamed_on(lambda: f"{self.label}, {hook} for {time_label(self.times[0])}")
 
 
 def create_strategists(
@@ -166,6 +171,14 @@ def create_strategists(
             raise InputError(
                 f"{where}: flexible-load cannot be combined with lookahead. It would put demand "
                 "off into hours that are never settled."
+            )
+        hooks = type(strategy)
+        check_hooks(hooks, where)
+        only_revises = hooks.revise is not Strategy.revise and hooks.offer is Strategy.offer
+        if only_revises and not settings.first_signals:
+            raise InputError(
+                f"{where}: {entry.strategy_name} acts only once it has seen the first signals, so "
+                "it cannot be combined with first_signals = false."
             )
         chosen = _selected(entry, strategy, roster, where)
         for account in chosen[taken_by[chosen] >= 0][:1]:

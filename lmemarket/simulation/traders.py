@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.best_response import best_flows, leeway
+from lmemarket.agents.best_response import best_flows, best_response, leeway
 from lmemarket.agents.participants import Traders
 from lmemarket.market.accounts import Accounts
-from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor
-from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
+from lmemarket.market.plans import Offer, Plans, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
 from lmemarket.settings import Settings
+from lmemarket.simulation.forecast import public_forecast
 from lmemarket.simulation.strategist import Strategist
-from lmemarket.strategies import Signals as LabelledSignals
+from lmemarket.strategies.past import Closed
+from lmemarket.strategies.signals import Publication
+from lmemarket.strategies.steps import Pieces, Stated, Steps
 
 
 class StrategicTraders(Traders):
@@ -34,42 +37,66 @@ class StrategicTraders(Traders):
     ) -> None:
         super().__init__(truthful.fleets, truthful.lines, truthful.carry_state)
         self.strategists, self.carbon_price = strategists, settings.carbon_price
-        self.buses = pd.Index(grid.buses.name, name="bus", dtype=str)
+        self.grid, self.first_signals = grid, settings.first_signals
+        self.forecast = public_forecast(grid, settings)
+        nodes = np.empty((len(grid.buses.name) + grid.limits.nodes, 0))
+        self.nothing = Publication(
+            grid.times[:0].rename("time"),
+            pd.Index(grid.buses.name, name="bus", dtype=str),
+            pd.Index(grid.limits.name[: grid.limits.nodes], name="limit", dtype=str),
+            nodes, nodes, nodes[0], (nodes[0], nodes[0]), settings.carbon_price,
+        )  # fmt: skip
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
-        self.window: Window
+        self.times: pd.DatetimeIndex
+        self.instructed: Floats  # for measuring regret; no strategy sees it
         sample = truthful.offer(Window.of(grid, slice(0, 1)))
         for strategist in strategists:
-            strategist.take_up(sample, grid, roster, settings)
+            strategist.take_up(sample, grid, roster, settings, self.nothing)
+        self.strategic = np.logical_or.reduce([each.rows for each in strategists])
 
     def offer(self, window: Window) -> Offer:
-        self.window, truth = window, super().offer(window)
+        self.times, truth = window.times.rename("time"), super().offer(window)
+        first = int(self.grid.times.values.searchsorted(window.times.values[0]))
+        forecast = self.forecast[:, first : first + window.periods].copy()
+        opening = self._opening_mwh(window)
         for strategist in self.strategists:
-            strategist.offer(window, truth)
+            strategist.offer(window.index, self.times, truth, forecast, opening)
         return self._state()
+
+    def _opening_mwh(self, window: Window) -> Floats:
+        """NaN for a cyclic unit, whose opening state the clearing chooses."""
+        units, targets = self.grid.storage, window.targets
+        carried = next((each.carried for each in self.fleets if each.kind == "storage"), None)
+        opening, cyclic = units.initial_mwh if carried is None else carried, units.cyclic
+        if targets:
+            cyclic = cyclic & ~targets.applies
+            if targets.opening_mwh is not None:
+                opening = np.where(targets.applies, targets.opening_mwh, opening)
+        return np.where(cyclic, np.nan, opening)
 
     def _fix(self, agent: Ints, schedule: Floats) -> None:
         super()._fix(agent, schedule)
         for each in self.strategists:
-            terms = each.stated
-            stated, truth = (
-                offer.committed(agent, schedule) for offer in (terms._offer, terms._truth)
-            )
-            each.stated = replace(terms, _offer=stated, _truth=truth)
+            each.stated = each.stated._committed(agent, schedule)
         self._state()
 
     def revise(self, signals: Signals) -> Revision | None:
-        changed = np.zeros(len(self.truth.plans.variables), dtype=bool)
-        for strategist in self.strategists:
-            if strategist.revises and strategist.revise(self._labelled(signals)):
+        revising = [each for each in self.strategists if each.overrides("revise")]
+        if not (revising and self.first_signals):
+            return None
+        changed, published = np.zeros(len(self.strategic), dtype=bool), self._published(signals)
+        for strategist in revising:
+            if strategist.revise(published.signals()):
                 changed |= strategist.rows
         return Revision(self._state(), changed) if changed.any() else None
 
     def as_run(self, dispatch: Dispatch) -> Dispatch:
-        plan = dispatch.plan.copy()
+        self.instructed = plan = dispatch.plan.copy()
         for strategist in self.strategists:
-            rows = np.flatnonzero(strategist.rows)
-            plan[rows] = strategist.in_block_order(plan[rows])
+            if strategist.portfolio.has_blocks:
+                rows = np.flatnonzero(strategist.rows)
+                plan[rows] = strategist.in_block_order(plan[rows])
         return Dispatch(plan, dispatch.flow)
 
     def respond(self, monitor: Monitor, signals: Signals) -> Answers:
@@ -84,17 +111,50 @@ class StrategicTraders(Traders):
     def _responses(self, signals: Signals) -> list[Response]:
         """Strategies choose the plans. The best plan, and so regret, stays the truthful one."""
         truthful = Response.join(super()._responses(signals))
-        own = [strategist.respond(self._labelled(signals)).plans for strategist in self.strategists]
-        plans = self._overlaid(truthful.plans, own)
+        own = [each for each in self.strategists if each.overrides("respond")]
+        answers = [
+            (each.rows, each.respond(self._published(signals).signals()).plans) for each in own
+        ]
+        # The default answer to what was stated is worked out for all at once, as a fleet's is.
+        usual = self.strategic.copy()
+        for each in own:
+            usual &= ~each.rows
+        if usual.any():
+            answers.append((usual, self._usual_answer(usual, signals)))
+        plans = _overlaid(truthful.plans, answers)
         slack = leeway(self.stated, plans, signals.money.resolution)
-        return [Response(plans, _best(truthful, plans), truthful.unbounded, slack)]
+        return [Response(plans, self._best(truthful, plans), truthful.unbounded, slack)]
+
+    def _usual_answer(self, rows: Bools, signals: Signals) -> Plans:
+        assert isinstance(self.stated, Stated)
+        offer, steps = self.stated.select(rows), self.stated.steps
+        if steps is not None:
+            steps = steps.select(rows[steps.variable])
+            steps = replace(steps, variable=rows.cumsum()[steps.variable] - 1)
+        pieces = Pieces.of(offer, steps)
+        best = best_response(pieces.offer.with_carbon_price(self.carbon_price), signals)
+        return pieces.whole_plans(best.plans, offer.plans)
+
+    def _best(self, truthful: Response, answered: Plans) -> Floats:
+        """Only a load's strategy knows how flexible it is, so the demand it answers is its best."""
+        best, variables = truthful.best.copy(), answered.variables
+        demand, unserved = variables.role == Role.DEMAND, variables.role == Role.UNSERVED
+        if not self.strategic[demand].any():
+            return best
+        # One whose bid sets the price is content with whatever it is given.
+        priced = self.stated.cost_per_mwh[demand] != 0
+        given = np.where(priced, self.instructed[: len(demand)][demand], 0.0)
+        best[demand] = np.clip(given, answered.lower[demand], answered.upper[demand])
+        its_load = np.searchsorted(variables.agent[demand], variables.agent[unserved])
+        best[unserved] = np.where(best[unserved] > 0, np.maximum(best[demand][its_load], 0.0), 0.0)
+        return best
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         super().close(plan, accounts, signals)
+        plan, published = plan[: len(self.strategic)], self._published(signals)
         for each in self.strategists:
-            if each.learns:
-                own = accounts.profit[each.units], accounts.carbon_t[each.units]
-                each.learn(plan[np.flatnonzero(each.rows)], *own, self._labelled(signals))
+            own = accounts.profit[each.units], accounts.carbon_t[each.units]
+            each.close(Closed(published, plan[each.rows], *own))
 
     @property
     def decisions(self) -> dict[str, dict[str, float | None]]:
@@ -115,47 +175,42 @@ class StrategicTraders(Traders):
             strategist.recall(learnt)
 
     def _state(self) -> Offer:
-        parts = [strategist.stated._offer for strategist in self.strategists]
         cost, co2 = self.truth.cost_per_mwh.copy(), self.truth.co2_t_per_mwh.copy()
-        quadratic = self.truth.curvature / 2
-        for strategist, part in zip(self.strategists, parts, strict=True):
-            quadratic[strategist.rows] = part.curvature / 2
-            cost[strategist.rows], co2[strategist.rows] = part.cost_per_mwh, part.co2_t_per_mwh
-        plans = self._overlaid(self.truth.plans, [part.plans for part in parts])
-        self.stated = Offer(plans, cost, co2, quadratic if quadratic.any() else None)
+        quadratic, bounds, steps = self.truth.curvature / 2, [], []
+        for strategist in self.strategists:
+            rows, part, own = strategist.rows, strategist.stated._offer, strategist.stated._steps
+            quadratic[rows] = 0.0 if part.quadratic_cost is None else part.quadratic_cost
+            cost[rows], co2[rows] = part.cost_per_mwh, part.co2_t_per_mwh
+            bounds.append((rows, part.plans))
+            if own is not None:
+                steps.append(replace(own, variable=np.flatnonzero(rows)[own.variable]))
+        plans, curves = _overlaid(self.truth.plans, bounds), quadratic if quadratic.any() else None
+        self.stated = Stated(plans, cost, co2, curves, Steps.join(steps), self.strategic)
         return self.stated
 
-    def _labelled(self, signals: Signals) -> LabelledSignals:
-        """New tables each time: whatever one strategy does to them, the next sees the truth."""
-        published = signals.without_carbon_price(self.carbon_price)
-        times = self.window.times[: signals.lmp.shape[1]].rename("time")
-        buses = len(self.buses)
-        return LabelledSignals(
-            pd.DataFrame(published.lmp[:buses].T, times, self.buses, copy=True),
-            pd.DataFrame(published.lme[:buses].T, times, self.buses, copy=True),
-            pd.Series(signals.average_co2_t_per_mwh, times, copy=True),
-            _resolution=(signals.money.resolution, signals.carbon.resolution),
-            _limits=(published.lmp[buses:], published.lme[buses:]),
+    def _published(self, signals: Signals) -> Publication:
+        published, periods = signals.without_carbon_price(self.carbon_price), signals.lmp.shape[1]
+        assert signals.average_co2_t_per_mwh is not None
+        return Publication(
+            self.times if periods == len(self.times) else self.times[:periods],
+            self.nothing.buses,
+            self.nothing.limits,
+            published.lmp,
+            published.lme,
+            signals.average_co2_t_per_mwh,
+            (signals.money.resolution, signals.carbon.resolution),
+            self.carbon_price,
         )
 
-    def _overlaid(self, everyone: Plans, own: Sequence[Plans]) -> Plans:
-        """Everyone's plans, with each strategist's bounds in place of its units'."""
-        lower, upper, rows = everyone.lower.copy(), everyone.upper.copy(), everyone.constraints
-        row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
-        for strategist, plans in zip(self.strategists, own, strict=True):
-            lower[strategist.rows], upper[strategist.rows] = plans.lower, plans.upper
-            if plans.constraints:
-                its = np.isin(rows.agent, strategist.units)
-                row_lower[its], row_upper[its] = plans.constraints.lower, plans.constraints.upper
-        constraints = replace(rows, lower=row_lower, upper=row_upper)
-        return Plans(everyone.variables, lower, upper, constraints)
 
-
-def _best(truthful: Response, answered: Plans) -> Floats:
-    """Only a load's strategy knows how flexible it is, so the demand it answers is its best."""
-    best, variables = truthful.best.copy(), answered.variables
-    demand, unserved = variables.role == Role.DEMAND, variables.role == Role.UNSERVED
-    best[demand] = nearest_zero(answered.lower[demand], answered.upper[demand])
-    its_load = np.searchsorted(variables.agent[demand], variables.agent[unserved])
-    best[unserved] = np.where(best[unserved] > 0, np.maximum(best[demand][its_load], 0.0), 0.0)
-    return best
+def _overlaid(everyone: Plans, parts: Sequence[tuple[Bools, Plans]]) -> Plans:
+    """Everyone's plans, with each part's bounds in place of its own variables'."""
+    lower, upper, rows = everyone.lower.copy(), everyone.upper.copy(), everyone.constraints
+    row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
+    for which, plans in parts:
+        lower[which], upper[which] = plans.lower, plans.upper
+        if plans.constraints:
+            its = np.isin(rows.agent, plans.variables.agent)
+            row_lower[its], row_upper[its] = plans.constraints.lower, plans.constraints.upper
+    constraints = replace(rows, lower=row_lower, upper=row_upper)
+    return Plans(everyone.variables, lower, upper, constraints)

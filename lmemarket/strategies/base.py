@@ -1,7 +1,7 @@
 """The class that every strategy derives from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
+from lmemarket.strategies.past import Past
 from lmemarket.strategies.signals import Signals
 from lmemarket.strategies.terms import Terms
+
+
+class _PastOnRequest:
+    """A property that gives way to a subclass's own `self.past = ...`."""
+
+    def __get__(self, strategy: "Strategy | None", owner: type) -> Any:
+        return self if strategy is None else strategy._recent()
 
 
 class Strategy:
@@ -24,13 +32,18 @@ class Strategy:
     """The kinds of unit that it takes from its selection."""
     stateless: ClassVar[bool] = False
     """Set this where no window depends on an earlier one, so that they can run in parallel."""
+    past_hours: float = 168.0
+    """How far back `past` reaches."""
 
     units: pd.DataFrame
     """Its own units by name: kind, bus, zone, fuel and owner. Set before the first window."""
     rng: np.random.Generator
     """Seeded for each window from the run's seed and the portfolio's units."""
+    past = _PastOnRequest()
+    """Its own results by period, and the signals. In `learn` they end with the present window."""
 
     _recorded: dict[str, float | None]
+    _recent: Callable[[], Past]
 
     def offer(self, terms: Terms) -> Terms:
         """What it states to the operator, given its true terms."""

@@ -58,18 +58,22 @@ class Misreport(Strategy):
 
 
 def marked_up(terms: Terms, share: float, adder_per_mwh: float = 0.0) -> Terms:
-    cost = terms.cost_per_mwh.to_numpy()
+    if not (share or adder_per_mwh):
+        return terms
+    cost = terms._marginal_costs().T
     return terms.replace(cost_per_mwh=cost + share * abs(cost) + adder_per_mwh)
 
 
 def withheld(terms: Terms, share: float) -> Terms:
     if not share:
         return terms
-    least, most = terms.min_mw.to_numpy(), terms.max_mw.to_numpy()
+    least, most = (each.T for each in terms._range())
     kept = most * (1 - share) if share < 1 else 0.0  # of a unit with no limit, too
     return terms.replace(max_mw=least.clip(min=kept).clip(max=most))
 
 
 def misreported(terms: Terms, share: float) -> Terms:
+    if not share:
+        return terms
     rate = terms.co2_t_per_mwh.to_numpy()
     return terms.replace(co2_t_per_mwh=rate + share * abs(rate))

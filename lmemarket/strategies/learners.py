@@ -28,7 +28,8 @@ class Learner(Strategy):
     markup: Changes = (0.0,)
     withhold: Shares = (0.0,)
     misreport: Changes = (0.0,)
-    carbon_price: NonNegative = 0.0  # reward = profit − carbon_price × carbon account
+    carbon_price: NonNegative | None = None
+    """reward = profit − carbon_price × carbon account. By default it is the market's."""
 
     def __post_init__(self) -> None:
         self._actions = list(product(self.markup, self.withhold, self.misreport))
@@ -44,7 +45,9 @@ class Learner(Strategy):
         return misreported(withheld(marked_up(terms, markup), withhold), misreport)
 
     def learn(self, accounts: pd.DataFrame, signals: Signals) -> None:
-        reward = float(accounts["profit"].sum() - self.carbon_price * accounts["carbon_t"].sum())
+        price = signals.carbon_price if self.carbon_price is None else self.carbon_price
+        totals = dict(zip(accounts.columns.tolist(), accounts.to_numpy().sum(axis=0), strict=True))
+        reward = float(totals["profit"] - price * totals["carbon_t"])
         self.record(reward=reward)
         self._tries[self._action] += 1
         self._reinforce(reward)

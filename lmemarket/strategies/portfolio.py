@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
-from lmemarket.market.grid import Generators
+from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Role, Variables
+from lmemarket.market.roster import Roster
+from lmemarket.settings import Settings
 
 # Each role's sign in its unit's MW, and the stretch of that axis that it covers.
 _AXIS = {
@@ -20,6 +22,10 @@ _AXIS = {
     Role.CHARGE: (-1.0, -np.inf, 0.0),
     Role.BACKWARD: (-1.0, -np.inf, 0.0),
 }
+_OF_STORAGE = (
+    "energy_mwh", "power_mw", "charge_power_mw", "charge_efficiency", "discharge_efficiency",
+    "standing_loss_per_h",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,19 +40,27 @@ class Portfolio:
     from_mw: Floats
     to_mw: Floats
     curved: Bools  # whether each variable has a quadratic cost
+    kinds: Names  # of each unit
+    storage: dict[str, Floats]  # what never changes of its storage units, by column
     carbon_price: float  # the market's
+    partly_on: bool  # whether the market's commitment is relaxed
 
     @classmethod
     def of(
         cls,
         variables: Variables,
         accounts: Ints,
-        names: Names,
         buses: "pd.Index[str]",
-        generators: Generators,
-        first_generator: int,
-        carbon_price: float,
+        grid: Grid,
+        roster: Roster,
+        settings: Settings,
     ) -> "Portfolio":
+        names, kinds, generators = roster.name[accounts], roster.kind[accounts], grid.generators
+        if len(set(names)) < len(names):
+            names = np.array([roster.describe(unit) for unit in accounts], dtype=object)
+        first_generator = roster.span["generator"].start
+        stores = accounts[kinds == "storage"] - roster.span["storage"].start
+        storage = {column: getattr(grid.storage, column)[stores] for column in _OF_STORAGE}
         axis = np.array([_AXIS.get(Role(role), (0.0, 0.0, 0.0)) for role in variables.role])
         sign, from_mw, to_mw = axis.reshape(-1, 3).T.copy()
         blocks = generators.blocks
@@ -57,7 +71,19 @@ class Portfolio:
         curved[output] = generators.quadratic_cost[blocks.generator[np.isin(own, accounts)]] > 0
         unit = np.searchsorted(accounts, variables.agent)
         index = pd.Index(names, name="unit", dtype=str)
-        return cls(variables, unit, index, buses, sign, from_mw, to_mw, curved, carbon_price)
+        return cls(
+            variables, unit, index, buses, sign, from_mw, to_mw, curved, kinds, storage,
+            settings.carbon_price, settings.commitment == "relaxed",
+        )  # fmt: skip
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: unit for unit, name in enumerate(self.names)}
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        """Whether any generator has more than one."""
+        return bool(np.isfinite(self.to_mw[self.variables.role == Role.OUTPUT]).any())
 
     @cached_property
     def priced(self) -> Ints:
@@ -84,6 +110,13 @@ class Portfolio:
         """Unit × period: a generator's output, a load's demand, or storage's net injection."""
         part = self.sign != 0
         return sum_by(self.unit[part], self.sign[part, None] * plan[part], len(self.names))
+
+    def delivered_mw(self, plan: Floats) -> Floats:
+        """The same, less any demand that went unserved."""
+        unserved = self.variables.role == Role.UNSERVED
+        if not unserved.any():
+            return self.mw(plan)
+        return self.mw(plan) - sum_by(self.unit[unserved], plan[unserved], len(self.names))
 
     def plan(self, mw: Floats) -> Floats:
         """The variables that give each unit these MW, with its blocks filled in order."""

@@ -1,7 +1,8 @@
 """The terms on which a strategy's units will run in one window."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,29 +11,38 @@ import pandas as pd
 from lmemarket.agents.best_response import best_plans
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.lp.highs import Infeasible
-from lmemarket.market.arrays import Floats
-from lmemarket.market.plans import Offer, Role, nearest_zero
+from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
 from lmemarket.market.window import time_label
+from lmemarket.strategies.bids import SIDES, Bid, Curve, check_storage, with_bids
 from lmemarket.strategies.portfolio import Portfolio
+from lmemarket.strategies.reading import labelled, read
 from lmemarket.strategies.signals import Signals
+from lmemarket.strategies.steps import Pieces, Steps
 
 ROUNDING_MW = 1e-6  # a stated limit this near the present one is taken for it
 UNLIMITED_SPAN_MW = 1000.0  # between the stated points of a curve whose limits do not give two
 FORECAST_RESOLUTION = 1e-9  # of the largest signal: the size of a tie where none was published
+_FORECAST = pd.Index(["demand_mw", "wind_mw", "solar_mw"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Terms:
     """Limits, costs and emission rates, as tables with a row for each period.
 
-    Terms never change: `replace` and `best` return new ones. MW are a generator's output, a load's
-    demand, or storage's net injection. Ramps and the state of charge always hold as well.
+    Terms never change: `replace`, `bid` and `best` return new ones. MW are a generator's output, a
+    load's demand, or storage's net injection. Ramps and the state of charge always hold as well.
     """
 
     _portfolio: Portfolio
     _times: pd.DatetimeIndex
     _offer: Offer
     _truth: Offer
+    _forecast: Floats  # (demand, wind, solar) × period
+    _opening_mwh: Floats  # of its storage units
+    _bids: Mapping[int, Bid] = field(default_factory=dict)  # by unit; `_offer` has them applied
+    _steps: Steps | None = None
+    _before_bids: Plans | None = None  # so that a second bid is not held within the first
 
     def __repr__(self) -> str:
         return f"<Terms of {len(self._portfolio.names)} units from {time_label(self._times[0])}>"
@@ -67,9 +77,34 @@ class Terms:
         return self._table(self._offer.co2_t_per_mwh[own.priced], own.blocks)
 
     @property
+    def block_mw(self) -> pd.DataFrame:
+        """Time × (unit, block): the true size of each, as far as the unit is available.
+
+        A quadratic cost's two are its least output and the rest.
+        """
+        own, plans = self._portfolio, self._truth.plans
+        mw, least = plans.upper[own.priced], plans.lower[own.curved]
+        mw[own.curve_ends - 1] = least
+        mw[own.curve_ends] -= least
+        return self._table(mw, own.blocks)
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        """By storage unit: `state_mwh` as the window opens, and its capacities and efficiencies."""
+        own = self._portfolio
+        columns = {"state_mwh": self._opening_mwh, **own.storage}
+        return pd.DataFrame(columns, own.names[own.kinds == "storage"], copy=True)
+
+    @property
+    def forecast(self) -> pd.DataFrame:
+        """The public one, by time: the whole grid's demand_mw, wind_mw and solar_mw."""
+        return self._table(self._forecast, _FORECAST)
+
+    @property
     def truth(self) -> "Terms":
         """The true terms, whatever these ones state."""
-        return dataclasses.replace(self, _offer=self._truth)
+        true = self._truth
+        return Terms(self._portfolio, self._times, true, true, self._forecast, self._opening_mwh)
 
     def replace(
         self,
@@ -79,26 +114,54 @@ class Terms:
         cost_per_mwh: Any = None,
         co2_t_per_mwh: Any = None,
     ) -> "Terms":
-        """These terms with other values: each a number, or a table like the one it replaces.
+        """These terms with other values: each a number, a vector, or a table like the one replaced.
 
         A table may have only some of the units, and one column may stand for all a unit's blocks.
-        Limits can only narrow, but for a load's: it draws whatever it states.
+        Limits can only narrow, but for a load's: it draws whatever it states. A load's cost is the
+        most that it will pay.
         """
-        offer, own = self._offer, self._portfolio
+        terms, own = self, self._portfolio
         if cost_per_mwh is not None:
-            stated = self._read("cost_per_mwh", cost_per_mwh, self._marginal_costs(), own.blocks)
-            offer = self._with_costs(offer, stated)
+            terms = terms._priced(cost_per_mwh)
         if co2_t_per_mwh is not None:
-            rates = offer.co2_t_per_mwh.copy()
+            rates = terms._offer.co2_t_per_mwh.copy()
             stated = self._read("co2_t_per_mwh", co2_t_per_mwh, rates[own.priced], own.blocks)
             rates[own.priced] = stated
             rates[own.curved] = (stated[own.curve_ends - 1] + stated[own.curve_ends]) / 2
-            offer = dataclasses.replace(offer, co2_t_per_mwh=rates)
+            terms = terms._with(co2_t_per_mwh=rates)
         if min_mw is not None or max_mw is not None:
-            lower, upper = self._bounds(min_mw, max_mw)
-            plans = dataclasses.replace(offer.plans, lower=lower, upper=upper)
-            offer = dataclasses.replace(offer, plans=plans)
-        return dataclasses.replace(self, _offer=offer)
+            terms = terms._with(plans=terms._before_bids) if terms._before_bids else terms
+            lower, upper = terms._bounds(min_mw, max_mw)
+            plans = dataclasses.replace(terms._offer.plans, lower=lower, upper=upper)
+            terms = terms._bidding(terms._bids, plans) if terms._bids else terms._with(plans=plans)
+        return terms
+
+    def bid(
+        self, unit: str | Iterable[str] | None = None, *, sell: Any = None, buy: Any = None
+    ) -> "Terms":
+        """These terms with a supply curve, a demand curve, or for storage both.
+
+        Each is a price for all that the unit can do, or a list of (mw, price) steps in any order.
+        Any number may be a Series or vector by period. Steps add up from zero and stop at the
+        unit's limits. What they do not cover is not offered, unless it must run.
+
+        Args:
+            unit: A name, or several that each make this bid. By default, all that can.
+            sell: For a generator or storage.
+            buy: For a load or storage. A load's price may be infinite.
+        """
+        given = {side: each for side, each in (("sell", sell), ("buy", buy)) if each is not None}
+        if not given:
+            raise InputError("bid: expected sell=, buy= or both.")
+        own, bids = self._portfolio, dict(self._bids)
+        for side, steps in given.items():
+            curve = Curve.read(side, steps, self._times)
+            for each in self._bidders(unit, side):
+                bids[each] = {**bids.get(each, {}), side: curve}
+        for each, bid in bids.items():
+            if own.kinds[each] == "storage":
+                check_storage(own.names[each], bid, self._times)
+        return self._bidding(bids, self._before_bids or self._offer.plans)
 
     def best(
         self, signals: Signals, *, carbon_price: float = 0.0, carbon_blind: bool = False
@@ -110,22 +173,80 @@ class Terms:
             carbon_price: $/t at which carbon profit counts as money, on top of the market's.
             carbon_blind: Accept every plan of most profit.
         """
-        offer, price = self._offer, self._portfolio.carbon_price + carbon_price
-        lmp, lme = self._by_bus("lmp", signals.lmp), self._by_bus("lme", signals.lme)
-        nodes = np.zeros((max(offer.plans.variables.bus.max() + 1 - len(lmp), 0), lmp.shape[1]))
-        at_limits = signals._limits or (nodes, nodes)
-        lmp, lme = np.vstack([lmp, at_limits[0]]), np.vstack([lme, at_limits[1]])
-        money_tie, carbon_tie = signals._resolution or (_tie(lmp), _tie(lme))
+        pieces, price = Pieces.of(self._offer, self._steps), self._portfolio.carbon_price
+        offer, source = pieces.offer, signals._source
+        lmp, lme = self._by_node("lmp", signals), self._by_node("lme", signals)
+        money_tie, carbon_tie = source.ties if source else (_tie(lmp), _tie(lme))
         money = offer.cost_per_mwh - offer.plans.variables.value(lmp)
         carbon = offer.co2_t_per_mwh - offer.plans.variables.value(lme)
-        layers = [(money + price * carbon, money_tie + abs(carbon_price) * carbon_tie)]
+        money += (price + carbon_price) * carbon
+        layers = [(money, money_tie + abs(carbon_price) * carbon_tie)]
         if not carbon_blind:
             layers.append((carbon, carbon_tie))
         try:
             plans = best_plans(offer.plans, layers, offer.quadratic_cost).plans
         except Infeasible:
             raise InputError("no plan within these limits keeps to the ramps and charge.") from None
-        return dataclasses.replace(self, _offer=dataclasses.replace(offer, plans=plans))
+        offer = dataclasses.replace(self._offer, plans=pieces.whole_plans(plans, self._offer.plans))
+        return dataclasses.replace(self, _offer=offer, _before_bids=None)
+
+    def _with(self, **changes: Any) -> "Terms":
+        return dataclasses.replace(self, _offer=dataclasses.replace(self._offer, **changes))
+
+    def _committed(self, agent: Ints, schedule: Floats) -> "Terms":
+        offer, truth = (each.committed(agent, schedule) for each in (self._offer, self._truth))
+        before = self._before_bids
+        if before:
+            before = dataclasses.replace(offer, plans=before).committed(agent, schedule).plans
+        return dataclasses.replace(self, _offer=offer, _truth=truth, _before_bids=before)
+
+    def _bidders(self, unit: str | Iterable[str] | None, side: str) -> list[int]:
+        own = self._portfolio
+        able = [each for each, kind in enumerate(own.kinds) if side in SIDES[kind]]
+        if unit is None:
+            if not able:
+                other = "buy" if side == "sell" else "sell"
+                raise InputError(f"bid: none of its units can {side}. Did you mean {other}=?")
+            return able
+        names = list(unit) if isinstance(unit, Iterable) and not isinstance(unit, str) else [unit]
+        for name in names:
+            if name not in own.position:
+                hint = did_you_mean(str(name), own.names)
+                raise InputError(f"bid: {name!r} is none of its own units.{hint}")
+            if own.position[name] not in able:
+                kind = own.kinds[own.position[name]]
+                raise InputError(f"bid: {name} is a {kind}, and cannot {side}.")
+        return [own.position[name] for name in names]
+
+    def _bidding(self, bids: Mapping[int, Bid], plans: Plans) -> "Terms":
+        offer = dataclasses.replace(self._offer, plans=plans)
+        offer, steps = with_bids(offer, bids, self._portfolio)
+        return dataclasses.replace(self, _offer=offer, _bids=bids, _steps=steps, _before_bids=plans)
+
+    def _priced(self, given: Any) -> "Terms":
+        """A price with no name on it is the loads' only where no other unit has a cost."""
+        own, name, terms = self._portfolio, "cost_per_mwh", self
+        given, prices = labelled(name, given, self._times), {}
+        if (own.kinds == "load").any():
+            loads = own.names[own.kinds == "load"]
+            if isinstance(given, pd.DataFrame):
+                prices = {load: given[load] for load in loads if load in given.columns}
+                given = given.drop(columns=list(prices))
+            elif len(own.priced) == 0 and np.size(given):
+                firm = np.full((len(loads), len(self._times)), np.inf)
+                prices = dict(zip(loads, self._read(name, given, firm, loads), strict=True))
+                given = 0.0
+        present = self._marginal_costs()
+        stated = self._read(name, given, present, own.blocks)
+        if self._bids:
+            for unit in set(own.unit[own.priced][(stated != present).any(axis=1)]) & {*self._bids}:
+                raise InputError(
+                    f"{name}: {own.names[unit]} has a bid. Bid again, or start from terms.truth."
+                )
+        terms = dataclasses.replace(self, _offer=self._with_costs(self._offer, stated))
+        for load, price in prices.items():
+            terms = terms.bid(load, buy=np.ravel(price))
+        return terms
 
     def _curve_span(self) -> tuple[Floats, Floats]:
         """The outputs at which each curve's two marginal costs apply."""
@@ -212,55 +333,25 @@ class Terms:
             )
 
     def _read(self, name: str, given: Any, present: Floats, columns: "pd.Index[Any]") -> Floats:
-        """Column × period values: `present`, with whatever the strategy gave in their place."""
-        units = columns.get_level_values("unit")
-        try:
-            if isinstance(given, pd.DataFrame):
-                values = self._aligned(name, given, present, columns)
-            elif np.ndim(given) == 0 or np.shape(given) == present.T.shape:
-                values = np.broadcast_to(np.asarray(given, dtype=float), present.T.shape).T
-            else:
-                raise ValueError
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{name}: found a {type(given).__name__}, expected a number or a table of numbers "
-                f"with {len(self._times)} rows (times) and {len(columns)} columns (units)."
-            ) from None
-        for column, period in np.argwhere(~np.isfinite(values) & (values != present))[:1]:
-            raise InputError(
-                f"{name} of {units[column]} at {time_label(self._times[period])}: found "
-                f"{values[column, period]}, expected a number."
-            )
-        return values
+        return read(name, given, present, columns, self._times)
 
-    def _aligned(
-        self, name: str, given: pd.DataFrame, present: Floats, columns: "pd.Index[Any]"
-    ) -> Floats:
-        if not given.index.equals(self._times):
-            raise InputError(f"{name}: expected a row for each of this window's `terms.times`.")
-        labels = columns if given.columns.nlevels > 1 else columns.get_level_values("unit")
-        for label in given.columns[~given.columns.isin(labels)][:1]:
-            hint = did_you_mean(str(label), map(str, labels))
-            raise InputError(f"{name}: {label!r} is none of its own units that have one.{hint}")
-        source = given.columns.get_indexer(labels)
-        values = present.copy()
-        values[source >= 0] = given.to_numpy(dtype=float).T[source[source >= 0]]
-        return values
-
-    def _by_bus(self, name: str, signal: pd.DataFrame) -> Floats:
-        """Bus × period. A forecast need only have the portfolio's own buses."""
-        buses, own = self._portfolio.buses, np.unique(self._portfolio.variables.bus[:, :2])
-        if len(signal) != len(self._times):
-            raise InputError(
-                f"signals.{name}: found {len(signal)} rows, expected {len(self._times)}."
-            )
-        values = np.zeros((len(buses), len(signal)))
-        values[own] = signal.reindex(columns=buses[own]).to_numpy(dtype=float).T
-        for bus in buses[np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]]:
-            raise InputError(f"signals.{name}: expected a number for bus {bus} in every period.")
-        return values
+    def _by_node(self, name: str, signals: Signals) -> Floats:
+        """Node × period. A forecast need only have the portfolio's own buses."""
+        buses, ends = self._portfolio.buses, self._portfolio.variables.bus
+        values = signals._untouched(name)
+        periods = len(getattr(signals, name)) if values is None else values.shape[1]
+        if periods != len(self._times):
+            raise InputError(f"signals.{name}: found {periods} rows, expected {len(self._times)}.")
+        if values is None:
+            own, values = np.unique(ends[:, :2]), np.zeros((len(buses), periods))
+            values[own] = getattr(signals, name).reindex(columns=buses[own]).to_numpy(dtype=float).T
+            for bus in buses[np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]]:
+                raise InputError(
+                    f"signals.{name}: expected a number for bus {bus} in every period."
+                )
+        if signals._source:
+            return np.concatenate([values, getattr(signals._source, name)[len(buses) :]])
+        return np.concatenate([values, np.zeros((max(ends.max() + 1 - len(buses), 0), periods))])
 
 
 def _tie(signal: Floats) -> Floats:
