@@ -128,7 +128,7 @@ def with_bids(offer: Offer, bids: Mapping[int, Bid], own: Portfolio) -> tuple[Of
             open_ = most > least
             first = np.where(open_.any(axis=0), open_.argmax(axis=0), (edges < high).sum(axis=0))
             cost[variable], quadratic[variable] = price[first, periods], 0.0
-            if open_.sum(axis=0).max() > 1:
+            if open_.sum(axis=0).max() > 1 or (role[variable] == Role.DEMAND and firm.any()):
                 _expect_whole(own, unit, role[its])
                 found.append(steps.select(((least != 0) | (most != 0)).any(axis=1)))
     plans = replace(plans, lower=lower, upper=upper)

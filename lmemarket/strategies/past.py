@@ -58,7 +58,7 @@ class Past:
         own = self._portfolio
         state = own.variables.role == Role.STATE
         table = self._table(sum_by(own.unit[state], self._own("plan")[state], len(own.names)))
-        return table.iloc[:, own.unit[state]]
+        return table.take(own.unit[state], axis=1)
 
     @property
     def signals(self) -> Signals:

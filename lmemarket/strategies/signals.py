@@ -74,13 +74,13 @@ class _Published(Signals):
         return pd.DataFrame(values[: len(buses)].T, self._source.times, buses, copy=True)
 
     @cached_property
-    def lmp(self) -> pd.DataFrame:  # type: ignore[override]
+    def lmp(self) -> pd.DataFrame:
         return self._table(self._source.lmp)
 
     @cached_property
-    def lme(self) -> pd.DataFrame:  # type: ignore[override]
+    def lme(self) -> pd.DataFrame:
         return self._table(self._source.lme)
 
     @cached_property
-    def average_co2_t_per_mwh(self) -> "pd.Series[float]":  # type: ignore[override]
+    def average_co2_t_per_mwh(self) -> "pd.Series[float]":
         return pd.Series(self._source.average_co2_t_per_mwh, self._source.times, copy=True)
