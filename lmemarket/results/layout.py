@@ -48,8 +48,11 @@ PERIOD_TABLES = {
         PeriodTable("lines", "line", ("mw", "congestion_price", "sci", *_ACCOUNT)),
     )
 }
+_BID = ("time", "kind", "name", "side", "mw", "min_mw", "price", "slope", "co2_t_per_mwh")
 # Tables with a row only for what happened, and a file for each window in which something did.
 LISTS = {
+    "bids": _BID,
+    "first_bids": _BID,
     "commitment": ("time", "generator", "on"),
     "reserves": ("time", "reserve", "kind", "name", "mw"),
     "outages": (

@@ -13,6 +13,7 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
+from lmemarket.results.bid_tables import bid_tables
 from lmemarket.results.layout import PERIOD_TABLES, TABLE_OF_KIND, TOTALS, PeriodTable
 from lmemarket.results.limit_tables import limit_columns, lists
 from lmemarket.simulation.outcome import Outcome
@@ -61,6 +62,7 @@ class Recorder:
         }
         for name, table in lists(self.grid, self.roster, outcome).items():
             files[name] = _parquet(pa.Table.from_pandas(table).replace_schema_metadata())
+        files |= {name: _parquet(table) for name, table in bid_tables(self.roster, outcome).items()}
         files[TOTALS] = _parquet(pa.table(totals))
         hours, storage = outcome.window.period_hours, tables["storage"]
         both_ways = np.minimum(storage["charge_mw"], storage["mw"] + storage["charge_mw"])

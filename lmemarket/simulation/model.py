@@ -11,7 +11,6 @@ import numpy as np
 from lmemarket.agents.base import Model
 from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets, inherited
 from lmemarket.equilibrium.checks import WindowChecks
-from lmemarket.errors import InfeasibleError
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.accounts import settle
 from lmemarket.market.dispatch import Balance, Clearing
@@ -23,12 +22,14 @@ from lmemarket.market.window import Window, split_horizon, whole_periods
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.operator.commitment import Commitment
 from lmemarket.settings import Settings
+from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.presence import Key, Presence
 from lmemarket.simulation.seasons import Seasons, seasonal_units
 from lmemarket.simulation.strategist import create_strategists
 from lmemarket.simulation.traders import StrategicTraders
+from lmemarket.strategies.steps import Pieces
 
 
 class MarketModel(Model):
@@ -77,9 +78,9 @@ class MarketModel(Model):
 
         stated, commitment = self.offer(window)
         monitor, clearing = self._clear(window, stated)
-        first = clearing
+        first, offers = clearing, [stated]
         if revision := traders.revise(clearing.signals):
-            stated = revision.offer
+            offers.append(stated := revision.offer)
             monitor, clearing = self._clear(window, stated)
         answers = traders.respond(monitor, clearing.signals)
         balance = operator.balance(window, monitor, answers)
@@ -98,6 +99,7 @@ class MarketModel(Model):
         self.outcome = Outcome(
             window, truth, monitor.with_relief(stated), monitor, first, revision, clearing,
             published, answers, balance, settled, accounts, checks, traders.decisions, commitment,
+            tuple(offers),
         )  # fmt: skip
         self.next_window += 1
         self.running = self.next_window < len(self.windows)
@@ -120,20 +122,17 @@ class MarketModel(Model):
         stated = self.traders.offer(window)
         if self.settings.commitment != "solve" or self.traders.generators is None:
             return stated, None
-        commitment = self.saved_commitment(window.index) or self.operator.commit(window, stated)
+        with strategies_blamed(self.strategists, self.settings):
+            saved = self.saved_commitment(window.index)
+            commitment = saved or self.operator.commit(window, Pieces.of(stated).offer)
         return self.traders.commit(commitment.on), commitment
 
     def _clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
-        try:
-            monitor, clearing = self.operator.clear(window, stated)
-        except InfeasibleError as error:
-            if not self.agents_depart:
-                raise
-            raise InfeasibleError(
-                f"{error}\nThe market was cleared on what the strategies stated. Where they cause "
-                "a shortage, set value_of_lost_load to measure it."
-            ) from None
-        return monitor, replace(clearing, dispatch=self.traders.as_run(clearing.dispatch))
+        pieces = Pieces.of(stated)
+        with strategies_blamed(self.strategists, self.settings):
+            monitor, clearing = self.operator.clear(window, pieces.offer)
+        dispatch = self.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
+        return monitor, replace(clearing, dispatch=dispatch)
 
     def window_checks(
         self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing

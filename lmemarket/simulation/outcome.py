@@ -18,7 +18,7 @@ from lmemarket.operator.commitment import Commitment
 class Outcome:
     window: Window
     truth: Offer
-    stated: Offer  # what the operator last cleared
+    stated: Offer  # what the operator last cleared, less any steps within a variable
     monitor: Monitor
     first: Clearing  # the same as `clearing`, unless there was a revision
     revision: Revision | None
@@ -31,6 +31,7 @@ class Outcome:
     checks: Mapping[str, Verdict]
     decisions: Mapping[str, Mapping[str, float | None]]  # what strategies recorded, by portfolio
     commitment: Commitment | None  # where a MIP chose one; the offers then have it fixed
+    offers: tuple[Offer, ...] = ()  # the first and any revised one, with their steps
 
     def without_lookahead(self) -> "Outcome":
         """What is settled. Offers, answers and checks still span all the cleared hours."""
