@@ -39,7 +39,7 @@ class StrategicTraders(Traders):
         self.strategists, self.carbon_price = strategists, settings.carbon_price
         self.grid, self.first_signals = grid, settings.first_signals
         self.forecast = public_forecast(grid, settings)
-        self.starts: Ints = grid.times.asi8  # type: ignore[attr-defined]
+        self.starts: Ints = grid.times.asi8
         nodes = np.empty((len(grid.buses.name) + grid.limits.nodes, 0))
         self.nothing = Publication(
             grid.times[:0].rename("time"),
@@ -58,7 +58,7 @@ class StrategicTraders(Traders):
 
     def offer(self, window: Window) -> Offer:
         self.times, truth = window.times.rename("time"), super().offer(window)
-        first = int(self.starts.searchsorted(window.times.asi8[0]))  # type: ignore[attr-defined]
+        first = int(self.starts.searchsorted(window.times.asi8[0]))
         forecast = self.forecast[:, first : first + window.periods].copy()
         opening = self._opening_mwh(window)
         for strategist in self.strategists:
