@@ -166,7 +166,7 @@ class MarketModel(Model):
         strategists = {each.label: each for each in earlier.strategists}
         for each in self.strategists:
             if before := strategists.get(each.label):
-                before.strategy.units, each.strategy = each.strategy.units, before.strategy
+                each.take_over(before)
         if earlier.next_window:  # planning again would forget what the stores opened with
             names = self.market_grid.storage.name, earlier.market_grid.storage.name
             self.seasonal = inherited(np.zeros_like(self.seasonal), earlier.seasonal, *names)

@@ -72,6 +72,13 @@ class Strategist(Agent):
         # No two portfolios share a unit, and one's draws do not depend on what others there are.
         self.seed = [settings.seed, zlib.crc32(roster.describe(self.accounts[0]).encode())]
 
+    def take_over(self, earlier: "Strategist") -> None:
+        """Go on with its strategy in a market of other units. If its own differ, its past ends."""
+        earlier.strategy.units, self.strategy = self.strategy.units, earlier.strategy
+        self.strategy._recent = self.recent.past
+        if self.portfolio.names.equals(earlier.portfolio.names):
+            self.recent.windows, self.recent.held = earlier.recent.windows, earlier.recent.held
+
     def offer(
         self, window: int, times: pd.DatetimeIndex, truth: Offer, forecast: Floats, opening: Floats
     ) -> None:
