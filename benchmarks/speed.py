@@ -25,6 +25,7 @@ from benchmarks import peers
 from benchmarks.measure import TEXAS, run_command, show, spread_days
 from lmemarket import runner
 from lmemarket.agents.participants import Traders
+from lmemarket.equilibrium.checks import WindowChecks
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.results.record import Recorder
@@ -37,7 +38,7 @@ STEPS = {
     "respond": (Traders, "respond"),
     "balance": (OperatorAgent, "balance"),
     "settle": (simulation, "settle"),
-    "verify": (simulation.MarketModel, "_verify"),
+    "verify": (WindowChecks, "all"),
     "encode": (Recorder, "record"),
     "write": (RunWriter, "add"),
     "report": (runner, "write_report"),
