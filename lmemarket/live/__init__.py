@@ -1,0 +1,1 @@
+"""The live view: a market stepped in the browser, on Mesa's SolaraViz."""
