@@ -29,7 +29,7 @@ from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.experiments.against_truthful import experiment_section
-from lmemarket.studies.experiments.measures import measure_experiment
+from lmemarket.studies.experiments.measures import Experiment
 from lmemarket.warn import warn
 
 Progress = Callable[[int, int], None]  # windows finished, and windows in all
@@ -139,10 +139,13 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
 def prepare(scenario: Scenario) -> Player:
     """Build the model, which finds every fault in the settings that needs no solving."""
     settings, grid = scenario.settings, scenario.case.grid
-    measures: list[Measure] = [measure_experiment] if settings.strategies else []
+    experiment = Experiment()
+    measures: list[Measure] = [experiment] if settings.strategies or settings.nash else []
     if settings.commitment != "none" and grid.generators.committable.any():
         measures.append(measure_commitment)
     player = Player(grid, settings, scenario.folder, measures)
+    if experiment in measures:
+        experiment.prepare(player.model)
     if (rules := scenario.settings.credits) is not None:
         check_rules(rules, player.model.roster, player.model.agents_depart)
     return player
@@ -173,7 +176,7 @@ def _add_sections(
         writer.add_section("commitment", commitment_section(_reader(scenario, writer)), {})
     if scenario.settings.credits is not None:
         writer.add_section("credits", *credit_section(_reader(scenario, writer)))
-    if writer.header["agents_depart"]:
+    if writer.header["agents_depart"] or scenario.settings.nash:
         reader = _reader(scenario, writer)
         writer.add_section("experiment", *experiment_section(scenario, reader, workers, scheduler))
 

@@ -12,7 +12,8 @@ from lmemarket.report.markup import Html, counted, decimals_for, fixed, tag, tex
 from lmemarket.report.page import Card, Figure, Section, Table
 from lmemarket.report.saved import saved_table, titled
 from lmemarket.results.reader import RunReader
-from lmemarket.studies.experiments.wording import MEASURES, statements
+from lmemarket.settings.findings import Action
+from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, statements
 
 _MOST_PORTFOLIOS = 6
 _FIGURES = ["profit", "gain", "carbon_gain_t", "regret", "regret_t", "refused_mwh"]
@@ -23,6 +24,18 @@ _TITLES = {
     "regret": "Regret, $",
     "mw": "Answer less instruction, MW",
 }
+_OF_ACTIONS = {
+    "payoff": "Payoff, $",
+    "gap": "Gap, $",
+    "gap_by_window": "Gap if chosen in each window, $",
+    "markup": "Mark-up, share of cost",
+    "adder_per_mwh": "Adder, $/MWh",
+    "withhold": "Share withheld",
+    "misreport": "Misreport, share of rate",
+    "round_number": "Round",
+    "cost": "Cost, $",
+    "generator_lmp": "Mean LMP of generators, $/MWh",
+}
 
 
 def experiment_section(reader: RunReader) -> Section:
@@ -32,7 +45,9 @@ def experiment_section(reader: RunReader) -> Section:
         for name in ("windows", "portfolios", "agents", "refusals", "decisions")
     )
     said = tag("div.statements", *(tag("p", text) for text in statements(reader.summary)))
-    cards = [Card.of("Against the truthful market", "", said, _measures(found))]
+    cards = [Card.of("Against the truthful market", "", said, _measures(reader.summary))]
+    if "nash" in found:
+        cards.append(_nash(reader))
     if len(windows) > 1:
         cards.append(Card.of("Window by window", "", *_by_window(windows)))
     if decisions.shape[1] > 2 and decisions["time"].nunique() > 1:
@@ -50,15 +65,32 @@ def experiment_section(reader: RunReader) -> Section:
     strategies = [
         f"{entry['strategy']} ({counted(entry['units'], 'unit')})" for entry in found["strategies"]
     ]
-    intro = f"Strategies: {', '.join(strategies)}. Everything is measured at true costs and rates."
+    intro = (
+        f"Strategies: {', '.join(strategies) or 'none'}. Everything is measured at true costs and "
+        "rates."
+    )
     return Section("Experiment", [*cards, Card("Who gains", "", views)], intro)
 
 
-def _measures(found: dict[str, Any]) -> Html:
+def _nash(reader: RunReader) -> Card:
+    names = {"By firm": "nash", "Every action": "deviations", "Best responses": "best_responses"}
+    titles = {**_OF_ACTIONS, "gain": "Gain, $"}
+    views = {}
+    for title, name in names.items():
+        if len(frame := saved_table(reader, f"experiment/{name}")):
+            unused = [key for key in Action._fields if not frame[key].fillna(0.0).any()]
+            order = {"nash": titles["gap"], "deviations": titles["gain"]}.get(name)
+            shares = {titles[key]: 3 for key in Action._fields}
+            views[title] = [Table(titled(frame.drop(columns=unused), titles), order, shares)]
+    caption = "The market is cleared again for each action of each firm, with rivals' offers held."
+    return Card("Nash gap", caption, views)
+
+
+def _measures(summary: dict[str, Any]) -> Html:
     rows = []
-    for key, (name, unit) in MEASURES.items():
-        values = np.array([found[side][key] for side in ("truthful", "actual", "change")], float)
-        places = 3 if unit == "t/MWh" else decimals_for(np.nan_to_num(abs(values)).max())
+    for name, unit, figures in comparison(summary):
+        values = np.array(figures, dtype=float)
+        places = 3 if unit in FINE_UNITS else decimals_for(np.nan_to_num(abs(values)).max())
         cells = map(fixed, values, [places] * 3, ["", "", "+"])
         rows.append([f"{name}, {unit}", *cells])
     return text_table(["", "Truthful", "This run", "Change"], rows)

@@ -14,9 +14,15 @@ _CHANGE = {
         f"experiment.change.{name}": (f"{title}, change", unit)
         for name, (title, unit) in MEASURES.items()
     },
+    "experiment.rsi": ("Least residual supply index", "share of demand"),
     "experiment.carbon_blind.worth_t": ("Worth of publishing LMEs", "t"),
     "experiment.rescheduling.promised_saving_t": ("Saving promised by the LME", "t"),
     "experiment.rescheduling.true_saving_t": ("True saving", "t"),
+}
+_NASH = {
+    "experiment.nash.gap": ("Nash gap", "$"),
+    "experiment.nash.best_response.generator_lmp": ("Mean LMP after best responses", "$/MWh"),
+    "experiment.nash.best_response.converged": ("Best responses converged", "share of runs"),
 }
 _OF_A_STRATEGY = {
     "gain": ("Gain over the truthful market", "$"),
@@ -33,7 +39,7 @@ _CREDITS = {
 
 def headline_measures(tables: Tables) -> dict[str, Titles]:
     """The measures worth a plot, in groups. One that is zero or unknown throughout is not."""
-    groups = {"Against the truthful market": _CHANGE}
+    groups = {"Nash equilibrium": _NASH, "Against the truthful market": _CHANGE}
     for measure in tables.measures:
         if found := re.fullmatch(r"experiment\.(strategies\.\d+)\.(decisions\.)?(.*)", measure):
             entry, is_decision, name = found.groups()

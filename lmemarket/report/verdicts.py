@@ -29,7 +29,9 @@ def conclusion(summary: Summary) -> tuple[str, str]:
         return "bad", f"{counted(len(failed), 'check')} failed. Do not rely on these results."
     theorems_hold = all(check["holds"] for check in summary["checks"].values())
     if not (theorems_hold and summary.get("experiment", {}).get("equilibrium", True)):
-        return "finding", "Not an equilibrium. In this experiment that is a finding, not a fault."
+        return "finding", (
+            "Not a competitive equilibrium. In this experiment that is a finding, not a fault."
+        )
     if summary["status"] != FINISHED:
         return "finding", "Every check holds in the windows that finished."
     if summary["agents_depart"]:
@@ -39,7 +41,7 @@ def conclusion(summary: Summary) -> tuple[str, str]:
             "good",
             "The market is in equilibrium only given the commitment. Its accounts add up.",
         )
-    return "good", "The market is in equilibrium, and its accounts add up."
+    return "good", "The market is in competitive equilibrium, and its accounts add up."
 
 
 def run_verdicts(summary: Summary) -> Html:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.settings.credits import CreditSettings
+from lmemarket.settings.findings import AuditSettings, NashSettings
 from lmemarket.settings.reading import EmissionSettings, FileSettings, TimeSettings
 from lmemarket.settings.rules import CapSettings, ReserveSettings, Security
 
@@ -51,6 +52,8 @@ class Settings(ExperimentSettings):
     reserves: tuple[ReserveSettings, ...] = ()
     caps: tuple[CapSettings, ...] = ()
     credits: CreditSettings | None = None
+    audit: AuditSettings = AuditSettings()
+    nash: NashSettings | None = None
 
     @model_validator(mode="before")
     @classmethod

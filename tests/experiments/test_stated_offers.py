@@ -22,7 +22,7 @@ def test_a_markup_behind_a_full_line_moves_money_and_nothing_else():
     # At $45 a price-taker would sell its other 160 MW as well.
     assert by_agent["regret"].to_dict() == approx({"D": 0, "A": 0, "B": 160 * 15, "L": 0})
     assert not found["equilibrium"] and found["unbalanced_windows"] == 0
-    assert "not an equilibrium" in statements(result.summary)[0]
+    assert "not a competitive equilibrium" in statements(result.summary)[0]
     assert not result.summary["checks"]["second_theorem"]["holds"]
     assert failed_checks(result.summary) == []
 

@@ -21,7 +21,7 @@ def command(*words):
 def study(name, out):
     said = command("run", STUDIES / f"{name}.toml", "--out", out, *BRIEFLY)
     result = lmemarket.open_run(out)
-    assert "not an equilibrium" in said
+    assert "not a competitive equilibrium" in said
     assert result.summary["checks"]["footprint"]["holds"]
     return result, result.summary["experiment"], said
 

@@ -12,7 +12,7 @@ from lmemarket.results.result import reader_of
 from tests.grids import grid_g
 from tests.report.runs import HOSTILE, edit_summary, run, unfinish
 
-IN_EQUILIBRIUM = "The market is in equilibrium"
+IN_EQUILIBRIUM = "The market is in competitive equilibrium"
 
 
 def words(markup):
@@ -61,7 +61,7 @@ def test_a_failed_credit_check_reaches_the_first_screen(tmp_path):
 def test_a_broken_equilibrium_in_an_experiment_is_a_finding():
     markup = {"strategy": "markup", "name": "B", "markup": 1.0}
     text = first_screen(run(grid_g(), settings={"strategies": [markup]}))
-    assert "Not an equilibrium. In this experiment that is a finding" in text
+    assert "Not a competitive equilibrium. In this experiment that is a finding" in text
     assert "Second theorem fails" in text
     assert IN_EQUILIBRIUM not in text
     assert "Do not rely" not in text

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,21 @@ from lmemarket.results.summary import Tally
 from lmemarket.running.player import Player
 from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
+from lmemarket.studies.experiments.firms import Firms
+from lmemarket.studies.experiments.nash import nash_section
+from lmemarket.studies.experiments.welfare import Ledger, finite
 
 Findings = Sequence[Mapping[str, Any]]
 
 _RANGE = ["best_emissions_t", "worst_emissions_t"]
+_SAVINGS = [
+    "promised_saving",
+    "true_saving",
+    "promised_saving_t",
+    "promised_by_average_t",
+    "true_saving_t",
+]
 _FORGONE = ["regret", "regret_t", "lost_opportunity", "lost_opportunity_t"]
 
 
@@ -26,58 +38,74 @@ def experiment_section(
     scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     findings = [reader.findings(index) for index in range(len(reader.windows))]
-    truthful, truthful_windows = _truthful_market(scenario, reader, workers, scheduler)
-    agents, entries = _agents(scenario, reader, truthful)
+    model = MarketModel(scenario.case.grid, scenario.settings, scenario.folder)
+    firms = Firms.of_model(model)
+    truthful, truthful_windows = _truthful_market(scenario, reader, firms, workers, scheduler)
+    together = [strategist.accounts for strategist in model.strategists]
+    was, now = (Ledger.of(reader, tally, together) for tally in (truthful, reader.tally))
+    agents, entries = _agents(model, reader, truthful, was, now)
     windows = _windows(reader, findings, truthful_windows)
     strategic = agents[agents["portfolio"] != ""].groupby(["portfolio", "strategy"], sort=False)
     portfolios = strategic.size().rename("units").to_frame().join(strategic.sum(numeric_only=True))
 
-    before = _measures(truthful)
-    after = _measures(reader.tally)
+    before = _measures(truthful) | indices(firms, truthful, list(truthful_windows["findings"]))
+    after = _measures(reader.tally) | indices(firms, reader.tally, findings)
     imbalances = [found["imbalance_mw"] for found in findings]
     summary = {
         "strategies": entries,
-        "truthful": before,
-        "actual": after,
-        "change": {name: _difference(after[name], before[name]) for name in after},
+        "truthful": before | was.levels(),
+        "actual": after | now.levels(),
+        "change": {name: _difference(after[name], before[name]) for name in after} | now.since(was),
+        **residual_supply(findings, len(reader.times)),
         "equilibrium": bool(windows["equilibrium"].all()),
         "equilibrium_windows": int(windows["equilibrium"].sum()),
         "unbalanced_windows": int((~windows["balanced"]).sum()),
         "largest_imbalance_mw": None if None in imbalances else max(imbalances),
-        **{name: _finite(agents[name].sum()) for name in _FORGONE},
+        **{name: finite(agents[name].sum()) for name in _FORGONE},
     }
     if "carbon_blind" in findings[0]:
         summary["carbon_blind"] = _emission_range(findings)
-    if savings := [found["rescheduling"] for found in findings if "rescheduling" in found]:
-        summary["rescheduling"] = {name: sum(each[name] for each in savings) for name in savings[0]}
-    return summary, {
+    if "true_saving" in windows:
+        summary["rescheduling"] = {name: float(windows[name].sum()) for name in _SAVINGS}
+    tables = {
         "windows": windows,
         "agents": agents,
         "portfolios": portfolios.reset_index(),
         "refusals": _refusals(reader, findings),
         "decisions": _decisions(reader, findings),
     }
+    if scenario.settings.nash:
+        summary["nash"], of_nash = nash_section(model, firms, findings)
+        tables |= of_nash
+    return summary, tables
 
 
 def _truthful_market(
-    scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
+    scenario: Scenario, reader: RunReader, firms: Firms, workers: int | None, scheduler: str | None
 ) -> tuple[Tally, pd.DataFrame]:
     """The same windows with no strategies: their sums, and a row for each."""
     settings = scenario.settings.model_copy(update={"strategies": ()})
-    player, tally = Player(scenario.case.grid, settings, None), Tally(reader.roster)
-    loads, rows = reader.roster.span["load"], []
+    player = Player(scenario.case.grid, settings, None, [partial(measure_power, firms)])
+    tally, loads, rows = Tally(reader.roster), reader.roster.span["load"], []
     try:
         with closing(player.records(0, workers, scheduler)) as records:
             for record in records:
-                totals = record.totals
-                tally.add(record.facts, totals)
+                totals, facts = record.totals, record.facts
+                tally.add(facts, totals)
                 paid = _per_mwh(-totals["profit"][loads].sum(), totals["energy_mwh"][loads].sum())
-                rows.append((totals["cost"].sum(), totals["emissions_t"].sum(), paid))
+                row = {
+                    "cost": totals["cost"].sum(),
+                    "emissions_t": totals["emissions_t"].sum(),
+                    "load_lmp": np.nan if paid is None else paid,
+                    "unserved_cost": facts["unserved_cost"] + facts["overload_cost"],
+                    "findings": facts["findings"],
+                }
+                rows.append(row)
     except InfeasibleError as error:
         raise InfeasibleError(
             f"The truthful market, which the experiment is measured against, fails. {error}"
         ) from None
-    return tally, pd.DataFrame(rows, columns=["cost", "emissions_t", "load_lmp"], dtype=float)
+    return tally, pd.DataFrame(rows)
 
 
 def _measures(tally: Tally) -> dict[str, float | None]:
@@ -93,13 +121,12 @@ def _measures(tally: Tally) -> dict[str, float | None]:
 
 
 def _agents(
-    scenario: Scenario, reader: RunReader, truthful: Tally
+    model: MarketModel, reader: RunReader, truthful: Tally, was: Ledger, now: Ledger
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """A row for each account, and what each `[[strategies]]` table applied to."""
-    model = MarketModel(scenario.case.grid, scenario.settings, scenario.folder)
     entries: list[dict[str, Any]] = [
         {"strategy": entry.strategy_name, "portfolios": 0, "units": 0}
-        for entry in scenario.settings.strategies
+        for entry in model.settings.strategies
     ]
     strategy, portfolio = np.full((2, len(reader.roster)), "", dtype=object)
     for strategist in model.strategists:
@@ -109,21 +136,25 @@ def _agents(
         strategy[strategist.accounts] = entry["strategy"]
         portfolio[strategist.accounts] = strategist.label
     before, after = truthful.totals, reader.tally.totals
-    carbon_gain_t = before["carbon_t"] - after["carbon_t"]
-    carbon_money = scenario.settings.carbon_price * carbon_gain_t
     columns: dict[str, Floats] = {
         "energy_mwh": after["energy_mwh"],
         "truthful_energy_mwh": before["energy_mwh"],
         "profit": after["profit"],
         "truthful_profit": before["profit"],
-        "gain": after["profit"] - before["profit"] + carbon_money,
+        "gain": now.surplus - was.surplus,
         "carbon_t": after["carbon_t"],
         "truthful_carbon_t": before["carbon_t"],
-        "carbon_gain_t": carbon_gain_t,
+        "carbon_gain_t": before["carbon_t"] - after["carbon_t"],
         **{name: after[name] for name in [*_FORGONE, "refused_mwh"]},
     }
     who = reader.roster.frame()[["kind", "name", "owner"]]
-    return who.assign(strategy=strategy, portfolio=portfolio, **columns), entries
+    table = who.assign(strategy=strategy, portfolio=portfolio, **columns)
+    if model.settings.carbon_price or model.settings.audit.fine_per_t:
+        # Whoever collects carbon bills and fines. With its gain, all of them sum to welfare's.
+        row: dict[Any, Any] = dict.fromkeys(table, "") | dict.fromkeys(columns, 0.0)
+        row |= {"kind": "public", "name": "treasury", "gain": now.since(was)["carbon_revenue"]}
+        table = pd.concat([table, pd.DataFrame([row])], ignore_index=True)
+    return table, entries
 
 
 def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> pd.DataFrame:
@@ -147,6 +178,13 @@ def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> p
         pd.DataFrame([found.get(part) or {} for found in findings], dtype=float)
         for part in ("carbon_blind", "rescheduling")
     )
+    if len(savings.columns):
+        # A window that was saved without its unserved cost is taken to have the truthful one.
+        unserved = pd.Series([found.get("unserved_cost") for found in findings], dtype=float)
+        relieved = (truthful["unserved_cost"] - unserved).fillna(0.0)
+        savings["true_saving"] = truthful["cost"] - column("cost") + relieved
+        savings["true_saving_t"] = truthful["emissions_t"] - column("emissions_t")
+        savings = savings[_SAVINGS]
     return pd.concat([pd.DataFrame(columns), ranges, savings.fillna(0.0)], axis=1)
 
 
@@ -197,7 +235,3 @@ def _per_mwh(total: float, mwh: float) -> float | None:
 
 def _difference(after: float | None, before: float | None) -> float | None:
     return None if after is None or before is None else after - before
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

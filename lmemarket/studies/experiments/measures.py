@@ -7,6 +7,7 @@ import numpy as np
 
 from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
+from lmemarket.errors import InfeasibleError, InputError
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.dispatch import Answers
@@ -15,14 +16,46 @@ from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
 from lmemarket.operator.solving.grid_program import GridProgram
 from lmemarket.results.record import Measured
+from lmemarket.settings.findings import AuditSettings
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.strategies import CarbonBlind
+from lmemarket.strategies.learners import Learner
+from lmemarket.studies.experiments.concentration import measure_power
+from lmemarket.studies.experiments.deviations import Player, Stage, tried
+from lmemarket.studies.experiments.firms import Firms, audit_gain
+from lmemarket.studies.experiments.nash import players
 from lmemarket.studies.experiments.nearest import nearest_plan
 
 
-def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
-    """It stands outside the market: it sees everything, and no agent sees it."""
+class Experiment:
+    """Every measure of a window. It stands outside the market: no agent sees it."""
+
+    firms: Firms
+    players: list[Player]
+
+    def prepare(self, model: MarketModel) -> None:
+        """Before the first window, so that faults in the settings are found without solving."""
+        self.firms = Firms.of_model(model)
+        self.players = players(model, self.firms)
+        if model.settings.audit != AuditSettings():
+            for each in model.strategists:
+                if isinstance(each.strategy, Learner) and any(each.strategy.misreport):
+                    raise InputError(
+                        f"{each.label}: a learner's reward is billed on the truth, so its "
+                        "misreport cannot be combined with [audit]. Use nash.misreport to find "
+                        "the best statement."
+                    )
+
+    def __call__(self, model: MarketModel, outcome: Outcome) -> Measured:
+        measured = _measure(model, outcome)
+        findings = {**measured.findings, **measure_power(self.firms, model, outcome).findings}
+        if rules := model.settings.nash:
+            findings["nash"] = [tried(model, outcome, each, rules.actions) for each in self.players]
+        return Measured(measured.totals, findings)
+
+
+def _measure(model: MarketModel, outcome: Outcome) -> Measured:
     answers = replace(outcome.answers, network=best_flows(outcome.limits, outcome.clearing.signals))
     gains = _gains(model, outcome, answers)  # against a truthful price-taker's best plan
     content = all(np.abs(gain).max() <= rounding for gain, rounding in gains)
@@ -39,6 +72,11 @@ def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
         "regret_t": gains[1][0],
         **losses,
     }
+    if model.settings.audit != AuditSettings():
+        offers, plan = (outcome.truth, outcome.stated), outcome.settled.plan
+        totals["audit_gain"] = audit_gain(
+            model.settings, outcome.window, *offers, plan, len(model.roster)
+        )
     findings: dict[str, Any] = {
         **_totals(model.roster, outcome.without_lookahead()),
         "balanced": outcome.balanced,
@@ -50,9 +88,7 @@ def measure_experiment(model: MarketModel, outcome: Outcome) -> Measured:
     if any(isinstance(each.strategy, CarbonBlind) for each in model.strategists):
         findings["carbon_blind"] = _emission_range(outcome.network, outcome)
     if outcome.revision:
-        findings["rescheduling"] = _savings(
-            outcome, outcome.revision.changed, len(model.market_grid.buses.name)
-        )
+        findings["rescheduling"] = _promises(model, outcome, outcome.revision.changed)
     return Measured(totals, findings)
 
 
@@ -62,6 +98,7 @@ def _totals(roster: Roster, outcome: Outcome) -> dict[str, float]:
     return {
         "cost": float(outcome.accounts.cost.sum()),
         "emissions_t": float(outcome.accounts.emissions_t.sum()),
+        "unserved_cost": float(outcome.accounts.unserved_cost.sum()),
         "load_mwh": float(served * outcome.window.period_hours),
         "load_profit": float(outcome.accounts.profit[roster.span["load"]].sum()),
     }
@@ -156,29 +193,29 @@ def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | Non
     return found
 
 
-def _savings(outcome: Outcome, revised: Bools, buses: int) -> dict[str, float]:
-    """What the first signals promised those who moved, and what clearing again shows."""
-    theirs = np.arange(len(outcome.truth.plans.variables)) < len(revised)  # not the relief
-    truth = outcome.truth.select(theirs)
+def _promises(model: MarketModel, outcome: Outcome, revised: Bools) -> dict[str, float]:
+    """What the first signals promised those who moved, from where the truth would have put them.
+
+    Their own first offers are no baseline: a sham one would show any saving that they liked.
+    """
+    truth, buses = Stage.of(model, outcome).truth, len(model.market_grid.buses.name)
     variables = truth.plans.variables
-    before, after = (
-        each.dispatch.plan[: len(revised)] for each in (outcome.first, outcome.clearing)
-    )
+    try:
+        truthful = model.operator.clear(outcome.window, truth)[1]
+    except InfeasibleError:  # only the strategies' own commitment or state makes this window work
+        truthful = outcome.clearing
+    before, after = (each.dispatch.plan[: len(revised)] for each in (truthful, outcome.clearing))
     signals = outcome.first.signals.without_carbon_price(outcome.signals.carbon_price)
     average = np.full(signals.lme.shape, signals.average_co2_t_per_mwh)
     average[buses:] = 0.0  # the nodes of limits
-    # Both are the operator's dispatches, so what balancing makes of ties is no part of this.
     less = (before - after) * outcome.window.period_hours
     less[:, outcome.window.own.stop :] = 0.0
-    cost = truth.cost_between(before, after)
 
     def promised(own: Floats, signal: Floats) -> float:
         return float(((own - variables.value(signal)) * less)[revised].sum())
 
     return {
-        "promised_saving": promised(cost, signals.lmp),
-        "true_saving": float((cost * less).sum()),
+        "promised_saving": promised(truth.cost_between(before, after), signals.lmp),
         "promised_saving_t": promised(truth.co2_t_per_mwh, signals.lme),
         "promised_by_average_t": promised(truth.co2_t_per_mwh, average),
-        "true_saving_t": float((truth.co2_t_per_mwh * less).sum()),
     }

@@ -6,12 +6,43 @@ from typing import Any
 from lmemarket.results.wording import whole
 
 MEASURES = {
+    "welfare": ("Welfare", "$"),
     "cost": ("Production cost", "$"),
     "emissions_t": ("Emissions", "t"),
     "unserved_mwh": ("Unserved demand", "MWh"),
     "load_lmp": ("Mean LMP of demand", "$/MWh"),
     "load_lme": ("Mean LME of demand", "t/MWh"),
+    "welfare_less_carbon": ("Welfare less CO2 at its price", "$"),
+    "consumer_surplus": ("Consumer surplus", "$"),
+    "producer_surplus": ("Producer surplus", "$"),
+    "network_rent": ("Rent of lines and limits", "$"),
+    "carbon_revenue": ("Carbon revenue and fines", "$"),
+    "served_mwh": ("Energy served", "MWh"),
+    "lerner": ("Lerner index", "0 to 1"),
+    "hhi": ("HHI of output", "0 to 10,000"),
 }
+FINE_UNITS = ("t/MWh", "0 to 1")  # shown to more places
+_WELFARE = ["welfare", "consumer_surplus", "producer_surplus", "network_rent", "carbon_revenue"]
+_ENDINGS = {
+    "converged": "converged in round {rounds}, to a Nash equilibrium over those actions",
+    "cycle": "did NOT converge: round {rounds} closed a cycle",
+    "unfinished": "did NOT converge in {rounds} rounds",
+}
+
+
+def comparison(summary: Mapping[str, Any]) -> list[tuple[str, str, list[float | None]]]:
+    """Title, unit, and the truthful, actual and changed figures: welfare and its parts first."""
+    found, rows = summary["experiment"], []
+    for key in dict.fromkeys([*_WELFARE, "welfare_less_carbon", "served_mwh", *MEASURES]):
+        figures = [found[side].get(key) for side in ("truthful", "actual", "change")]
+        if key not in found["change"] or (key in ("load_lmp", "load_lme") and None in figures):
+            continue
+        if key == "welfare_less_carbon" and not summary["settings"]["carbon_price"]:
+            continue
+        if key in ("unserved_mwh", "carbon_revenue", "lerner", "hhi") and not any(figures):
+            continue
+        rows.append((*MEASURES[key], figures))
+    return rows
 
 
 def statements(summary: Mapping[str, Any]) -> list[str]:
@@ -26,6 +57,14 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
             f"{_figure(found['lost_opportunity'], '$')}, and "
             f"{_carbon(found['lost_opportunity_t'])}."
         )
+    if nash := found.get("nash"):
+        said += _of_nash(nash, windows)
+    said += _of_demand(found)
+    if found.get("rsi") is not None:
+        said.append(
+            f"The residual supply index falls to {found['rsi']:.2f}. Some firm is pivotal in "
+            f"{found['pivotal_share']:.0%} of periods, leaving line limits aside."
+        )
     if (blind := found.get("carbon_blind")) and blind["windows"]:
         among = f" in the {blind['windows']} that balance" if blind["windows"] < windows else ""
         said.append(
@@ -38,9 +77,9 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
         said.append(
             "Those who moved after the first signals were promised a saving of "
             f"{_figure(moved['promised_saving_t'], 't')} by the LME and "
-            f"{_figure(moved['promised_by_average_t'], 't')} by the average factor; clearing again "
-            f"shows {_figure(moved['true_saving_t'], 't')}. The LMP promised "
-            f"{_figure(moved['promised_saving'], '$')}; the true saving is "
+            f"{_figure(moved['promised_by_average_t'], 't')} by the average factor. Against the "
+            f"truthful market the run saves {_figure(moved['true_saving_t'], 't')}. The LMP "
+            f"promised {_figure(moved['promised_saving'], '$')}; the true saving is "
             f"{_figure(moved['true_saving'], '$')}."
         )
     return said
@@ -48,12 +87,80 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
 
 def _verdict(found: Mapping[str, Any], windows: int) -> str:
     if found["equilibrium"]:
-        return "This is an equilibrium: the answers balance, and no agent has any regret."
+        return (
+            "This is a competitive equilibrium: the answers balance, and at these signals no "
+            "price-taker would do otherwise."
+        )
     return (
-        f"This is not an equilibrium in {windows - found['equilibrium_windows']} of {windows} "
-        "windows. Acting as truthful price-takers at the published signals, agents would gain "
+        f"This is not a competitive equilibrium in {windows - found['equilibrium_windows']} of "
+        f"{windows} windows. As truthful price-takers at the published signals, agents would gain "
         f"{_figure(found['regret'], '$')}, and {_carbon(found['regret_t'])}."
     )
+
+
+def _of_demand(found: Mapping[str, Any]) -> list[str]:
+    if "lost_mwh" not in found["change"]:
+        return []
+    said = []
+    if (lost := found["change"]["lost_mwh"]) > 0.005:
+        said.append(
+            f"Loads go without {_figure(lost, 'MWh')} that the truthful market serves, so cost "
+            "and emissions are not for the same energy."
+        )
+    if found["truthful"]["welfare"] is None:
+        known = found["change"]["welfare"] is not None
+        said.append(
+            "Some demand has no stated value, so welfare and consumer surplus have "
+            + ("a change but no level." if known else "no figure. Set value_of_lost_load for one.")
+        )
+    return said
+
+
+def _of_nash(nash: Mapping[str, Any], windows: int) -> list[str]:
+    tried = f"{nash['actions']:,} action{'s' * (nash['actions'] != 1)}"
+    if nash["gap"]:
+        text = (
+            f"The Nash gap is {_figure(nash['gap'], '$')}: {nash['firm']} would gain that with "
+            f"{described(nash['action'])}, the best of {tried}, while its rivals' offers stay."
+        )
+    else:
+        text = f"The Nash gap is $0: no firm gains by holding another of the {tried} tried."
+    if windows > 1:
+        text += (
+            f" Choosing anew in each window, a firm could gain "
+            f"{_figure(nash['gap_by_window'], '$')}."
+        )
+    if left_out := nash["infeasible_actions"]:
+        text += (
+            f" The gap may be larger: {left_out:,} tries leave no feasible dispatch, and so no "
+            "price. Set value_of_lost_load to count them."
+        )
+    if not (found := nash.get("best_response")):
+        return [text]
+    moved = [f"{firm} has {described(action)}" for firm, action in found["actions"].items()]
+    listed = "; ".join(moved[:6]) + (f"; and {len(moved) - 6} more" if len(moved) > 6 else "")
+    price = found["generator_lmp"]
+    return [
+        text,
+        f"Iterated best response {_ENDINGS[found['ending']].format(**found)}. At the end, "
+        f"{listed or 'no firm has moved'}. Generators sell {_figure(found['output_mwh'], 'MWh')}"
+        + ("." if price is None else f" at a mean LMP of {_figure(price, '$')}."),
+    ]
+
+
+def described(action: Mapping[str, float]) -> str:
+    words = {
+        "markup": "a mark-up of {:.4g}%",
+        "adder_per_mwh": "an adder of ${:g}/MWh",
+        "withhold": "{:.4g}% withheld",
+        "misreport": "its rate misstated by {:+.4g}%",
+    }
+    parts = [
+        text.format(action[name] * (100 if "%" in text else 1))
+        for name, text in words.items()
+        if action.get(name)
+    ]
+    return " and ".join(parts) or "a truthful offer"
 
 
 def _carbon(profit_t: float | None) -> str:
