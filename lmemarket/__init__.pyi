@@ -1,3 +1,4 @@
+from . import environments as environments
 from . import strategies as strategies
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError

@@ -35,7 +35,8 @@ def serve(
         raise InputError(f"Port {port}: {os.strerror(error.errno or 0)}. Choose another.") from None
     with listener:
         os.environ.update(_SOLARA)  # Solara reads them as it is imported
-        warnings.filterwarnings("ignore", "Cookies with samesite=none")  # advice for public sites
+        # Advice for public sites, and for authors of components.
+        warnings.filterwarnings("ignore", "Cookies with samesite=none|Failed to validate hooks")
         import uvicorn
         from solara.server.starlette import app
 
