@@ -28,7 +28,7 @@ def arguments(name, function):
 
 
 def python_names(module):
-    for name in set(module.__all__) - {"strategies"}:
+    for name in set(module.__all__) - {"strategies", "environments"}:
         value, name = getattr(module, name), f"{module.__name__}.{name}"
         yield name
         if inspect.isfunction(value):
