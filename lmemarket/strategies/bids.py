@@ -138,9 +138,12 @@ def with_bids(offer: Offer, bids: Mapping[int, Bid], own: Portfolio) -> tuple[Of
 
 def _traded(variables: Ints, role: Ints) -> list[tuple[int, str]]:
     """A load with a value goes unserved, at that cost. One with none can only draw less."""
-    bought = Role.UNSERVED if (role[variables] == Role.UNSERVED).any() else Role.DEMAND
+    roles = role[variables].tolist()
+    bought = Role.UNSERVED if Role.UNSERVED in roles else Role.DEMAND
     sides = {Role.OUTPUT: "sell", Role.DISCHARGE: "sell", Role.CHARGE: "buy", bought: "buy"}
-    return [(each, sides[role[each]]) for each in variables.tolist() if role[each] in sides]
+    return [
+        (at, sides[its]) for at, its in zip(variables.tolist(), roles, strict=True) if its in sides
+    ]
 
 
 def _steps(variable: int, edges: Floats, price: Floats, low: Floats, high: Floats) -> Steps:

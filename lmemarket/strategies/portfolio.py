@@ -81,6 +81,10 @@ class Portfolio:
         return {name: unit for unit, name in enumerate(self.names)}
 
     @cached_property
+    def loads(self) -> "pd.Index[str]":
+        return self.names[self.kinds == "load"]
+
+    @cached_property
     def has_blocks(self) -> bool:
         """Whether any generator has more than one."""
         return bool(np.isfinite(self.to_mw[self.variables.role == Role.OUTPUT]).any())
@@ -113,9 +117,9 @@ class Portfolio:
 
     def delivered_mw(self, plan: Floats) -> Floats:
         """The same, less any demand that went unserved."""
-        unserved = self.variables.role == Role.UNSERVED
-        if not unserved.any():
+        if len(self.loads) == 0:
             return self.mw(plan)
+        unserved = self.variables.role == Role.UNSERVED
         return self.mw(plan) - sum_by(self.unit[unserved], plan[unserved], len(self.names))
 
     def plan(self, mw: Floats) -> Floats:

@@ -191,7 +191,13 @@ class Terms:
         return dataclasses.replace(self, _offer=offer, _before_bids=None)
 
     def _with(self, **changes: Any) -> "Terms":
-        return dataclasses.replace(self, _offer=dataclasses.replace(self._offer, **changes))
+        return self._stating(dataclasses.replace(self._offer, **changes))
+
+    def _stating(self, offer: Offer) -> "Terms":
+        """Several times quicker than `dataclasses.replace`, which learners would feel."""
+        terms = object.__new__(Terms)
+        vars(terms).update(vars(self), _offer=offer)
+        return terms
 
     def _committed(self, agent: Ints, schedule: Floats) -> "Terms":
         offer, truth = (each.committed(agent, schedule) for each in (self._offer, self._truth))
@@ -227,8 +233,7 @@ class Terms:
         """A price with no name on it is the loads' only where no other unit has a cost."""
         own, name, terms = self._portfolio, "cost_per_mwh", self
         given, prices = labelled(name, given, self._times), {}
-        if (own.kinds == "load").any():
-            loads = own.names[own.kinds == "load"]
+        if len(loads := own.loads):
             if isinstance(given, pd.DataFrame):
                 prices = {load: given[load] for load in loads if load in given.columns}
                 given = given.drop(columns=list(prices))
@@ -243,7 +248,7 @@ class Terms:
                 raise InputError(
                     f"{name}: {own.names[unit]} has a bid. Bid again, or start from terms.truth."
                 )
-        terms = dataclasses.replace(self, _offer=self._with_costs(self._offer, stated))
+        terms = self._stating(self._with_costs(self._offer, stated))
         for load, price in prices.items():
             terms = terms.bid(load, buy=np.ravel(price))
         return terms
@@ -258,6 +263,8 @@ class Terms:
     def _marginal_costs(self) -> Floats:
         own = self._portfolio
         costs = self._offer.cost_per_mwh[own.priced]
+        if len(own.curve_ends) == 0:
+            return costs
         for end, mw in zip((own.curve_ends - 1, own.curve_ends), self._curve_span(), strict=True):
             costs[end] += self._offer.curvature[own.curved] * mw
         return costs
@@ -265,8 +272,8 @@ class Terms:
     def _with_costs(self, offer: Offer, stated: Floats) -> Offer:
         own, cost = self._portfolio, offer.cost_per_mwh.copy()
         cost[own.priced] = stated
-        if not own.curved.any():
-            return dataclasses.replace(offer, cost_per_mwh=cost)
+        if len(own.curve_ends) == 0:
+            return Offer(offer.plans, cost, offer.co2_t_per_mwh)
         first, last, (low, high) = (
             stated[own.curve_ends - 1],
             stated[own.curve_ends],

@@ -133,6 +133,13 @@ def test_a_battery_may_bid_in_steps():
     assert [mw(each)[-1, 0] for each in found] == approx([-12, 5, 7])
 
 
+def test_within_a_window_a_battery_is_cleared_on_the_spread_between_its_prices():
+    case = one_bus(LADDER, [120, 200], storage=[BATTERY])
+    for sell, expected in ((75, [0, 0]), (60, [-20, 20])):  # $30 and then $80: a spread of $50
+        [outcome] = outcomes(case, bidding("S", buy=20, sell=sell))
+        assert mw(outcome)[-1] == approx(expected)
+
+
 def test_a_second_bid_replaces_the_first_and_both_are_saved():
     def revise(self, terms, signals):
         return terms.bid(sell=[(90, signals.lmp["1"] - 1)])

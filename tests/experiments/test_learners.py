@@ -32,6 +32,15 @@ def test_many_small_rivals_do_not(learner):
     assert price < 20 * 1.35  # the pivotal supplier gets 20 × 2
 
 
+@pytest.mark.parametrize(("own", "reward"), [({}, 640), ({"carbon_price": 0}, 1600)])
+def test_a_learners_reward_counts_the_markets_carbon_price(own, reward):
+    """Gas sets 30 + 20 × 0.4 = $38. Coal's 80 MW cost it 10 + 20 × 1.0 = $30 each."""
+    case = one_bus([unit("coal", 80, 10, 1.0), unit("gas", 200, 30, 0.4)], [100])
+    [outcome] = outcomes(case, {"strategy": "bandit", "name": "coal", **own}, carbon_price=20)
+    [decisions] = outcome.decisions.values()
+    assert decisions["reward"] == pytest.approx(reward)
+
+
 def test_a_learner_that_values_carbon_overstates_its_marginal_rate():
     """Its stated rate is the LME, so overstating it by 0.25 t turns its account to −25 t."""
     case = one_bus([unit("only", 200, 20, 0.5)], [100] * WINDOWS)
