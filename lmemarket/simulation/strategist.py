@@ -58,7 +58,7 @@ class Strategist(Agent):
             np.isin(truth.plans.variables.agent, units),
             grid.period_hours,
         )
-        variables = truth.plans.variables.select(self.rows)
+        variables, self.audit = truth.plans.variables.select(self.rows), settings.audit
         self.portfolio = Portfolio.of(variables, units, nothing.buses, grid, roster, settings)
         self.recent.begin(self.portfolio, nothing, grid.period_hours)
         columns = {
@@ -68,14 +68,14 @@ class Strategist(Agent):
         }
         with blamed_on(self.label):
             self.strategy.units = pd.DataFrame(columns, self.portfolio.names, dtype=str)
-            self.strategy._recent = self.recent.past
+            self.strategy._past_in_market = self.recent.past
         # No two portfolios share a unit, and one's draws do not depend on what others there are.
         self.seed = [settings.seed, zlib.crc32(roster.describe(self.accounts[0]).encode())]
 
     def take_over(self, earlier: "Strategist") -> None:
         """Go on with its strategy in a market of other units. If its own differ, its past ends."""
         earlier.strategy.units, self.strategy = self.strategy.units, earlier.strategy
-        self.strategy._recent = self.recent.past
+        self.strategy._past_in_market = self.recent.past
         if self.portfolio.names.equals(earlier.portfolio.names):
             self.recent.windows, self.recent.held = earlier.recent.windows, earlier.recent.held
 
@@ -105,8 +105,11 @@ class Strategist(Agent):
         before, self.stated = self.stated, self._ask("revise", signals)
         return self.stated._offer is not before._offer
 
-    def respond(self, signals: Signals) -> Offer:
-        return self._ask("respond", signals)._offer
+    def respond(self, signals: Signals) -> Terms:
+        return self._ask("respond", signals)
+
+    def faults(self, terms: Terms) -> list[str]:
+        return [f"{self.label} stated {fault}" for fault in terms._faults()]
 
     def close(self, closed: Closed) -> None:
         with self.recent.closing(closed):
@@ -114,8 +117,18 @@ class Strategist(Agent):
                 energy = self.portfolio.delivered_mw(closed.plan) * self.period_hours
                 totals = np.array([energy, closed.profit, closed.carbon_t]).sum(axis=2)
                 accounts = pd.DataFrame(totals.T, self.portfolio.names, ACCOUNTS, copy=False)
+                self.strategy._audit_gain = self._audit_gain(closed.plan)
                 with self._blamed("learn"):
                     self.strategy.learn(accounts, closed.published.signals())
+
+    def _audit_gain(self, plan: Floats) -> float:
+        """The carbon bill that it expects to evade, less the fines that it expects."""
+        own, stated, truth = self.portfolio, self.stated._offer, self.stated._truth
+        if stated.co2_t_per_mwh is truth.co2_t_per_mwh:
+            return 0.0
+        hidden = (truth.co2_t_per_mwh - stated.co2_t_per_mwh)[:, : plan.shape[1]] * plan
+        hidden_t = sum_by(own.unit, hidden * self.period_hours, len(own.names))
+        return float(self.audit.expected_gain(own.carbon_price, hidden_t).sum())
 
     def in_block_order(self, plan: Floats) -> Floats:
         """Its part of a plan, with each output made as the unit would: lowest block first.

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lmemarket.agents.best_response import best_flows, best_response, leeway
 from lmemarket.agents.participants import Traders
+from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
@@ -24,6 +25,7 @@ from lmemarket.simulation.strategist import Strategist
 from lmemarket.strategies.past import Closed
 from lmemarket.strategies.signals import Publication
 from lmemarket.strategies.steps import Pieces, Stated, Steps
+from lmemarket.strategies.terms import ROUNDING_MW
 
 
 class StrategicTraders(Traders):
@@ -50,7 +52,7 @@ class StrategicTraders(Traders):
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
         self.times: pd.DatetimeIndex
-        self.instructed: Floats  # for measuring regret; no strategy sees it
+        self.instructed: Floats  # no strategy sees it
         sample = truthful.offer(Window.of(grid, slice(0, 1)))
         for strategist in strategists:
             strategist.take_up(sample, grid, roster, settings, self.nothing)
@@ -113,9 +115,7 @@ class StrategicTraders(Traders):
         """Strategies choose the plans. The best plan, and so regret, stays the truthful one."""
         truthful = Response.join(super()._responses(signals))
         own = [each for each in self.strategists if each.overrides("respond")]
-        answers = [
-            (each.rows, each.respond(self._published(signals).signals()).plans) for each in own
-        ]
+        answers = [(each.rows, self._own_answer(each, signals)) for each in own]
         # The default answer to what was stated is worked out for all at once, as a fleet's is.
         usual = self.strategic.copy()
         for each in own:
@@ -125,6 +125,16 @@ class StrategicTraders(Traders):
         plans = _overlaid(truthful.plans, answers)
         slack = leeway(self.stated, plans, signals.money.resolution)
         return [Response(plans, self._best(truthful, plans), truthful.unbounded, slack)]
+
+    def _own_answer(self, strategist: Strategist, signals: Signals) -> Plans:
+        terms = strategist.respond(self._published(signals).signals())
+        plans = terms._offer.plans
+        if plans.constraints:  # one that includes its instruction is feasible, which spares an LP
+            instructed = self.instructed[np.flatnonzero(strategist.rows)]
+            refuses = plans.distance(instructed, strategist.units[-1] + 1).max() > ROUNDING_MW
+            if refuses and (faults := strategist.faults(terms)):
+                raise InfeasibleError("\n".join(faults))
+        return plans
 
     def _usual_answer(self, rows: Bools, signals: Signals) -> Plans:
         assert isinstance(self.stated, Stated)

@@ -18,7 +18,7 @@ class _PastOnRequest:
     """A property that gives way to a subclass's own `self.past = ...`."""
 
     def __get__(self, strategy: "Strategy | None", owner: type) -> Any:
-        return self if strategy is None else strategy._recent()
+        return self if strategy is None else strategy._past_in_market()
 
 
 class Strategy:
@@ -43,7 +43,8 @@ class Strategy:
     """Its own results by period, and the signals. In `learn` they end with the present window."""
 
     _recorded: dict[str, float | None]
-    _recent: Callable[[], Past]
+    _past_in_market: Callable[[], Past]
+    _audit_gain = 0.0  # of the window that has just closed, over a bill on true emissions
 
     def offer(self, terms: Terms) -> Terms:
         """What it states to the operator, given its true terms."""

@@ -29,7 +29,8 @@ class Learner(Strategy):
     withhold: Shares = (0.0,)
     misreport: Changes = (0.0,)
     carbon_price: NonNegative | None = None
-    """reward = profit − carbon_price × carbon account. By default it is the market's."""
+    """reward = profit − carbon_price × carbon account, plus what it expects of a misreport
+    under the run's audit. By default the price is the market's."""
 
     def __post_init__(self) -> None:
         self._actions = list(product(self.markup, self.withhold, self.misreport))
@@ -47,7 +48,7 @@ class Learner(Strategy):
     def learn(self, accounts: pd.DataFrame, signals: Signals) -> None:
         price = signals.carbon_price if self.carbon_price is None else self.carbon_price
         totals = dict(zip(accounts.columns.tolist(), accounts.to_numpy().sum(axis=0), strict=True))
-        reward = float(totals["profit"] - price * totals["carbon_t"])
+        reward = float(totals["profit"] - price * totals["carbon_t"]) + self._audit_gain
         self.record(reward=reward)
         self._tries[self._action] += 1
         self._reinforce(reward)

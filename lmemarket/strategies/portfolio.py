@@ -82,7 +82,7 @@ class Portfolio:
 
     @cached_property
     def loads(self) -> "pd.Index[str]":
-        return self.names[self.kinds == "load"]
+        return self.names.take(np.flatnonzero(self.kinds == "load"))
 
     @cached_property
     def has_blocks(self) -> bool:

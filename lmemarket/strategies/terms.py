@@ -15,6 +15,7 @@ from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
 from lmemarket.market.window import time_label
 from lmemarket.strategies.bids import SIDES, Bid, Curve, check_storage, with_bids
+from lmemarket.strategies.feasibility import faults
 from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.reading import labelled, read
 from lmemarket.strategies.signals import Signals
@@ -186,9 +187,15 @@ class Terms:
         try:
             plans = best_plans(offer.plans, layers, offer.quadratic_cost).plans
         except Infeasible:
-            raise InputError("no plan within these limits keeps to the ramps and charge.") from None
+            why = "".join(f" They ask {fault}" for fault in self._faults())
+            raise InputError(
+                f"no plan within these limits keeps to the ramps and charge.{why}"
+            ) from None
         offer = dataclasses.replace(self._offer, plans=pieces.whole_plans(plans, self._offer.plans))
         return dataclasses.replace(self, _offer=offer, _before_bids=None)
+
+    def _faults(self) -> list[str]:
+        return list(faults(self._portfolio, self._offer.plans, self._truth.plans, self._times))
 
     def _with(self, **changes: Any) -> "Terms":
         return self._stating(dataclasses.replace(self._offer, **changes))

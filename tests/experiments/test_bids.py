@@ -231,3 +231,15 @@ def test_an_impossible_schedule_names_the_strategy_and_the_limit(name, schedule,
     with pytest.raises(lmemarket.InfeasibleError, match=rf"0 \(Stating\).*{message}") as caught:
         outcomes(case, entry, value_of_lost_load=1000)
     assert "value_of_lost_load" not in str(caught.value)
+
+
+@pytest.mark.parametrize("hook", ["revise", "respond"])
+@pytest.mark.parametrize("solved", [False, True])
+def test_an_impossible_schedule_is_named_in_any_hook(hook, solved):
+    def overfill(self, terms, signals):
+        terms = terms.replace(min_mw=-15, max_mw=-15)
+        return terms.best(signals) if solved else terms
+
+    entry = stating("S", lambda terms: terms, **{hook: overfill})
+    with pytest.raises(lmemarket.LmeMarketError, match=r"Stating.* S .* its energy_mwh of 20"):
+        outcomes(one_bus(LADDER, [50, 50], storage=[BATTERY]), entry)

@@ -41,6 +41,18 @@ def test_a_learners_reward_counts_the_markets_carbon_price(own, reward):
     assert decisions["reward"] == pytest.approx(reward)
 
 
+@pytest.mark.parametrize(
+    ("audit", "gain"), [({}, 0), ({"probability": 0}, 800), ({"fine_per_t": 5}, -200)]
+)
+def test_a_learners_reward_counts_what_a_misreport_gains_under_the_audit(audit, gain):
+    """It hides 40 of its 80 t, at $20 each. Billed on the truth, it earns $640."""
+    case = one_bus([unit("coal", 80, 10, 1.0), unit("gas", 200, 30, 0.4)], [100])
+    liar = {"strategy": "bandit", "name": "coal", "misreport": -0.5}
+    [outcome] = outcomes(case, liar, carbon_price=20, audit=audit)
+    [decisions] = outcome.decisions.values()
+    assert decisions["reward"] == pytest.approx(640 + gain)
+
+
 def test_a_learner_that_values_carbon_overstates_its_marginal_rate():
     """Its stated rate is the LME, so overstating it by 0.25 t turns its account to −25 t."""
     case = one_bus([unit("only", 200, 20, 0.5)], [100] * WINDOWS)
