@@ -131,10 +131,9 @@ def stepped(hours, strategic=True):
 
 
 def in_assume(python, hours):
-    done = subprocess.run(
-        [python, "-P", Path(__file__).resolve(), "--peer", f"--hours={hours}"],
-        capture_output=True, text=True, cwd=tempfile.mkdtemp(),
-    )  # fmt: skip
+    command = [python, "-P", Path(__file__).resolve(), "--peer", f"--hours={hours}"]
+    with tempfile.TemporaryDirectory() as folder:  # it writes a log where it runs
+        done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     if done.returncode:
         sys.exit(f"ASSUME failed:\n{done.stderr[-2000:]}")
     return json.loads(done.stdout.splitlines()[-1])
