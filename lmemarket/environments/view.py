@@ -31,13 +31,15 @@ class View:
     """Its own results by period, and the signals."""
     accounts: "pd.Series[float]"
     """The last window's energy_mwh, profit and carbon_t; 0 before the first."""
+    audit_gain: float = 0.0
+    """In a reward: the carbon bill that it expects to evade by misreporting, less its fines."""
 
 
 def true_gain(view: View) -> float:
-    """Profit, less the market's price of its carbon account, plus the value of what a load got."""
+    """Profit, less its expected carbon bill and fines, plus the value of what a load got."""
     own = view.accounts
     value = view.value_per_mwh * own["energy_mwh"]
-    return float(own["profit"] - view.carbon_price * own["carbon_t"] + value)
+    return float(own["profit"] - view.carbon_price * own["carbon_t"] + view.audit_gain + value)
 
 
 def observe(view: View, periods: int) -> Floats:

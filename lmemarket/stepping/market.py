@@ -23,7 +23,6 @@ from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.presence import Key
 from lmemarket.stepping.entry import with_unit
 from lmemarket.stepping.journal import Journal
-from lmemarket.tables.findings import listed
 from lmemarket.warn import warn
 
 FIGURES = ("energy_mwh", "profit", "carbon_t")
@@ -145,9 +144,10 @@ class Market(Model):
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Result:
         """Write the windows played as a run folder. Before the last, it is an unfinished run."""
         self._dismiss()
-        if self._changes:
+        if changes := self._changes:
+            more = f", among {len(changes):,} changes" if len(changes) > 1 else ""
             raise InputError(
-                f"This market cannot be saved: {listed(self._changes)}, and a run folder has the "
+                f"This market cannot be saved: {changes[0]}{more}, and a run folder has the "
                 "same units throughout. Its `datacollector` has who was present in each window."
             )
         if self._journal is None:

@@ -75,6 +75,19 @@ def test_the_reward_counts_the_carbon_price():
     assert episode(env, lambda _: [0])[1] == approx([800])
 
 
+@pytest.mark.parametrize(("audited", "gain"), [(1, 640), (0, 640 + 800)])
+def test_the_reward_counts_an_unaudited_misreport(audited, gain):
+    """At $20/t coal earns $38 − $30 on 80 MWh, and hides 40 t."""
+    env = single_env(
+        one_bus([unit("coal", 80, 10, 1.0), LADDER[1]], [100]),
+        agent="coal",
+        action=lambda view, _: view.terms.replace(co2_t_per_mwh=0.5),
+        action_space=spaces.Discrete(1),
+        settings={"carbon_price": 20, "audit.probability": audited},
+    )
+    assert episode(env, lambda _: 0)[1] == approx([gain])
+
+
 def test_a_battery_that_buys_below_20_and_sells_above_75_earns_1400():
     env = single_env(ladder(50, 50, 120, 200), agent="S", window=1, carry_state=True)
     seen, rewards = episode(env, lambda _: [0.5, -0.6])

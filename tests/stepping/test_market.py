@@ -106,7 +106,7 @@ def busy():
     link = {"link": "K", "from_bus": "2", "to_bus": "1", "min_mw": -5, "max_mw": 5}
     settings = {
         "window": 2, "lookahead": 1, "carbon_price": 5, "report": False, "strategies": [BANDIT],
-        "reserves": [{"name": "spin", "mw": 10}],
+        "reserves": [{"name": "spin", "mw": 10}], "nash": {"markup": [0.5]},
     }  # fmt: skip
     return hours(20, 100, 40, 120, 90, 30, storage=[battery], links=[link]), settings
 
