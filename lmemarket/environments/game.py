@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
@@ -20,7 +19,6 @@ from lmemarket.scenarios.load import load_scenario
 from lmemarket.settings.behaviour import Assignment
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.traders import StrategicTraders
-from lmemarket.studies.experiments.firms import audit_gain
 from lmemarket.warn import warn
 
 FIRM_VALUE = 10_000.0  # $/MWh, of a learning load that has no value of its own
@@ -58,7 +56,6 @@ class Game:
         self.model = model = MarketModel(loaded.case.grid, loaded.settings, loaded.folder)
         warn(*warnings_of(loaded, model))
         grid, accounts = model.market_grid, _accounts(model, agents)
-        self.accounts = accounts
         self.episodes = episodes_of(grid.times, model.windows, episode_days, evaluation, part)
         self.starts = grid.times[[each[0].start for each in self.episodes]]
         self.in_order, self.begun, self.playing = part == "evaluation", 0, False
@@ -118,16 +115,8 @@ class Game:
         for agent, learner in self.learners.items():
             learner.action = actions[agent]
         self.playing = False  # if the window fails, rivals have acted, so it is not played again
-        model = self.model
-        played = model.play(model.next_window)
-        start, offers = played.window.label(0), (played.truth, played.stated)
-        evaded = audit_gain(
-            model.settings, played.window, *offers, played.settled.plan, len(model.roster)
-        )
-        views = {
-            agent: replace(learner.view, audit_gain=float(evaded[self.accounts[agent]]))
-            for agent, learner in self.learners.items()
-        }
+        start = self.model.play(self.model.next_window).window.label(0)
+        views = {agent: learner.view for agent, learner in self.learners.items()}
         rewards = {agent: float(self.rewards[agent](view)) for agent, view in views.items()}
         infos = {a: {"window_start": start, **view.accounts.to_dict()} for a, view in views.items()}
         self.playing = self.model.running

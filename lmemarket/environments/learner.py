@@ -54,7 +54,9 @@ class Policy(Strategy):
 
     def learn(self, accounts: pd.DataFrame, signals: Signals) -> None:
         self.accounts = accounts.iloc[0]
-        self.view = replace(self.view, past=self.past, accounts=self.accounts)
+        self.view = replace(
+            self.view, past=self.past, accounts=self.accounts, audit_gain=self._audit_gain
+        )
 
     def _record(self, action: Any) -> None:
         if isinstance(action, int | float | np.number | np.ndarray) and np.size(action) == 1:
