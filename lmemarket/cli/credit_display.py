@@ -11,6 +11,7 @@ from lmemarket.cli.display import console, plain_table
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.window import time_label
 from lmemarket.results.wording import amount, whole
+from lmemarket.settings import Settings
 from lmemarket.studies.credits import wording
 from lmemarket.studies.credits.threshold import first_to_deviate
 
@@ -33,7 +34,7 @@ def show_trading(
     table: Callable[[str], pd.DataFrame],
     rules: Mapping[str, Any],
     tables: Collection[str],
-    carbon_price: float,
+    settings: Settings,
 ) -> None:
     screen, periods = console(), summary["periods"]
     span = f"{periods:,} compliance period{'s' * (periods != 1)}"
@@ -66,12 +67,15 @@ def show_trading(
     screen.print()
     _show_checks(summary["checks"])
     if summary["threshold"]:
-        screen.print(f"\n{wording.threshold(summary['threshold'], carbon_price)}")
+        said = wording.threshold(summary["threshold"], settings.carbon_price, settings.commitment)
+        screen.print(f"\n{said}")
 
 
-def show_thresholds(by_agent: pd.DataFrame, carbon_price: float) -> None:
+def show_thresholds(by_agent: pd.DataFrame, settings: Settings) -> None:
     screen = console()
-    screen.print(wording.threshold(first_to_deviate(by_agent), carbon_price))
+    screen.print(
+        wording.threshold(first_to_deviate(by_agent), settings.carbon_price, settings.commitment)
+    )
     table = plain_table("Agent", "When", "Deviates above, $/t", text_columns=2)
     for kind, name, price, time in by_agent.head(MOST_ROWS).itertuples(index=False):
         table.add_row(f"{kind} {name}", time_label(time), wording.dollars(price))
@@ -91,6 +95,8 @@ def show_cap(summary: Mapping[str, Any], dispatch: pd.DataFrame) -> None:
     screen.print(f"Production cost  ${whole(summary['cost'])} (the cap adds ${extra})")
     if summary["unserved_cost"]:
         screen.print(f"Unserved demand  ${whole(summary['unserved_cost'])}")
+    if summary["overload_cost"]:
+        screen.print(f"Overloads        ${whole(summary['overload_cost'])} in penalties")
     if dispatch.shape[1] <= MOST_ROWS:
         table = plain_table("Generator", "Mean output, MW")
         for name, mw in dispatch.mean().items():

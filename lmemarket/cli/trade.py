@@ -37,8 +37,8 @@ def trade(
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
     _write(_folder(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
-    tables, price = trading.tables, reader_of(run).settings.carbon_price
-    show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), price)
+    tables, settings = trading.tables, reader_of(run).settings
+    show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), settings)
     if trading.summary["threshold"] is None:
         typer.echo(
             "\n`lmemarket threshold` finds the price at which agents would leave this dispatch."
@@ -56,7 +56,7 @@ def threshold(
 
     table = credit_thresholds(run)
     _write(_folder(out, "threshold"), {"thresholds": table}, {}, overwrite)
-    show_thresholds(table, reader_of(run).settings.carbon_price)
+    show_thresholds(table, reader_of(run).settings)
     _finish(out, {})
 
 
@@ -103,9 +103,9 @@ def show_credits(result: "Result") -> None:
     if "credits" in result.summary:
         names = [name.removeprefix("credits/") for name in reader_of(result).section_tables()]
         summary, rules = result.summary["credits"], result.summary["settings"]["credits"]
-        price = reader_of(result).settings.carbon_price
+        settings = reader_of(result).settings
         typer.echo()
-        show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names, price)
+        show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names, settings)
 
 
 def _folder(out: Path | None, command: str, reading: Iterable[Path] = ()) -> "Folder | None":

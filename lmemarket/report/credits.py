@@ -14,8 +14,8 @@ from lmemarket.report.saved import saved_table, titled
 from lmemarket.report.theme import Spec
 from lmemarket.report.verdicts import verdict
 from lmemarket.results.reader import RunReader
-from lmemarket.results.wording import amount
-from lmemarket.studies.credits.wording import CHECKS, SCHEMES
+from lmemarket.settings import Settings
+from lmemarket.studies.credits.wording import CHECKS, SCHEMES, threshold
 
 _MOST_NODES = 10
 _TITLES = {
@@ -45,7 +45,7 @@ def credit_section(reader: RunReader) -> Section:
     ]
     market = [_headlines(found), tag("div.verdicts", *checks)]
     if not reader.summary["agents_depart"]:
-        market.insert(1, tag("div.statements", tag("p", _threshold(found))))
+        market.insert(1, tag("div.statements", tag("p", _threshold(found, reader.settings))))
     cards = [Card.of("The credit market", "", *market)]
     if len(periods) > 1:
         cards.append(Card.of("By compliance period", "", *_by_period(periods)))
@@ -92,16 +92,11 @@ def _headlines(found: dict[str, Any]) -> Html:
     )
 
 
-def _threshold(found: dict[str, Any]) -> str:
-    first = found["threshold"]
-    if first is None or first["price"] is None:
-        return "No credit price would make any agent leave this dispatch."
-    passed = " Credits traded above that price." if (found["price"] or 0) > first["price"] else ""
-    return (
-        f"If agents counted credits as money, this dispatch would be an equilibrium only up to "
-        f"{amount(first['price'], '$/t')}: {first['kind']} {first['name']} would leave it "
-        f"first, at {first['time']}.{passed}"
-    )
+def _threshold(found: dict[str, Any], settings: Settings) -> str:
+    first = found["threshold"] or {"price": None}
+    passed = first["price"] is not None and (found["price"] or 0) > first["price"]
+    said = threshold(first, settings.carbon_price, settings.commitment)
+    return said + " Credits traded above the threshold." * passed
 
 
 def _by_period(periods: pd.DataFrame) -> list[Figure]:

@@ -193,7 +193,10 @@ def test_a_cap_with_storage_ramps_and_congestion(seed):
 
 
 def test_the_cap_check_fails_on_a_wrong_mixture(monkeypatch):
-    monkeypatch.setattr("lmemarket.studies.credits.cap._mix", lambda first, second, share: first)
+    def unmixed(first, second, share, outcome):
+        return (outcome, first.settled), []
+
+    monkeypatch.setattr("lmemarket.studies.credits.cap._mix", unmixed)
     check = meet_cap(G_FREE, 70).summary["checks"]["cap"]
     assert (check["holds"], check["gaps"]["emissions"]["gap"]) == (False, approx(30))
 

@@ -45,8 +45,8 @@ def exported(played):
     net = outcome.truth.plans.variables.net_mw(outcome.central.plan, roster.participants)
     mw = direction(roster)[:, None] * net
     return {
-        "lmp": pd.DataFrame(outcome.signals.lmp.T, times, buses),
-        "lme": pd.DataFrame(outcome.signals.lme.T, times, buses),
+        "lmp": pd.DataFrame(outcome.signals.lmp[: len(buses)].T, times, buses),
+        "lme": pd.DataFrame(outcome.signals.lme[: len(buses)].T, times, buses),
     } | {
         name: pd.DataFrame(mw[roster.span[kind]].T, times, roster.name[roster.span[kind]])
         for name, kind in SCHEDULES.items()

@@ -11,6 +11,7 @@ is then where a line through two earlier ones meets the cap: exact, once both ar
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -27,6 +28,7 @@ from lmemarket.operator.clearing import residual_mw
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.widening import under_every_outage
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.warn import warn
 
@@ -87,7 +89,7 @@ class _Point:
     """The market at one price, window by window."""
 
     price: float
-    cost: Floats  # with the value of unserved demand
+    cost: Floats  # with the value of unserved demand, and any penalties
     emissions_t: Floats
 
     def total(self, price: float) -> Floats:
@@ -100,10 +102,16 @@ class _Search:
         self.tried: list[_Point] = []
         settings = scenario.settings
         model = MarketModel(scenario.case.grid, settings, scenario.folder)
+        if settings.commitment == "solve" and model.traders.generators:
+            raise InputError(
+                'cap: with commitment = "solve" emissions fall in jumps, and no price meets a cap '
+                'exactly. Use "relaxed", or put the cap in `caps`, which the MIP then keeps to.'
+            )
         if model.agents_depart or not model.independent_windows:
             raise InputError(
                 "cap: the search needs the paper's truthful agents and independent windows, or "
-                "emissions may not fall as the price rises. Leave out strategies and carry_state."
+                "emissions may not fall as the price rises. Leave out strategies and lookahead, "
+                "and set carry_state = false."
             )
         self.windows = len(model.windows)
 
@@ -211,12 +219,13 @@ class _Search:
         share = min(excess / cut, 1.0) if differ.any() else 0.0
         model, dirty, clean = (self._model(p) for p in (price, above.price, within.price))
         grid, roster = model.market_grid, model.roster
-        sums, verdicts, outputs = np.zeros(3), [], []
+        sums, verdicts, outputs = np.zeros(4), [], []
         for window in range(self.windows):
             outcome = model.play(window)
             dispatch = outcome.settled
             if differ[window]:
-                dispatch = _mix(dirty.play(window).settled, clean.play(window).settled, share)
+                mixed = partial(_mix, dirty.play(window), clean.play(window), share)
+                outcome, dispatch = under_every_outage(model, outcome, mixed)
             verdicts.append(best_response_in_money(model, outcome, dispatch))
             sums += _sums(outcome, dispatch)
             outputs.append(outcome.truth.plans.variables.net_mw(dispatch.plan, roster.participants))
@@ -235,7 +244,7 @@ class _Search:
         return CapResult(summary, table("generator"), table("storage"), search)
 
     def _summary(self, price: float, sums: Floats, best_response: Verdict) -> dict[str, Any]:
-        cost, emissions, unserved_cost = sums.tolist()
+        cost, emissions, unserved_cost, overload_cost = sums.tolist()
         uncapped = self.tried[0]
         # A cap that has a price must be met exactly, and one that has none may be slack.
         miss = abs(emissions - self.cap_t) if price else max(emissions - self.cap_t, 0.0)
@@ -248,8 +257,9 @@ class _Search:
             "cap_t": self.cap_t,
             "price": price,
             "emissions_t": emissions,
-            "cost": cost - unserved_cost,
+            "cost": cost - unserved_cost - overload_cost,
             "unserved_cost": unserved_cost,
+            "overload_cost": overload_cost,
             "uncapped_emissions_t": float(uncapped.emissions_t.sum()),
             "cost_of_cap": cost - float(uncapped.cost.sum()),
             "checks": {name: verdict.to_json() for name, verdict in checks.items()},
@@ -285,16 +295,27 @@ def _tie(above: _Point, within: _Point) -> float:
 
 
 def _sums(outcome: Outcome, dispatch: Dispatch) -> Floats:
-    """Cost, emissions, and the part of the cost that is the value of unserved demand."""
+    """Cost, emissions, and the parts of the cost that are unserved demand and penalties."""
     truth, energy = outcome.truth, dispatch.plan * outcome.window.period_hours
-    cost = truth.cost_between(0.0, dispatch.plan) * energy
-    unserved = truth.plans.variables.role == Role.UNSERVED
-    return np.array([cost.sum(), (truth.co2_t_per_mwh * energy).sum(), cost[unserved].sum()])
+    cost, role = truth.cost_between(0.0, dispatch.plan) * energy, truth.plans.variables.role
+    parts = (cost[role == each].sum() for each in (Role.UNSERVED, Role.RELIEF))
+    return np.array([cost.sum(), (truth.co2_t_per_mwh * energy).sum(), *parts])
 
 
-def _mix(first: Dispatch, second: Dispatch, share: float) -> Dispatch:
-    """`share` of the way from the first to the second."""
-    return Dispatch(
-        first.plan + share * (second.plan - first.plan),
-        first.flow + share * (second.flow - first.flow),
+def _mix(
+    first: Outcome, second: Outcome, share: float, outcome: Outcome
+) -> tuple[tuple[Outcome, Dispatch], list[Floats]]:
+    """`share` of the way from the first to the second, under the outages of a third."""
+    network, variables = outcome.network, outcome.truth.plans.variables
+    start, end = (
+        each.settled.plan[each.truth.plans.variables.role != Role.RELIEF]
+        for each in (first, second)
     )
+    plan, injection = np.zeros(outcome.settled.plan.shape), variables.injection(network.buses)
+    plan[: len(start)] = start + share * (end - start)
+    soft = slice(network.rows - network.spurs, None)
+    after, limits = network.flows(injection @ plan)[soft], outcome.limits
+    overload = np.vstack([after - limits.upper[soft], limits.lower[soft] - after])
+    plan[len(start) :] = np.maximum(overload, 0.0)
+    dispatch = Dispatch(plan, network.flows(injection @ plan))
+    return (outcome, dispatch), [dispatch.flow]

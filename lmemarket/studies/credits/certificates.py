@@ -44,8 +44,9 @@ def market_based(reader: RunReader, rules: Rulebook, averages: Footprints) -> di
 
 def _claims(reader: RunReader, rules: Rulebook) -> Matrix:
     """Owner × generator: the share of its certificates."""
-    blocks, contracts, assets = reader.grid.generators.blocks, rules.contracts, len(rules.roster)
-    clean = np.bincount(blocks.generator, np.abs(blocks.co2_t_per_mwh)) == 0
+    units, contracts, assets = reader.grid.generators, rules.contracts, len(rules.roster)
+    clean = np.bincount(units.blocks.generator, np.abs(units.blocks.co2_t_per_mwh)) == 0
+    clean &= (units.fixed_co2_t_per_h == 0) & ~(units.committable & (units.start_co2_t != 0))
     shape = (len(rules.owners), assets)
     shares = matrix(contracts.kept(assets), rules.owner_of, np.arange(assets), shape)
     shares += matrix(contracts.share, contracts.buyer, contracts.asset, shape)

@@ -29,7 +29,7 @@ def dispatch_at_prices(
         model = model_at(grid, settings, price)
         sums, verdict = np.zeros(6), Verdict({}, 0)
         for window in range(len(model.windows)):
-            outcome = model.play(window)
+            outcome = model.play(window).without_lookahead()
             sums += _sums(outcome, model.roster.span["load"])
             gaps = {k: gap for check in outcome.checks.values() for k, gap in check.gaps.items()}
             verdict = Verdict.worst([verdict, Verdict.of(**gaps)])

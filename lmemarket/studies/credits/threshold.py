@@ -10,6 +10,9 @@ signals and the agent's own data.
 
 Where costs are curved the least ratio is that of a very small move, so marginal costs at the best
 plan take the place of costs. Inside a curve such a move loses nothing, and λ* is the present price.
+
+A solved commitment is taken as given. An agent whose periods are linked plans over the hours ahead
+too, so its threshold is that of its whole plan.
 """
 
 import os
@@ -19,16 +22,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents import offers
 from lmemarket.agents.best_response import best_plans, curves_settled
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
-from lmemarket.market.network import Network
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.window import Window, time_label
 from lmemarket.operator.solving import ties
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
+from lmemarket.simulation.model import MarketModel
 
 # Saved signals have been rounded a few more times than the operator's.
 COARSER = 10.0
@@ -54,33 +57,55 @@ def credit_thresholds(run: Result | str | os.PathLike[str]) -> pd.DataFrame:
 
 def thresholds(reader: RunReader) -> pd.DataFrame:
     grid, roster = reader.grid, reader.roster
-    network = Network(grid.lines, len(grid.buses.name))
+    price, model = reader.settings.carbon_price, MarketModel(reader.case.grid, reader.settings)
+    model.saved_commitment = reader.commitment
     lowest = _Lowest(np.full(len(roster), np.inf), np.zeros(len(roster), dtype=np.intp))
     for index, periods in enumerate(reader.windows):
-        window = Window.of(grid, periods, index)
-        margins = _Margins.of(reader, window)
+        if reader.settings.carry_state and index:
+            model.recall(reader.closing_state(index - 1))
+        window = model.window(index)
+        offer, own = model.offer(window)[0], window.own
+        monitor, lmp, lme, congestion_price, sci = _signals(reader, model, window, offer)
+        margins = _Margins.of(
+            monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme
+        )
         plans = margins.plans
         alone = np.flatnonzero(plans.movable & ~plans.linked)
         room = plans.upper[alone] > plans.lower[alone]
         prices = margins.flip(margins.money[alone], margins.carbon[alone], room)
         prices[margins.slides[alone]] = 0.0
-        lowest.note(plans.variables.agent[alone], prices, periods.start)
+        lowest.note(plans.variables.agent[alone], prices[:, own], periods.start)
         if plans.constraints:
             _search(margins.select(plans.linked), lowest, periods.start)
 
-        lines = reader.window(index, "lines", ["congestion_price", "sci"])
-        binding = np.flatnonzero(lines["sci"].any(axis=0))
-        sci = lines["sci"].T[binding]
-        rent = lines["congestion_price"].T[binding] - reader.settings.carbon_price * sci
-        limits = network.limits(window)
-        room = limits.upper[binding] > limits.lower[binding]
-        lowest.note(roster.participants + binding, margins.flip(-rent, sci, room), periods.start)
+        binding = np.flatnonzero(sci.any(axis=1))
+        rent = congestion_price[binding] - price * sci[binding]
+        room = monitor.limits.upper[binding] > monitor.limits.lower[binding]
+        prices = margins.flip(-rent, sci[binding], room)
+        lowest.note(monitor.account[binding], prices[:, own], periods.start)
 
     table = roster.frame()[["kind", "name"]].assign(
-        price=lowest.price + reader.settings.carbon_price, time=grid.times[lowest.period]
+        price=lowest.price + price, time=grid.times[lowest.period]
     )
     order = ["price", "time", "kind", "name"]
     return table[np.isfinite(lowest.price)].sort_values(order, ignore_index=True)
+
+
+def _signals(
+    reader: RunReader, model: MarketModel, window: Window, offer: Offer
+) -> tuple[Monitor, Floats, Floats, Floats, Floats]:
+    """LMP and LME by node, and congestion price and SCI by row.
+
+    A run saves none of the hours ahead, and not all of its outages': those are cleared again.
+    """
+    if window.ahead or len(reader.grid.limits):
+        monitor, clearing = model.operator.clear(window, offer)
+        signals = clearing.signals.without_carbon_price(reader.settings.carbon_price)
+        return monitor, signals.lmp, signals.lme, *signals.per_mw_of_limit()
+    saved = reader.window(window.index, "buses", ["lmp", "lme"])
+    saved |= reader.window(window.index, "lines", ["congestion_price", "sci"])
+    lmp, lme, congestion_price, sci = (np.nan_to_num(each.T) for each in saved.values())
+    return model.watch.monitor(window), lmp, lme, congestion_price, sci
 
 
 def first_to_deviate(table: pd.DataFrame) -> dict[str, Any]:
@@ -119,12 +144,8 @@ class _Margins:
     present: Floats  # where curved, the best output
 
     @classmethod
-    def of(cls, reader: RunReader, window: Window) -> "_Margins":
-        price = reader.settings.carbon_price
-        offer = _true_offer(reader, window).with_carbon_price(price)
-        buses = reader.window(window.index, "buses", ["lmp", "lme"])
-        lme = np.nan_to_num(buses["lme"].T)
-        nodal = np.nan_to_num(buses["lmp"].T) + price * lme
+    def of(cls, offer: Offer, nodal: Floats, lme: Floats) -> "_Margins":
+        """The offer and the nodal prices count any carbon price."""
 
         def tie(per_mwh: Floats, signal: Floats) -> Floats:
             finest = ties.finest_resolution(per_mwh[offer.plans.movable, 0])
@@ -196,22 +217,3 @@ def _search(own: _Margins, lowest: _Lowest, first_period: int) -> None:
         lowest.note(agents, prices, first_period)
         again = (lowest.price[agents] < before)[agent]
         own, present = own.select(again), present[again]
-
-
-def _true_offer(reader: RunReader, window: Window) -> Offer:
-    """Everyone's own data, with what they carried out of the window before."""
-    grid, span = reader.grid, reader.roster.span
-    output = state = None
-    if reader.settings.carry_state:
-        state = grid.storage.initial_mwh
-        if window.index:
-            closing = reader.closing_state(window.index - 1)
-            output, state = closing["generator"], closing["storage"]
-    parts = [offers.generator_offer(grid.generators, span["generator"].start, window, output)]
-    if np.isfinite(grid.loads.value_per_mwh).any():
-        parts.append(offers.load_offer(grid.loads, span["load"].start, window))
-    if len(grid.storage):
-        parts.append(offers.storage_offer(grid.storage, span["storage"].start, window, state))
-    if len(grid.links):
-        parts.append(offers.link_offer(grid.links, span["link"].start, window))
-    return Offer.join(parts)

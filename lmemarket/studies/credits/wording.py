@@ -34,7 +34,12 @@ def dollars(price: float) -> str:
     return f"{price:,.2f}" if price >= 0.1 or price == 0 else f"{price:.2g}"
 
 
-def threshold(first: Mapping[str, Any], carbon_price: float) -> str:
+def threshold(first: Mapping[str, Any], carbon_price: float, commitment: str = "none") -> str:
+    given = " That is given the commitment, which a lower price may change."
+    return _threshold(first, carbon_price) + given * (commitment == "solve")
+
+
+def _threshold(first: Mapping[str, Any], carbon_price: float) -> str:
     if first["price"] is None:
         return "No credit price would make an agent leave this dispatch."
     if first["price"] == carbon_price:

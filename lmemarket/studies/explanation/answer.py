@@ -1,6 +1,6 @@
 """What `lmemarket.explain` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -10,8 +10,8 @@ class Side:
     """What slightly more demand does, or slightly less.
 
     `moves` has a row for each agent and period that changes, per MW more or per MW less. Its `mw`
-    is output, net discharge, load shed or a link's flow. Its `cost` and `emissions_t` are per MWh,
-    and sum to `lmp` and `lme`, or for less demand to their negatives.
+    is output, net discharge, load shed, a link's flow or overload after outages. Its `cost` and
+    `emissions_t` are per MWh, and sum to `lmp` and `lme`, or for less to their negatives.
     """
 
     lmp: float
@@ -51,6 +51,7 @@ class Explanation:
     formula: FormulaCheck | None  # None where it does not apply
     notes: tuple[str, ...]
     text: str = ""  # all of it in words
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)  # reserves and caps with a signal
 
     def __repr__(self) -> str:
         return self.text

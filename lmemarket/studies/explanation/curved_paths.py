@@ -33,6 +33,7 @@ class CurvedPath(Path):
             for _ in range(MOST_STEPS):
                 last = ahead
                 point, step = self._step(point, last, left - mw)
+                self.visit(point.value)
                 mw += step
                 if mw >= left - REACHED_MW:
                     yield Leg(slope, left, problem.total(start, point.value), ())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.arrays import Floats
 from lmemarket.studies.explanation.curved_paths import path_of
-from lmemarket.studies.explanation.limits import describe
+from lmemarket.studies.explanation.limits import Limit, describe
 from lmemarket.studies.explanation.market import Market, Period, warn_of
 from lmemarket.studies.explanation.paths import Path
 from lmemarket.studies.explanation.problem import Slope
@@ -51,7 +53,7 @@ def emissions_curve(
 
     Returns:
         A table indexed by `extra_mw`, which includes 0 and both ends. `emissions_t` and `cost`
-        are the whole window's. `lme` and `lmp` are their slopes from each row on, and `reached`
+        are the window's. `lme` and `lmp` are their slopes from each row on, and `reached`
         names the limit that makes the breakpoint. With quadratic costs the LMP goes straight from
         `lmp` to `lmp_at_end` before the next row; otherwise the two are equal.
     """
@@ -72,9 +74,15 @@ def curve_of(
     for name, mw in (("less_mw", less_mw), ("more_mw", more_mw)):
         if not isinstance(mw, Real) or not 0 <= float(mw) < math.inf:
             raise InputError(f"{name}: found {mw!r}, expected a finite number of 0 or more.")
-    path = path_of(period.problem, bus, period.position)
-    below, ends_below = _pieces(market, path, -1, less_mw, progress)
-    above, ends_above = _pieces(market, path, +1, more_mw, lambda mw: progress(less_mw + mw))
+
+    def attempt(wider: Period) -> tuple[list[tuple[list[_Piece], bool]], list[Floats]]:
+        path = path_of(wider.problem, bus, wider.position)
+        words = partial(describe, problem=path.problem, monitor=wider.monitor, roster=market.roster)
+        less = _pieces(words, path, -1, less_mw, progress)
+        more = _pieces(words, path, +1, more_mw, lambda mw: progress(less_mw + mw))
+        return [less, more], path.flows
+
+    (below, ends_below), (above, ends_above) = market.under_every_outage(period, attempt)
     below.reverse()
     rows = [*below, _Piece(Slope(0.0, 0.0), 0.0, 0.0, 0.0, 0.0, ""), *above]
     reached = [row.reached for row in rows]
@@ -102,7 +110,11 @@ def curve_of(
 
 
 def _pieces(
-    market: Market, path: Path, sign: int, far_mw: float, progress: Callable[[float], None]
+    words: Callable[[tuple[Limit, ...]], str],
+    path: Path,
+    sign: int,
+    far_mw: float,
+    progress: Callable[[float], None],
 ) -> tuple[list[_Piece], bool]:
     """One side of the curve, and whether it ends because nothing further is feasible."""
     pieces: list[_Piece] = []
@@ -115,7 +127,7 @@ def _pieces(
         if pieces and not slope.bend and path.problem.same(pieces[-1].slope, slope):
             slope = pieces.pop().slope
             far_cost = slope.cost
-        reached = describe(leg.limits, path.problem, market.grid, market.roster)
+        reached = words(leg.limits)
         pieces.append(_Piece(slope, far_cost, mw, cost, emissions, reached))
         progress(mw)
     return pieces, mw < far_mw

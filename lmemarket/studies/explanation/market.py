@@ -2,19 +2,21 @@
 
 import os
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.signals import Signals
-from lmemarket.market.window import period_at
+from lmemarket.market.window import Window, period_at
 from lmemarket.operator.clearing import clear
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
@@ -23,6 +25,7 @@ from lmemarket.results.result import Result, reader_of
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.widening import Widening
 from lmemarket.studies.explanation.problem import Problem, Slope
 from lmemarket.warn import warn
 
@@ -30,6 +33,15 @@ STRATEGIES_LEFT_OUT = (
     "Strategies are left out: this explains the same case with the paper's truthful price-takers, "
     "whose dispatch and signals may differ from those of the experiment."
 )
+GIVEN_COMMITMENT = (
+    "Units are held to their commitment: none starts or stops here, however far demand moves."
+)
+HOURS_AHEAD = (
+    "Each window is cleared with the hours ahead. Signals and changes count what moves in those "
+    "too; a window's totals start from those of its settled hours."
+)
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -50,7 +62,9 @@ class Period:
     problem: Problem
     position: int  # among the problem's periods
     published: Published
-    window_total: Slope  # the whole window's cost and emissions, per hour of a period
+    window_total: Slope  # of the window's settled hours, per hour of a period
+    window: Window  # the problem's periods
+    monitor: Monitor
 
     def most_extreme_bus(self, names: Names) -> int:
         """Of several, the first by name."""
@@ -76,13 +90,20 @@ class Market:
         if self.run is None:  # a run raised its own when it was opened
             warn(*case.warnings)
         self.departs = departs = bool(settings.strategies)
-        self.notes = (STRATEGIES_LEFT_OUT,) if departs else ()
         self.model = model = MarketModel(grid, settings.model_copy(update={"strategies": ()}))
         self.grid, self.roster = model.market_grid, model.roster
         self.windows = model.windows if self.run is None else self.run.windows
         if self.run is not None and not self.windows:
             raise InputError(f"{self.run.folder} has no finished window to explain.")
         self._saved = None if departs else self.run
+        if self._saved is not None:
+            model.saved_commitment = self._saved.commitment
+        applies = {
+            STRATEGIES_LEFT_OUT: departs,
+            GIVEN_COMMITMENT: settings.commitment == "solve" and model.traders.generators,
+            HOURS_AHEAD: model.ahead and len(model.windows) > 1,
+        }
+        self.notes = tuple(note for note, so in applies.items() if so)
         self._unpriced = Recorder(self.grid, self.roster, model.network).unpriced
 
     def buses(self, names: object) -> Ints:
@@ -116,18 +137,33 @@ class Market:
     def periods(self, positions: Iterable[int]) -> Iterator[Period]:
         """These periods, which must be in order. Each window is cleared once."""
         for index, group in groupby(positions, self._window_of):
-            whole, published = self._clear(index)
-            total = whole.total(np.zeros(len(whole.optimum)), whole.optimum)
+            window, monitor, whole = self._clear(index)
+            published, settled = self._published(index, whole.signals), whole.optimum.copy()
+            whole.plan_in(settled)[:, window.own.stop :] = 0.0
+            total = whole.total(np.zeros(len(settled)), settled)
             for position in group:
                 t = position - self.windows[index].start
-                problem = whole if whole.plans.constraints else whole.only(t)
-                yield Period(
-                    whole.times[t],
-                    problem,
-                    t if problem is whole else 0,
-                    Published(*(values[:, t] for values in published)),
-                    total,
-                )
+                signals = Published(*(values[:, t] for values in published))
+                if whole.plans.constraints:
+                    yield Period(whole.times[t], whole, t, signals, total, window, monitor)
+                else:
+                    alone = Window.of(self.grid, slice(position, position + 1), index)
+                    yield Period(whole.times[t], whole.only(t), 0, signals, total, alone, monitor)
+
+    def under_every_outage(
+        self, period: Period, attempt: Callable[[Period], tuple[Found, list[Floats]]]
+    ) -> Found:
+        """Try again with more rows, until the flows that an attempt returns call for no more."""
+        while True:
+            (found, flows), old = attempt(period), period.problem
+            if not (wider := Widening.to(self.model.watch, period.window, period.monitor, flows)):
+                return found
+            offer = wider.offer(old.offer)
+            problem = replace(
+                old, network=wider.new.network, limits=wider.new.limits, offer=offer,
+                clearing=wider.clearing(old.clearing, offer), signals=wider.signals(old.signals),
+            )  # fmt: skip
+            period = replace(period, problem=problem, monitor=wider.new)
 
     def saved_signals(self, time: pd.Timestamp) -> Published:
         """What the run published, whatever its agents did."""
@@ -148,7 +184,7 @@ class Market:
     def _horizon(self) -> slice:
         return slice(self.windows[0].start, self.windows[-1].stop)
 
-    def _clear(self, index: int) -> tuple[Problem, list[Floats]]:
+    def _clear(self, index: int) -> tuple[Window, Monitor, Problem]:
         model, price = self.model, self.model.settings.carbon_price
         if not model.independent_windows:
             self._carry_state_to(index)
@@ -160,7 +196,7 @@ class Market:
         if model.settings.engine != "fast":  # finding the active set takes simplex accuracy
             clearing = clear(network, offer.with_carbon_price(price), limits)
         problem = Problem(network, limits, window.times, offer, price, clearing, signals)
-        return problem, self._published(index, signals)
+        return window, monitor, problem
 
     def _carry_state_to(self, index: int) -> None:
         model = self.model
@@ -173,7 +209,11 @@ class Market:
     def _published(self, index: int, signals: Signals) -> list[Floats]:
         if self._saved is None:
             blank = np.where(self._unpriced, np.nan, 0.0)[:, None]
-            return [signals.lmp + blank, signals.lme + blank, *signals.per_mw_of_limit()]
+            at_buses = (each[: len(blank)] + blank for each in (signals.lmp, signals.lme))
+            return [
+                *at_buses,
+                *(each[: len(self.grid.lines)] for each in signals.per_mw_of_limit()),
+            ]
         return _saved_signals(self._saved, index)
 
 

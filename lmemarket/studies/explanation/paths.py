@@ -40,6 +40,10 @@ class Path:
         self.bus, self.period = bus, period
         self.problem = problem.with_probe(bus, period)
         self.directions = DirectionalProgram(self.problem)
+        self.flows: list[Floats] = []  # wherever it has been, to be tested against outages
+
+    def visit(self, value: Floats) -> None:
+        self.flows.append(self.problem.flow_in(value))
 
     def push(self, sign: int) -> Push:
         return Push(sign, self.period, self.bus)
@@ -53,6 +57,7 @@ class Path:
         while ahead is not None and left > 0:
             with failing_by_name(self.problem):
                 end, mw, limits = self._to_breakpoint(ahead, sign, left - hop)
+            self.visit(end.value)
             total = self.problem.total(start.value, end.value)
             yield Leg(self._slope(ahead, sign), hop + mw, total, limits)
             if not limits:
@@ -62,6 +67,8 @@ class Path:
             hop = min(left, HOP_MW if mw > REACHED_MW else max(HOP_MW, 4 * hop))
             with failing_by_name(self.problem):
                 ahead = self._cleared_at(start, sign * hop)
+            if ahead is not None:
+                self.visit(ahead.value)
 
     def _slope(self, point: Point, sign: int) -> Slope:
         money, carbon = point.money[self.problem.probe], point.carbon[self.problem.probe]

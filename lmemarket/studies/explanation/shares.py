@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from lmemarket.market.plans import Role, nearest_zero
+from lmemarket.market.plans import SWITCHES, Role, nearest_zero
 from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE
 from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.layers import Responses
@@ -18,12 +18,12 @@ def shared(best: Responses) -> Responses:
     responses.drifts = list(best.drifts)
     plans, role = problem.plans, problem.plans.variables.role[:, None]
     size = plans.upper - plans.lower
-    limited = np.isfinite(size) & (size > 0)
+    limited = np.isfinite(size) & (size > 0) & ~np.isin(role, SWITCHES)
     from_lower = limited & (role != Role.FLOW)
     rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))
     with failing_by_name(problem):
         responses.least(problem.by_quantity(np.isin(role, NEEDLESS).astype(float)), TIE)
-        for sharing in (limited, np.isinf(size)):
+        for sharing in (limited, (size > 0) & ~limited):
             open_ = problem.plan_in(responses.upper > responses.lower)
             curvature = (sharing & open_) / np.where(limited, size, 1.0)
             if curvature.any():

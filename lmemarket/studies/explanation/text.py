@@ -60,7 +60,7 @@ def as_text(why: Explanation) -> str:
         blocks.append(_moves(why, why.up, "more"))
     if why.down and not why.unique:
         blocks.append(_moves(why, why.down, "less"))
-    return "\n\n".join([*blocks, _ranges(why), _parts(why), _formula(why)])
+    return "\n\n".join([*blocks, _ranges(why), _parts(why), *_limits(why), _formula(why)])
 
 
 def _signals(lme: float, lmp: float) -> str:
@@ -107,7 +107,9 @@ def _moves(why: Explanation, side: Side, word: str) -> str:
     rows = [
         [
             time_label(move["time"]) if linked else "",
-            f"{move['kind']} {move['name']}" + _ACTION.get(move["kind"], ""),
+            "overloads after outages"
+            if move["kind"] == "limit"
+            else f"{move['kind']} {move['name']}" + _ACTION.get(move["kind"], ""),
             move["bus"],
             move["fuel"],
             *(number(move[column], "+") for column in ("mw", "cost", "emissions_t")),
@@ -123,7 +125,7 @@ def _moves(why: Explanation, side: Side, word: str) -> str:
         table(["When", "Who", "Bus", "Fuel", "MW", "$/MWh", "t/MWh"], rows, "<<<<>>>"),
     ]
     if linked:
-        lines.append("Storage or ramp limits carry part of the change into other periods.")
+        lines.append("Storage, ramps, caps or starts carry part of the change into other periods.")
     units = moves["mw"][moves["kind"] == "generator"]
     rise, fall = units[units > 0].sum(), -units[units < 0].sum()
     if rise + fall > LEVERAGED_MW:
@@ -141,7 +143,7 @@ _ACTION = {"storage": ", net output", "link": ", flow", "load": ", shed"}
 
 
 def _sum_row(label: str, moves: pd.DataFrame) -> list[str]:
-    supplied = moves["mw"][moves["kind"] != "link"].sum()
+    supplied = moves["mw"][~moves["kind"].isin(["link", "limit"])].sum()
     totals = supplied, moves["cost"].sum(), moves["emissions_t"].sum()
     return ["", label, "", "", *(number(total, "+") for total in totals)]
 
@@ -183,8 +185,9 @@ def _parts(why: Explanation) -> str:
     rows = [row("Energy", *energy), row("Congestion", *congestion)]
     for name, line in why.lines.head(MOST_LINES).iterrows():
         ends = [line["from_bus"], line["to_bus"]][:: 1 if line["flow_mw"] >= 0 else -1]
-        facts = " to ".join(ends), number(abs(line["flow_mw"])), number(line["sci"])
-        rows.append(row(f"  line {name}", line["lme_part"], line["lmp_part"], *facts))
+        facts = " to ".join(filter(None, ends)), number(abs(line["flow_mw"])), number(line["sci"])
+        label = f"  line {name}" if line["from_bus"] else f"  {name}"
+        rows.append(row(label, line["lme_part"], line["lmp_part"], *facts))
     if len(rest := why.lines.iloc[MOST_LINES:]):
         label = f"  {counted(len(rest), 'other line')}"
         rows.append(row(label, rest["lme_part"].sum(), rest["lmp_part"].sum()))
@@ -199,6 +202,20 @@ def _parts(why: Explanation) -> str:
     )
 
 
+def _limits(why: Explanation) -> list[str]:
+    if why.limits.empty:
+        return []
+    rows = [
+        [f"{kind} {name}", number(price), number(tonnes)]
+        for name, kind, price, tonnes in why.limits.itertuples()
+    ]
+    meaning = paragraph(
+        "A reserve's are the cost and CO2 added by one more MW required for an hour. A cap's are",
+        "the cost saved and the CO2 added by one more tonne or MWh allowed.",
+    )
+    return [f"Reserves and caps that bind\n{table(['Limit', '$', 't'], rows, '<>>')}\n{meaning}"]
+
+
 def _formula(why: Explanation) -> str:
     name, check = "the marginal-unit formula of Ruiz and Rudkevich", why.formula
     if check is None:
@@ -206,6 +223,7 @@ def _formula(why: Explanation) -> str:
         if why.up and why.unique:
             linked = (why.up.moves["time"] != why.time) | (why.up.moves["kind"] == "storage")
             cause = "storage or ramps respond" if linked.any() else "a unit at a limit responds"
+            cause = cause if why.limits.empty else "a reserve or a cap binds"
         return paragraph(f"No cross-check: {name} does not apply, as {cause}.")
     return paragraph(
         f"Cross-check: {name}, on {counted(check.units, 'marginal unit')} and",

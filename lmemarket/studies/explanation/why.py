@@ -59,17 +59,22 @@ def explanation_of(
     bus = period.most_extreme_bus(market.grid.buses.name) if bus is None else bus
     problem, t, names = period.problem, period.position, market.grid.buses.name
     parts, lines = _split(market, period, bus, _weights(market, period, bus, reference))
-    path = path_of(problem, bus, t)
-    ways = {sign: path.directions.direction(path.push(sign)) for sign in (1, -1)}
-    up, down = (_side(market, path, sign, way) if way else None for sign, way in ways.items())
+
+    def attempt(wider: Period) -> tuple[tuple[list[Side | None], bool], list[Floats]]:
+        path = path_of(wider.problem, bus, t)
+        ways = {sign: path.directions.direction(path.push(sign)) for sign in (1, -1)}
+        sides = [_side(market, wider, path, s, way) if way else None for s, way in ways.items()]
+        # Beside curves, whatever else can respond takes a share even if the marginal units suffice.
+        joined = bool(problem.curved.any()) and any(
+            others_respond(path.problem, t, way.responses.change) for way in ways.values() if way
+        )
+        return (sides, joined), path.flows
+
+    (up, down), joined = market.under_every_outage(period, attempt)
     slopes = [Slope(side.lmp, side.lme) for side in (up, down) if side]
 
     formula = marginal_unit_formula(problem, t, np.array([bus]))
     by_formula, check = Slope(float(formula.lmp[0]), float(formula.lme[0])), None
-    # Beside curves, whatever else can respond takes a share even if the marginal units suffice.
-    joined = problem.curved.any() and any(
-        others_respond(path.problem, t, way.responses.change) for way in ways.values() if way
-    )
     if not np.isnan(by_formula.cost) and not joined:
         agrees = len(slopes) == 2 and all(problem.same(by_formula, slope) for slope in slopes)
         check = FormulaCheck(
@@ -92,6 +97,7 @@ def explanation_of(
         parts=parts + 0 * published.cost,  # blank where the bus has no price
         lines=lines,
         formula=check,
+        limits=_priced_limits(market, period),
         notes=(*market.notes, *_notes(market, period, bus, published, Slope(*parts.sum()))),
     )
     return replace(why, text=as_text(why))
@@ -120,7 +126,7 @@ def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: 
     return notes
 
 
-def _side(market: Market, path: Path, sign: int, direction: Direction) -> Side:
+def _side(market: Market, period: Period, path: Path, sign: int, direction: Direction) -> Side:
     problem, slope, responses = path.problem, direction.slope, shared(direction.responses)
     change = responses.change
     moves_hold_mw = float(reach(problem, problem.optimum, change).min())
@@ -128,6 +134,7 @@ def _side(market: Market, path: Path, sign: int, direction: Direction) -> Side:
         with failing_by_name(problem):
             mw = drift.lasts(responses.equations, min(moves_hold_mw, 2 * ENDLESS_MW))[0]
         moves_hold_mw = mw if mw < ENDLESS_MW else moves_hold_mw
+    path.visit(problem.optimum + min(moves_hold_mw, ENDLESS_MW) * change)
 
     limits: tuple[Limit, ...] = ()
     holds_mw, next_lme = 0.0, np.nan
@@ -145,7 +152,7 @@ def _side(market: Market, path: Path, sign: int, direction: Direction) -> Side:
         moves=_moves(market, problem, problem.plan_in(change)),
         moves_hold_mw=moves_hold_mw,
         holds_mw=max(moves_hold_mw, holds_mw),
-        reached=describe(limits, problem, market.grid, market.roster),
+        reached=describe(limits, problem, period.monitor, market.roster),
         next_lme=next_lme,
     )
 
@@ -154,6 +161,8 @@ def _moves(market: Market, problem: Problem, change: Floats) -> pd.DataFrame:
     roster, offer, variables = market.roster, problem.offer, problem.plans.variables
     mw = variables.net_mw(change, roster.participants)
     mw[roster.span["link"]] *= -1  # a flow is drawn from its from bus
+    relief = variables.total(Role.RELIEF, change, roster.participants)
+    mw[roster.span["limit"]] = relief[roster.span["limit"]]
     marginal = problem.marginal_cost(problem.optimum)
     cost = sum_by(variables.agent, marginal * change, roster.participants)
     emissions = sum_by(variables.agent, offer.co2_t_per_mwh * change, roster.participants)
@@ -166,13 +175,27 @@ def _moves(market: Market, problem: Problem, change: Floats) -> pd.DataFrame:
             "time": problem.times[period],
             "kind": roster.kind[agent],
             "name": roster.name[agent],
-            "bus": market.grid.buses.name[roster.bus[agent]],
+            "bus": np.where(roster.kind == "limit", "", market.grid.buses.name[roster.bus])[agent],
             "fuel": roster.fuel[agent],
             "mw": mw[agent, period],
             "cost": 0.0 + cost[agent, period],
             "emissions_t": 0.0 + emissions[agent, period],
         }
     )
+
+
+def _priced_limits(market: Market, period: Period) -> pd.DataFrame:
+    """Per MW more that a reserve requires, and per unit more that a cap allows."""
+    limits, problem = market.grid.limits, period.problem
+    nodes, kind = len(market.grid.buses.name) + np.arange(limits.nodes), limits.kind[: limits.nodes]
+    price, lme = (
+        each[nodes, period.position] for each in (problem.signals.lmp, problem.signals.lme)
+    )
+    table = pd.DataFrame(
+        {"kind": kind, "price": price, "marginal_t": 0.0 + np.where(kind == "cap", -lme, lme)},
+        pd.Index(limits.name[: limits.nodes], name="limit", dtype=str),
+    )
+    return table[~(problem.same_cost(price, 0.0) & problem.same_emissions(lme, 0.0))]
 
 
 def _weights(market: Market, period: Period, bus: int, reference: int | None) -> Floats:
@@ -201,23 +224,41 @@ def _split(
     problem, t, grid = period.problem, period.position, market.grid
     network, signals = problem.network, problem.signals
     at_lower, at_upper = (side[:, t] for side in problem.at_limit)
-    lines = np.flatnonzero(
-        (at_lower | at_upper) & (network.island[grid.lines.from_bus] == network.island[bus])
-    )
+    lines, monitor = np.flatnonzero(at_lower | at_upper), period.monitor
     factors = network.shift_factors(lines)
+    # The line that each row is about; an interface is about none.
+    about = np.arange(network.rows)
+    about[len(grid.lines) :] = -1
+    about[network.rows - len(monitor.pairs) :] = monitor.pairs.line
+    ends = [np.append(grid.buses.name[end], "") for end in (grid.lines.from_bus, grid.lines.to_bus)]
+    island = network.island == network.island[bus]
+    here = np.append(island[grid.lines.from_bus], False)[about[lines]]
+    here |= factors[:, island].any(axis=1)
+    lines, factors = lines[here], factors[here]
     factor = factors[:, bus] - factors @ weights
+    names = np.array([monitor.row_name(row) for row in lines.tolist()], dtype=object)
+    flow = problem.clearing.dispatch.flow[:, t].copy()
+    flow[network.rows - network.spurs :] -= flow[len(grid.lines) : len(network.lines)]  # overloads
+    price, sci = (
+        np.append(shown, cleared[len(shown) :, t])
+        for shown, cleared in zip(
+            (period.published.congestion_price, period.published.sci),
+            signals.per_mw_of_limit(),
+            strict=True,
+        )
+    )
     table = pd.DataFrame(
         {
-            "from_bus": grid.buses.name[grid.lines.from_bus[lines]],
-            "to_bus": grid.buses.name[grid.lines.to_bus[lines]],
-            "flow_mw": problem.clearing.dispatch.flow[lines, t],
-            "congestion_price": period.published.congestion_price[lines],
-            "sci": period.published.sci[lines],
+            "from_bus": ends[0][about[lines]],
+            "to_bus": ends[1][about[lines]],
+            "flow_mw": flow[lines],
+            "congestion_price": price[lines],
+            "sci": sci[lines],
             "shift_factor": factor,
             "lmp_part": 0.0 + factor * signals.money.line[lines, t],
             "lme_part": 0.0 + factor * signals.carbon.line[lines, t],
         },
-        pd.Index(grid.lines.name[lines], name="line", dtype=str),
+        pd.Index(names, name="line", dtype=str),
     )
     parts = pd.DataFrame(
         {
@@ -227,5 +268,5 @@ def _split(
         pd.Index(["energy", "congestion"], name="part"),
     )
     sizes = (-table[part].abs().round(9).to_numpy() for part in ("lmp_part", "lme_part"))
-    order = np.lexsort((grid.lines.name[lines], *sizes))
+    order = np.lexsort((names, *sizes))
     return parts, table.iloc[order]

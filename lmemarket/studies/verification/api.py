@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -14,15 +15,16 @@ from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
-from lmemarket.market.plans import Variables
+from lmemarket.market.plans import Role, Variables
 from lmemarket.market.window import time_label
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.findings import FORMAT, Verification
 from lmemarket.studies.verification.finite_differences import FiniteDifferences
+from lmemarket.studies.verification.given_commitment import fitting_commitment
 from lmemarket.studies.verification.judge import Tolerances, judge, judges_carbon
-from lmemarket.studies.verification.schedules import SCHEDULES, direction
+from lmemarket.studies.verification.schedules import SCHEDULES, direction, injections
 from lmemarket.studies.verification.subject import Subject, priced_buses, subject_of
 
 SAMPLES, STEP_MW = 5, 0.1
@@ -108,32 +110,35 @@ def examine(
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
     deviations, witness, sampled = [], [], _sampled(subject, samples)
+    saved = model.saved_commitment
     for done, index in enumerate(subject.windows):
         progress(done, len(subject.windows))
         if model.settings.carry_state and subject.run and index and not done:
             model.recall(subject.run.closing_state(index - 1))
-        opening = model.memory()
+        opening, tables = model.memory(), subject.tables(index)
+        if "dispatch" in subject.given and subject.committed:
+            mw = injections(model.roster, tables, model.window(index).periods)
+            model.saved_commitment = partial(fitting_commitment, model, saved, mw, tolerances.mw)
         outcome = model.play(index)
         if here := sampled.get(index):
             checks["finite_differences"].append(_against_own(subject, outcome, opening, here))
-        variables = outcome.truth.plans.variables
-        judgement = judge(
-            model, outcome, _with_hours_ahead(model, outcome, subject.tables(index)), tolerances
-        )
-        own = outcome.window.own
+        units = outcome.truth.plans.variables.role != Role.RELIEF  # which comes last
+        variables = outcome.truth.plans.variables.select(units)
+        judgement = judge(model, outcome, tables, tolerances)
+        own = slice(len(variables)), outcome.window.own
         deviations.append(judgement.deviations)
         verdicts = judgement.checks
         if not subject.given:
             completed = completed_theorem(outcome.network, outcome, price)
-            printed = printed_theorem(outcome.network, outcome, price)
+            printed = printed_theorem(model, outcome)
             theorems["completed"].append(completed.verdict)
             theorems["printed"].append(printed.verdict)
-            witness.append(variables.net_mw(printed.plan[:, own], model.roster.participants))
+            witness.append(variables.net_mw(printed.plan[own], model.roster.participants))
             verdicts = {**outcome.checks, "every_best_response": completed.verdict, **verdicts}
         for name, verdict in verdicts.items():
             checks[name].append(verdict)
         if model.settings.carry_state:
-            _carry(model, variables, judgement.dispatch.plan[:, own])
+            _carry(model, opening or {}, variables, judgement.dispatch.plan[own])
 
     times = model.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
@@ -148,6 +153,8 @@ def examine(
         "given": list(subject.given),
         "from_run": subject.from_run,
         "carbon_judged": judges_carbon([*subject.given, *subject.from_run]),
+        "given_commitment": subject.committed,
+        "outages": model.market_grid.limits.outages is not None,
         "tolerances": {name: float(value) for name, value in asdict(tolerances).items()},
         "checks": {name: verdict.to_json() for name, verdict in worst.items()},
         "first_theorem": {name: _worst_case(verdicts) for name, verdicts in theorems.items()},
@@ -155,20 +162,8 @@ def examine(
     }
     found = pd.concat([part for part in deviations if len(part)] or deviations[:1])
     broken = not all(verdict.holds for verdict in theorems.get("printed", []))
-    tables = _schedules(model, np.hstack(witness), times) if broken else {}
-    return Verification(summary, found.reset_index(drop=True), tables)
-
-
-def _with_hours_ahead(
-    model: MarketModel, outcome: Outcome, tables: dict[str, Floats]
-) -> dict[str, Floats]:
-    """Tables cover only what was settled. The hours that a window looks ahead to are our own."""
-    roster, ahead = model.roster, slice(outcome.window.own.stop, None)
-    mw = outcome.truth.plans.variables.net_mw(outcome.settled.plan, roster.participants)
-    mw *= direction(roster)[:, None]
-    ours = {name: mw[roster.span[kind]] for name, kind in SCHEDULES.items()}
-    ours |= {"lmp": outcome.signals.lmp, "lme": outcome.signals.lme}
-    return {name: np.hstack([table, ours[name][:, ahead]]) for name, table in tables.items()}
+    schedules = _schedules(model, np.hstack(witness), times) if broken else {}
+    return Verification(summary, found.reset_index(drop=True), schedules)
 
 
 def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]:
@@ -197,7 +192,8 @@ def _against_own(
     model, window, offer = subject.model, outcome.window, outcome.truth
     if subject.exact:
         subject.exact.recall(opening or {})
-        offer = subject.exact.traders.offer(window)
+        subject.exact.saved_commitment = lambda index: outcome.commitment
+        offer = outcome.monitor.with_relief(subject.exact.offer(window)[0])
     price, saved = model.settings.carbon_price, subject.tables(window.index)
     lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
     differences = FiniteDifferences(outcome.network, offer.with_carbon_price(price), outcome.limits)
@@ -238,7 +234,10 @@ def _schedules(
     }
 
 
-def _carry(model: MarketModel, variables: Variables, plan: Floats) -> None:
+def _carry(
+    model: MarketModel, opening: Mapping[str, Any], variables: Variables, plan: Floats
+) -> None:
     """The next window opens where the judged dispatch closed, which may not be the operator's."""
+    model.recall(opening)  # or the window would enter the history of starts and stops twice
     for fleet in model.fleets:
         fleet.carry(plan[np.isin(variables.agent, fleet.accounts)])

@@ -7,10 +7,10 @@ import pandas as pd
 
 from lmemarket.agents.best_response import best_plans
 from lmemarket.equilibrium.checks import Measure
-from lmemarket.market.arrays import Bools, Floats, sum_by
+from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import Network
-from lmemarket.market.plans import Plans
+from lmemarket.market.plans import Plans, Role
 from lmemarket.market.roster import Roster
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.moves import (
@@ -27,8 +27,9 @@ from lmemarket.studies.verification.schedules import direction
 
 COLUMNS = (
     "time", "kind", "name", "reason", "mw", "best_mw", "deviation_mw", "profit_gain",
-    "carbon_gain_t",
+    "carbon_gain_t", "limit",
 )  # fmt: skip
+GAINS = ("profit_gain", "carbon_gain_t")
 # A line's signal is a difference of buses' signals, so it is known less well than they are.
 LINE_TOLERANCES = 4
 
@@ -71,7 +72,7 @@ class Deviations:
         parts = [self._of_participants(dispatch.plan), self._of_network(dispatch.flow)]
         table = pd.concat([part for part in parts if len(part)] or parts[:1])
         table["deviation_mw"] = table["best_mw"] - table["mw"]
-        table = table.reindex(columns=list(COLUMNS))
+        table = table.reindex(columns=list(COLUMNS)).fillna({"limit": ""})
         return table.sort_values("time", kind="stable", ignore_index=True)
 
     def _of_participants(self, plan: Floats) -> pd.DataFrame:
@@ -90,25 +91,47 @@ class Deviations:
         for carbon in self.layers[1:]:
             tied = self._among_ties(moves_from(plans, plan + for_money))
             move = for_money + best_move(tied, carbon.margin(plans), carbon.tolerance)
-        change = variables.net_mw(move, agents)
-        agent, period = np.nonzero(np.abs(change) > self.least_mw)
-        sign, change = direction(self.roster)[agent], change[agent, period]
-        mw = sign * variables.net_mw(plan, agents)[agent, period] + 0.0
-        paid = np.abs(variables.net_mw(for_money, agents))[agent, period] > self.least_mw
+        agent, period, node = self._movers(move)
+
+        def amount(values: Floats) -> Floats:
+            power = direction(self.roster)[agent] * variables.net_mw(values, agents)[agent, period]
+            for each in np.unique(node[node >= 0]).tolist():
+                power = np.where(node == each, self._part_in(each, values)[agent, period], power)
+            return power + 0.0
+
+        mw, change, paid = amount(plan), amount(move), np.abs(amount(for_money)) > self.least_mw
         table = {
             "time": window.times[period],
             "kind": self.roster.kind[agent],
             "name": self.roster.name[agent],
             "reason": np.where(paid, "money", "carbon"),
             "mw": mw,
-            "best_mw": mw + sign * endless(change),
+            "best_mw": mw + endless(change),
+            "limit": np.where(node >= 0, self.outcome.monitor.node_names[node], ""),
         }
-        for column, layer in zip(COLUMNS[-2:], self.layers, strict=False):
+        for column, layer in zip(GAINS, self.layers, strict=False):
             gain = sum_by(variables.agent, -layer.margin(plans, plan, plan + move) * move, agents)[
                 agent, period
             ]
             table[column] = _gain(gain * window.period_hours, change, layer.tolerance[period])
         return pd.DataFrame(table)
+
+    def _movers(self, move: Floats) -> tuple[Ints, Ints, Ints]:
+        """Agents and periods, with −1 where power changes, and else a reserve's or cap's node."""
+        variables = self.outcome.truth.plans.variables
+        nodes = np.append(-1, variables.bus[variables.role == Role.LIMIT, -1])
+        changes = [variables.net_mw(move, self.roster.participants)]
+        changes += [self._part_in(node, move) for node in nodes[1:].tolist()]
+        moved = np.abs(changes) > self.least_mw
+        agent, period = np.nonzero(moved.any(axis=0))
+        return agent, period, nodes[moved.argmax(axis=0)[agent, period]]
+
+    def _part_in(self, node: int, plan: Floats) -> Floats:
+        """By agent: the reserve that it holds or takes, or what it counts for in a cap."""
+        variables = self.outcome.truth.plans.variables
+        gain = (variables.gain * (variables.bus == node)).sum(axis=1)
+        gain = np.where(np.isin(variables.role, [Role.RESERVE, Role.LIMIT]), np.abs(gain), -gain)
+        return sum_by(variables.agent, gain[:, None] * plan, self.roster.participants)
 
     def _among_ties(self, moves: Plans) -> Plans:
         """The moves that leave profit as it is.
@@ -130,7 +153,7 @@ class Deviations:
         exact_margin = money.exact.per_mwh - money.exact.earned
         hold = held(exact_margin, money.exact.duals.resolution)
         if not money.agrees.all():
-            differs = ~(money.agrees[bus[:, 0]] & money.agrees[bus[:, 1]])
+            differs = np.asarray(~money.agrees[bus].all(axis=1))
             differing = plans.variables.agent[differs.any(axis=1)]
             differs |= (plans.linked & np.isin(plans.variables.agent, differing))[:, None]
             too_fine = hold & ~held(exact_margin, 2 * money.tolerance)
@@ -147,18 +170,20 @@ class Deviations:
         for period in range(window.periods):
             moves = self._network_moves(problem, flow[:, period], period)
             move = np.sum(moves, axis=0)
-            line = int(np.abs(move).argmax())
+            size, lines = np.abs(move), len(self.network.lines)
+            size[lines - self.network.spurs : lines] = 0.0
+            line = int(size[: lines if size[:lines].max() > self.least_mw else None].argmax())
             if abs(move[line]) <= self.least_mw:
                 continue
             row = {
                 "time": window.times[period],
                 "kind": "network",
-                "name": self.network.lines.name[line],
+                "name": self.outcome.monitor.row_name(line),
                 "reason": "money" if np.abs(moves[0]).max() > self.least_mw else "carbon",
                 "mw": flow[line, period],
                 "best_mw": flow[line, period] + endless(move)[line],
             }
-            for column, layer in zip(COLUMNS[-2:], self.layers, strict=False):
+            for column, layer in zip(GAINS, self.layers, strict=False):
                 gain = -(self.network.incidence @ layer.signal[:, period]) @ move
                 tolerance = 2 * layer.tolerance[period]
                 row[column] = float(_gain(gain * window.period_hours, move[line], tolerance))

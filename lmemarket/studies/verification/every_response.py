@@ -10,13 +10,16 @@ from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Floats
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.operator.solving.grid_program import GridProgram, Start
+from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.widening import under_every_outage
 
 
 @dataclass(frozen=True)
 class WorstCase:
     verdict: Verdict  # how far above the optimum the dearest and the dirtiest selections are
     plan: Floats  # the dirtiest if it breaks the theorem, and else the dearest
+    flows: list[Floats]  # of both
 
 
 def measures(outcome: Outcome, carbon_price: float) -> tuple[Measure, Measure]:
@@ -32,9 +35,14 @@ def completed_theorem(network: Network, outcome: Outcome, carbon_price: float) -
     return _worst_case(network, outcome, carbon_price, outcome.answers.network)
 
 
-def printed_theorem(network: Network, outcome: Outcome, carbon_price: float) -> WorstCase:
-    """As the paper has it: the flows need only keep within their limits."""
-    return _worst_case(network, outcome, carbon_price, outcome.limits)
+def printed_theorem(model: MarketModel, outcome: Outcome) -> WorstCase:
+    """As the paper has it: the flows need only keep within their limits, after any outage too."""
+
+    def attempt(wider: Outcome) -> tuple[WorstCase, list[Floats]]:
+        worst = _worst_case(wider.network, wider, model.settings.carbon_price, wider.limits)
+        return worst, worst.flows
+
+    return under_every_outage(model, outcome, attempt)
 
 
 def _worst_case(
@@ -52,16 +60,18 @@ def _worst_case(
         flows.excess(outcome.settled.flow) > -1e-6,
     )
     program = GridProgram(network, plans, flows, start)
-    gaps, worst = {}, {}
+    gaps, worst, reached = {}, {}, []
     for name, measure in zip(("cost", "emissions"), measures(outcome, carbon_price), strict=True):
         where, worst[name] = str(window), outcome.settled.plan
         try:
             program.minimise(-measure.per_mwh)
             worst[name] = program.plan
+            reached.append(program.flow.copy())
             excess = abs(measure.change(outcome.central.plan, program.plan)) * window.period_hours
         except Unbounded:
             excess = np.inf
         except Infeasible:
             excess, where = np.inf, f"{window}: no selection of best responses balances"
         gaps[name] = Gap(excess, float(measure.tolerance.sum()), measure.unit, where)
-    return WorstCase(Verdict.of(**gaps), worst["cost" if gaps["emissions"].holds else "emissions"])
+    plan = worst["cost" if gaps["emissions"].holds else "emissions"]
+    return WorstCase(Verdict.of(**gaps), plan, reached)

@@ -75,6 +75,10 @@ class Verification:
 
     def _verdict(self) -> str:
         layer = "" if self.summary["carbon_judged"] else " in money (no LME was given)"
+        layer += ", given the commitment" if self.summary.get("given_commitment") else ""
+        failed = [name for name, check in self.summary["checks"].items() if not check["holds"]]
+        if failed == ["finite_differences"]:
+            return f"an equilibrium as modelled{layer}, but its signals are NOT your problem's"
         return f"{'an' if self.holds else 'NOT an'} equilibrium{layer}"
 
     def _sources(self) -> str:
@@ -111,7 +115,7 @@ class Verification:
         largest = table.loc[order.sort_values(["money", "gain"], ascending=False).index[:SHOWN]]
         rows = [
             [
-                f"{row['kind']} {'on line ' * (row['kind'] == 'network')}{row['name']}",
+                _who(row["kind"], row["name"], row["limit"]),
                 time_label(row["time"]),
                 _mw(row["mw"]),
                 _mw(row["best_mw"]),
@@ -132,6 +136,8 @@ class Verification:
             if chosen.any()
         ]  # fmt: skip
         text += f"\nGains in all: {' and '.join(totals)}."
+        if self.summary.get("outages") and (table["kind"] == "network").any():
+            text += " The network's may be less under outages that the dispatch does not reach."
         if not self.summary["checks"].get("feasible_dispatch", {"holds": True})["holds"]:
             text += " They are measured from the nearest feasible dispatch."
         return text
@@ -161,6 +167,14 @@ class Verification:
                     units = ", ".join(f"{name} {_mw(mw)} MW" for name, mw in row.items())
                     text += f"\nWitness at {time_label(time)}: {units}."
         return text
+
+
+def _who(kind: str, name: str, limit: str) -> str:
+    if kind == "network":
+        return f"network on {'' if name.startswith('interface ') else 'line '}{name}"
+    if limit:
+        return limit if kind == "limit" else f"{kind} {name}, in {limit}"
+    return f"{kind} {name}"
 
 
 def _mw(value: float) -> str:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,16 @@ from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.plans import Role
 from lmemarket.market.window import time_label
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.widening import under_every_outage
 from lmemarket.studies.verification.deviations import Deviations, Layer
 from lmemarket.studies.verification.every_response import measures
+from lmemarket.studies.verification.fitting import nearest_valid
 from lmemarket.studies.verification.moves import AT_LIMIT_MW
-from lmemarket.studies.verification.schedules import SCHEDULES, Schedule, direction
+from lmemarket.studies.verification.schedules import SCHEDULES, Schedule, injections
 
 
 @dataclass(frozen=True)
@@ -54,17 +57,24 @@ def judge(
 
     That loses nothing: signals that support any feasible dispatch support every optimal one.
     """
+
+    def attempt(wider: Outcome) -> tuple[Judgement, list[Floats]]:
+        return _judge(model, wider, tables, tolerances)
+
+    return under_every_outage(model, outcome, attempt)
+
+
+def _judge(
+    model: MarketModel, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
+) -> tuple[Judgement, list[Floats]]:
+    """Under the outages that are watched, and with the flows that may call for more."""
     layers = _layers(outcome, model.settings.carbon_price, tables, tolerances)
     deviations = Deviations(outcome.network, model.roster, outcome, layers, tolerances.mw)
     if not tables.keys() & SCHEDULES:
         found = deviations.at(outcome.settled)
-        return Judgement(outcome.settled, found, _verdict(found, deviations, outcome))
+        return Judgement(outcome.settled, found, _verdict(found, deviations, outcome)), []
 
-    injection = np.full((model.roster.participants, outcome.window.periods), np.nan)
-    for name, kind in SCHEDULES.items():
-        if name in tables:
-            injection[model.roster.span[kind]] = tables[name]
-    injection *= direction(model.roster)[:, None]
+    injection = injections(model.roster, tables, outcome.window.periods)
     schedule = Schedule(outcome.network, outcome, model.settings.carbon_price, injection)
     reading = _kindest_reading(schedule, deviations, tolerances.mw)
     dispatch = reading[0] if reading else schedule.nearest()
@@ -76,7 +86,11 @@ def judge(
     where += f"; {cause}" if cause else ""
     gap = Gap(float(distance[agent, period]), deviations.least_mw, "MW", where)
     checks = {"feasible_dispatch": Verdict.of(distance=gap)}
-    return Judgement(dispatch, found, checks | _verdict(found, deviations, outcome))
+    checks |= _verdict(found, deviations, outcome)
+    return Judgement(dispatch, found, checks), [
+        dispatch.flow,
+        *([] if reading else schedule.flows()),
+    ]
 
 
 def _kindest_reading(
@@ -101,19 +115,40 @@ def _kindest_reading(
 def _layers(
     outcome: Outcome, carbon_price: float, tables: Mapping[str, Floats], tolerances: Tolerances
 ) -> list[Layer]:
-    """What the tables leave out is the operator's, but prices alone are judged on money alone."""
+    """Prices alone are judged on money alone. A table that is left out is the operator's."""
 
     def signal(name: str, own: Floats) -> Floats:
-        given = tables.get(name, own)
-        return np.where(np.isfinite(given), given, own)
+        if name not in tables:
+            return own
+        (nodes, periods), whole = tables[name].shape, np.full(own.shape, np.nan)
+        whole[:nodes, :periods] = tables[name]
+        return whole
 
-    money, carbon = measures(outcome, carbon_price)
+    def layers_beside(known: Outcome) -> list[Layer]:
+        return [
+            Layer.of(exact, _filled(values, exact.duals.bus, known.network.spurs), tolerance)
+            for exact, (values, tolerance) in zip(
+                measures(known, carbon_price), given, strict=False
+            )
+        ]
+
     lmp, lme = signal("lmp", outcome.signals.lmp), signal("lme", outcome.signals.lme)
-    layers = [
-        Layer.of(money, lmp + carbon_price * lme, tolerances.lmp + carbon_price * tolerances.lme),
-        Layer.of(carbon, lme, tolerances.lme),
-    ]
-    return layers if judges_carbon(list(tables)) else layers[:1]
+    money = lmp + carbon_price * lme if carbon_price else lmp
+    given = [(money, tolerances.lmp + carbon_price * tolerances.lme), (lme, tolerances.lme)]
+    given = given if judges_carbon(list(tables)) else given[:1]
+    layers = layers_beside(outcome)
+    beyond_buses = outcome.network.spurs or Role.LIMIT in outcome.truth.plans.variables.role
+    if all(layer.agrees.all() for layer in layers) or not (beyond_buses or outcome.window.ahead):
+        return layers
+    fitted = nearest_valid(outcome, carbon_price, given)
+    return layers_beside(replace(outcome, signals=fitted.without_carbon_price(carbon_price)))
+
+
+def _filled(given: Floats, exact: Floats, spurs: int) -> Floats:
+    """A spur's signal counts only by its difference from that of bus 0."""
+    filled = np.where(np.isfinite(given), given, exact)
+    filled[len(filled) - spurs :] = exact[len(filled) - spurs :] + filled[0] - exact[0]
+    return filled
 
 
 def judges_carbon(tables: list[str]) -> bool:

@@ -1,14 +1,14 @@
 """What must be true of any grid. Each function returns what it found wrong, in words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from lmemarket.equilibrium.checks import Measure
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InfeasibleError
+from lmemarket.market.arrays import Names
 from lmemarket.results.layout import PERIOD_TABLES
 from lmemarket.results.record import Recorder
 from lmemarket.scenarios.load import Scenario
@@ -19,13 +19,14 @@ from lmemarket.studies.verification.finite_differences import FiniteDifferences
 from lmemarket.studies.verification.random_grids import whole_name
 
 SAME_RESULT = 1e-6  # of 1 + the largest entry
-_MONEY = ("lmp", "congestion_price", "profit", "cost")
+_MONEY = ("lmp", "congestion_price", "price", "profit", "cost")
 
 
 @dataclass(frozen=True)
 class Played:
     """A scenario's first window."""
 
+    scenario: Scenario
     model: MarketModel
     outcome: Outcome
 
@@ -34,9 +35,28 @@ class Played:
         """None if it has no feasible dispatch."""
         model = MarketModel(scenario.case.grid, scenario.settings)
         try:
-            return cls(model, model.play(0))
+            return cls(scenario, model, model.play(0))
         except InfeasibleError:
             return None
+
+    def committed_as(self, other: "Played") -> "Played":
+        """The same market with another's commitment, unit by unit."""
+        assert other.outcome.commitment is not None
+        rows = pd.Index(other._committable).get_indexer(pd.Index(self._committable))
+        commitment = replace(other.outcome.commitment, on=other.outcome.commitment.on[rows])
+        model = MarketModel(self.scenario.case.grid, self.scenario.settings)
+        model.saved_commitment = lambda window: commitment
+        return Played(self.scenario, model, model.play(0))
+
+    @property
+    def _committable(self) -> Names:
+        units = self.model.market_grid.generators
+        return units.name[units.committable]
+
+    @property
+    def priced_nodes(self) -> int:
+        """How many there are of buses, reserves and caps."""
+        return len(self.model.watch.node_names)
 
     @property
     def measures(self) -> tuple[Measure, Measure]:
@@ -71,7 +91,7 @@ def slope_faults(played: Played, bus: int, period: int, step_mw: float) -> list[
     model, outcome = played.model, played.outcome
     offer = outcome.truth.with_carbon_price(model.settings.carbon_price)
     price, lme = (float(measure.duals.bus[bus, period]) for measure in played.measures)
-    where = f"bus {model.market_grid.buses.name[bus]}, {outcome.window.label(period)}"
+    where = f"bus {outcome.monitor.node_names[bus]}, {outcome.window.label(period)}"
     differences = FiniteDifferences(outcome.network, offer, outcome.limits)
     return _faults(
         {"finite difference": differences.verdict(bus, period, (price, lme), step_mw, where)}
@@ -79,21 +99,36 @@ def slope_faults(played: Played, bus: int, period: int, step_mw: float) -> list[
 
 
 def invariance_faults(played: Played | None, twin: Played | None, factor: float) -> list[str]:
-    """A twin with costs times `factor` has the same dispatch, signals and accounts."""
+    """A twin with costs times `factor` has the same dispatch, signals and accounts.
+
+    Several commitments may be cheapest, so of a solved one only the cost must agree. All else must
+    once the twin has the same commitment.
+    """
     if played is None or twin is None:
         return [] if played is twin else ["only one of the grid and its twin is feasible"]
     faults = [f"twin: {fault}" for fault in theorem_faults(twin)]
-    for own, other, scale in zip(played.measures, twin.measures, (factor, 1.0), strict=True):
-        total, twin_total = played.total(own), twin.total(other) / scale
-        if not abs(total - twin_total) <= own.tolerance.sum() + other.tolerance.sum() / scale:
-            faults.append(f"twin: the optimum is {twin_total:.12g} {own.unit}, not {total:.12g}")
-            return faults
+    if played.outcome.commitment is not None:
+        # With curves the MIP sees steps, and ties in those are not ties in the cost.
+        if played.outcome.truth.quadratic_cost is None:
+            faults += _optimum_faults(played, twin, 0, factor)
+        twin = twin.committed_as(played)
+    for layer, scale in enumerate((factor, 1.0)):
+        if wrong := _optimum_faults(played, twin, layer, scale):
+            return faults + wrong
     theirs = twin.results(factor)
     for name, table in played.results(1.0).items():
         difference = (table - theirs[name]).abs().max(axis=1)
-        if not difference.max() <= SAME_RESULT * (1 + np.abs(table.to_numpy()).max()):
+        if not difference.max() <= SAME_RESULT * (1 + table.abs().max().max()):
             faults.append(f"twin: {name} of {difference.idxmax()} is off by {difference.max():.3g}")
     return faults
+
+
+def _optimum_faults(played: Played, twin: Played, layer: int, scale: float) -> list[str]:
+    own, other = played.measures[layer], twin.measures[layer]
+    total, twin_total = played.total(own), twin.total(other) / scale
+    if abs(total - twin_total) <= own.tolerance.sum() + other.tolerance.sum() / scale:
+        return []
+    return [f"twin: the optimum is {twin_total:.12g} {own.unit}, not {total:.12g}"]
 
 
 def _faults(checks: Mapping[str, Verdict]) -> list[str]:

@@ -16,16 +16,15 @@ FEATURES = (
 )  # fmt: skip
 COSTS = (-10.0, 0.0, 0.0, 10.0, 10.0, 20.0, 20.0, 30.0, 45.0)
 RATES = (0.0, 0.0, 0.4, 0.5, 1.0, 1.0)
+_UNITS_DOLLARS = ("fixed_cost_per_h", "start_cost", "stop_cost")
 _IN_DOLLARS = (
-    "cost_per_mwh",
-    "quadratic_cost",
-    "value_per_mwh",
-    "value_of_lost_load",
-    "carbon_price",
-)
-_IN_MW = (
+    "cost_per_mwh", "quadratic_cost", "value_per_mwh", "value_of_lost_load", "carbon_price",
+    "penalty", *_UNITS_DOLLARS,
+)  # fmt: skip
+_BY_SIZE = (
     "min_mw", "max_mw", "ramp_mw_per_h", "up_to_mw", "mw", "energy_mwh", "power_mw", "initial_mwh",
-    "inflow_mw", "fixed_loss_mw",
+    "inflow_mw", "fixed_loss_mw", "start_ramp_mw", "fixed_co2_t_per_h", "start_co2_t",
+    *_UNITS_DOLLARS,
 )  # fmt: skip
 _SIZES = ("max_mw", "energy_mwh", "power_mw")
 _CUT = {"generators": "generator", "loads": "load", "storage": "storage", "links": "link"}
@@ -55,10 +54,15 @@ class RandomGrid:
 
     def cut(self, rng: np.random.Generator) -> "RandomGrid":
         """The same grid with some of its units in two unequal parts."""
-        tables = dict(self.tables)
+        tables, settings = dict(self.tables), dict(self.settings)
+        whole = settings.get("commitment") == "solve"  # parts could be on at different times
         for table, key in _CUT.items():
             # Two parts that each have no limit are more than the whole was.
-            limited = [row[key] for row in tables[table] if inf not in map(row.get, _SIZES)]
+            limited = [
+                row[key]
+                for row in tables[table]
+                if inf not in map(row.get, _SIZES) and not (whole and row.get("committable"))
+            ]
             names = [name for name in limited if rng.random() < 0.4]
             for its in (table, "offers") if key == "generator" else (table,):
                 tables[its] = [
@@ -66,13 +70,21 @@ class RandomGrid:
                     for row in tables[its]
                     for part in (_parts(row, key) if row[key] in names else [row])
                 ]
-        return RandomGrid(tables, self.settings)
+        if "caps" in settings:
+            units = [row["generator"] for row in tables["generators"]]
+            settings["caps"] = [
+                cap | {"weights": {n: by[whole_name(n)] for n in units if whole_name(n) in by}}
+                for cap in settings["caps"]
+                for by in [cap.get("weights", {})]
+            ]
+        return RandomGrid(tables, settings)
 
     def rescaled(self, factor: float) -> "RandomGrid":
         """The same grid in another currency."""
 
         def scaled(row: Row) -> Row:
-            return row | {key: row[key] * factor for key in _IN_DOLLARS if key in row}
+            inner = {key: scaled(value) for key, value in row.items() if key == "security"}
+            return row | inner | {key: row[key] * factor for key in _IN_DOLLARS if key in row}
 
         tables = {name: [scaled(row) for row in rows] for name, rows in self.tables.items()}
         return RandomGrid(tables, scaled(self.settings))
@@ -86,7 +98,7 @@ def _parts(row: Row, key: str) -> list[Row]:
     return [
         row
         | {key: f"{row[key]}{PART}{number}"}
-        | {column: row[column] * share for column in _IN_MW if column in row}
+        | {column: row[column] * share for column in _BY_SIZE if column in row}
         | {column: row[column] / share for column in ["quadratic_cost"] if column in row}
         for number, share in enumerate((0.25, 0.75))
     ]

@@ -4,6 +4,8 @@ Tables leave things out: how output divides among blocks, states of charge, lost
 all of storage. Those are filled in at the least cost, and then the least emissions.
 """
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from lmemarket.market.plans import Constraints, Plans, Role, Variables
 from lmemarket.market.roster import Roster
 from lmemarket.operator.clearing import optimum
 from lmemarket.operator.solving.grid_program import GridProgram, Start
+from lmemarket.results.row_titles import row_title
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.moves import AT_LIMIT_MW
 
@@ -29,19 +32,48 @@ def direction(roster: Roster) -> Floats:
     return np.where(np.isin(roster.kind[: roster.participants], ["load", "link"]), -1.0, 1.0)
 
 
+def injections(roster: Roster, tables: Mapping[str, Floats], periods: int) -> Floats:
+    """Each agent's MW by period, and NaN where the tables give none."""
+    mw = np.full((roster.participants, periods), np.nan)
+    for name, kind in SCHEDULES.items():
+        if name in tables:
+            mw[roster.span[kind], : tables[name].shape[1]] = tables[name]
+    mw *= direction(roster)[:, None]
+    return mw
+
+
+def held_near(plans: Plans, mw: Floats, width: float, elastic: bool = False) -> Plans:
+    """Add a row for each MW that is given. Elastic rows end in two slacks, of new variables."""
+    agents, variables = np.flatnonzero(~np.isnan(mw).all(axis=1)), plans.variables
+    if len(agents) == 0:
+        return plans
+    shape = (len(mw), len(variables))
+    net = matrix(variables.gain[:, 0], variables.agent, np.arange(len(variables)), shape)[agents]
+    if elastic:
+        slack, twice = sparse.eye_array(len(agents)), np.tile(agents, 2)
+        net, zero = sparse.hstack([net, slack, -slack]), np.zeros((len(twice), plans.periods))
+        slacks = Plans.box(Variables.at(twice, Role.SLACK, 0 * twice, 0.0), zero, zero + np.inf)
+        plans = Plans.join([plans, slacks])
+    given = np.flatnonzero(~np.isnan(mw[agents]))
+    rows: Matrix = sparse.kron(net, sparse.eye_array(plans.periods), format="csr")[given]
+    rows.eliminate_zeros()
+    target, agent = mw[agents].ravel()[given], agents[given // plans.periods]
+    return plans.with_rows(Constraints(agent, rows, target - width, target + width))
+
+
 class Schedule:
-    """`mw` is each agent's injection by period, and NaN for agents that the tables leave out."""
+    """`mw` is each agent's injection by period, and NaN where the tables leave it out."""
 
     def __init__(self, network: Network, outcome: Outcome, carbon_price: float, mw: Floats) -> None:
         self.network, self.outcome, self.mw = network, outcome, mw
         self.offer = outcome.truth.with_carbon_price(carbon_price)
         self.variables = self.offer.plans.variables
-        self.given: Bools = np.asarray(~np.isnan(mw).any(axis=1))
+        self.given: Bools = np.asarray(~np.isnan(mw).all(axis=1))
 
     def distance(self, dispatch: Dispatch) -> Floats:
         """MW by agent and period between a dispatch and the tables."""
         difference = np.abs(self.variables.net_mw(dispatch.plan, len(self.mw)) - self.mw)
-        return np.where(self.given[:, None], difference, 0.0)
+        return np.where(np.isnan(self.mw), 0.0, difference)
 
     def within(self, tolerance_mw: float) -> Dispatch | None:
         """The best feasible dispatch that is this near the tables, if there is one."""
@@ -56,10 +88,10 @@ class Schedule:
         if (np.abs(np.clip(target, low, high) - target) > width + FEASIBILITY_MW).any():
             return None
         lower, upper = plans.lower.copy(), plans.upper.copy()
-        lower[bounded] = np.clip(target - width, low, high)
-        upper[bounded] = np.clip(target + width, low, high)
+        lower[bounded] = np.fmax(np.minimum(target - width, high), low)
+        upper[bounded] = np.fmin(np.maximum(target + width, low), high)
         narrowed = replace(plans, lower=lower, upper=upper)
-        narrowed = self._held(narrowed, self.given & ~single, tolerance_mw)
+        narrowed = held_near(narrowed, np.where(single[:, None], np.nan, self.mw), tolerance_mw)
         try:
             if self.offer.quadratic_cost is not None:
                 offer = replace(self.offer, plans=narrowed)
@@ -70,11 +102,8 @@ class Schedule:
 
     def nearest(self) -> Dispatch:
         """The feasible dispatch that differs from the tables by the fewest MW in all."""
-        agent = np.tile(np.flatnonzero(self.given), 2)
-        zero = np.zeros((len(agent), self.mw.shape[1]))
-        slack = Plans.box(Variables.at(agent, Role.SLACK, 0 * agent, 0.0), zero, zero + np.inf)
-        plans = self._held(Plans.join([self.offer.plans, slack]), self.given, 0.0, elastic=True)
-        optimal = self.outcome.settled.plan
+        plans, optimal = held_near(self.offer.plans, self.mw, 0.0, True), self.outcome.settled.plan
+        zero = np.zeros(plans.lower[len(optimal) :].shape)
         cost, co2 = self.offer.cost_between(optimal, optimal), self.offer.co2_t_per_mwh
         layers = ([0 * cost, zero + 1], [cost, zero], [co2, zero])
         dispatch = self._least(plans, *map(np.vstack, layers))
@@ -97,44 +126,61 @@ class Schedule:
         return Dispatch(program.plan, program.flow)
 
     def plain_fault(self, tolerance_mw: float) -> str:
-        """An imbalance or an overload in words, where the tables leave nothing open."""
-        plans, window, network = self.offer.plans, self.outcome.window, self.network
-        agent, gain = self.variables.agent, self.variables.gain
-        if (plans.movable & (~self.given[agent] | (gain[:, 1] != 0))).any():
+        """The limit that the tables break, in words, where they leave nothing open."""
+        window, network, monitor = self.outcome.window, self.network, self.outcome.monitor
+        if (injection := self._injection()) is None:
             return ""
-        fixed = ~self.given[agent] | (gain[:, 1] != 0)
-        injection = plans.variables.select(fixed).injection(network.buses) @ plans.lower[fixed]
-        units, first = np.unique(agent[~fixed & (gain[:, 0] != 0)], return_index=True)
-        bus = self.variables.bus[~fixed & (gain[:, 0] != 0), 0][first]
-        injection = injection + sum_by(bus, self.mw[units], network.buses)
         surplus = sum_by(network.island, injection, network.islands)
-        island, period = divmod(int(np.abs(surplus).argmax()), window.periods)
-        if abs(surplus[island, period]) > tolerance_mw * len(units):
+        island, period = divmod(int(np.abs(surplus).argmax()), surplus.shape[1])
+        if abs(surplus[island, period]) > tolerance_mw * self.given.sum():
             side = "exceeds" if surplus[island, period] > 0 else "falls short of"
             size = abs(surplus[island, period])
             return f"supply {side} demand by {size:,.6g} MW at {window.label(period)}"
-        excess = self.outcome.limits.excess(network.flows(injection))
+        excess = monitor.limits.during(window.own).excess(network.flows(injection))
+        excess[network.rows - network.spurs :] = 0.0  # these may be passed, at the penalty
         if excess.max(initial=0.0) > tolerance_mw:
-            line, period = divmod(int(excess.argmax()), window.periods)
+            row, period = divmod(int(excess.argmax()), excess.shape[1])
             return (
-                f"line {network.lines.name[line]} is over its limit by "
-                f"{excess[line, period]:,.6g} MW at {window.label(period)}"
+                f"{row_title(monitor, row)} is over its limit by "
+                f"{excess[row, period]:,.6g} MW at {window.label(period)}"
             )
-        return ""
+        return self._unmet_limits(tolerance_mw)
 
-    def _held(self, plans: Plans, agents: Bools, width: float, elastic: bool = False) -> Plans:
-        """Add rows that keep these agents near the tables. Elastic rows end in two slacks each."""
-        if not agents.any():
-            return plans
-        variables, each_period = self.variables, sparse.eye_array(plans.periods)
-        shape = (len(self.mw), len(variables))
-        net = matrix(variables.gain[:, 0], variables.agent, np.arange(len(variables)), shape)[
-            agents
-        ]
-        if elastic:
-            slack = sparse.eye_array(net.shape[0])
-            net = sparse.hstack([net, slack, -slack])
-        rows: Matrix = sparse.kron(net, each_period, format="csr")
-        rows.eliminate_zeros()
-        target, agent = self.mw[agents].ravel(), np.repeat(np.flatnonzero(agents), plans.periods)
-        return plans.with_rows(Constraints(agent, rows, target - width, target + width))
+    def flows(self) -> list[Floats]:
+        """Those of the tables as they stand, if they decide them."""
+        if (injection := self._injection()) is None:
+            return []
+        ahead = self.outcome.settled.flow[:, self.outcome.window.own.stop :]
+        return [np.hstack([self.network.flows(injection), ahead])]
+
+    def _injection(self) -> Floats | None:
+        """Bus × settled period."""
+        plans, own, buses = self.offer.plans, self.outcome.window.own, self.network.buses
+        agent, role, gain = self.variables.agent, self.variables.role, self.variables.gain
+        power = gain[:, :2].any(axis=1) & (role != Role.RELIEF)
+        fixed = power & (~self.given[agent] | (gain[:, 1] != 0))
+        if (plans.movable & fixed).any():
+            return None
+        units, first = np.unique(agent[power & ~fixed], return_index=True)
+        given = sum_by(self.variables.bus[power & ~fixed, 0][first], self.mw[units, own], buses)
+        return np.asarray(
+            given + self.variables.select(fixed).injection(buses) @ plans.lower[fixed, own]
+        )
+
+    def _unmet_limits(self, tolerance_mw: float) -> str:
+        """The reserves and caps of which waiving any one would let the dispatch stand."""
+        plans, role, unmet = self.offer.plans, self.variables.role, []
+        for variable in np.flatnonzero(role == Role.LIMIT).tolist():
+            agent, rows = self.variables.agent[variable], plans.constraints
+            lower, upper, its = plans.lower.copy(), plans.upper.copy(), rows.agent == agent
+            lower[variable], upper[variable] = -np.inf, np.inf
+            rows = replace(
+                rows,
+                lower=np.where(its, -np.inf, rows.lower),
+                upper=np.where(its, np.inf, rows.upper),
+            )
+            waived = copy(self)
+            waived.offer = replace(self.offer, plans=Plans(self.variables, lower, upper, rows))
+            if waived.within(tolerance_mw):
+                unmet.append(self.outcome.monitor.node_names[self.variables.bus[variable, 2]])
+        return f"it does not meet {' together with '.join(unmet)}" if unmet else ""

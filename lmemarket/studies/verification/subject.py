@@ -1,6 +1,6 @@
 """What is to be verified: a market of truthful agents, its windows, and any tables to judge."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,11 @@ class Subject:
         return slice(windows[self.windows[0]].start, windows[self.windows[-1]].stop)
 
     @property
+    def committed(self) -> bool:
+        """Whether whole-number decisions are fixed before anything is judged."""
+        return self.model.settings.commitment == "solve" and bool(self.model.traders.generators)
+
+    @property
     def from_run(self) -> list[str]:
         """A run supplies the signals, and the dispatch, unless the user does."""
         if self.run is None:
@@ -54,6 +59,12 @@ class Subject:
         periods, first = self.model.windows[window], self.periods.start
         within = slice(periods.start - first, periods.stop - first)
         saved = {name: self._saved(window, *_SAVED_AS[name]) for name in self.from_run}
+        if self.run is not None and "lmp" not in self.given and "lme" not in self.given:
+            limits = self.model.market_grid.limits
+            at_nodes = self.run.window(window, "limits", ["price", "marginal_t"])
+            at_nodes["marginal_t"] = at_nodes["marginal_t"] * np.where(limits.kind == "cap", -1, 1)
+            for name, values in zip(("lmp", "lme"), at_nodes.values(), strict=True):
+                saved[name] = np.vstack([saved[name], values.T[: limits.nodes]])
         return saved | {name: values[:, within] for name, values in self.given.items()}
 
     def _saved(self, window: int, table: str, column: str) -> Floats:
@@ -121,7 +132,33 @@ def subject_of(
     if run is None and settings.quadratic_blocks:
         curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
         exact = MarketModel(curves.grid, settings)
-    return Subject(name, model, windows, given, run, notes, exact)
+    subject = Subject(name, model, windows, given, run, notes, exact)
+    notes += _notes_on_rules(subject)
+    return subject
+
+
+def _notes_on_rules(subject: Subject) -> Iterator[str]:
+    limits, given = subject.model.market_grid.limits, subject.given
+    if subject.committed:
+        whose = "the run's" if subject.run else "lmemarket's"
+        if "dispatch" in given:
+            whose += " where the dispatch fits it, and else the cheapest that it does fit"
+        yield (
+            f"Units are held to a commitment, which is {whose}. Whether they would rather start "
+            "or stop is not judged."
+        )
+    if given.keys() & {"lmp", "lme"}:
+        left_out = {
+            "reserves": limits.reserves,
+            "caps": limits.caps,
+            "overloads after outages": limits.outages and limits.outages.penalty,
+            "the hours ahead": subject.model.ahead,
+        }
+        if names := [name for name, present in left_out.items() if present]:
+            yield (
+                f"The tables give no signals for {' or '.join(names)}, so the valid ones that fit "
+                "them best were used."
+            )
 
 
 def _windows_of(run: RunReader, overrides: Mapping[str, object]) -> range:

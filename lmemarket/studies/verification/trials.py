@@ -17,6 +17,7 @@ from lmemarket.studies.verification.properties import (
     theorem_faults,
 )
 from lmemarket.studies.verification.random_grids import RandomGrid, random_grid
+from lmemarket.studies.verification.random_rules import with_rules
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Tally:
 def _draw(seed: int, number: int) -> tuple[RandomGrid, RandomGrid, float, np.random.Generator]:
     """A grid, its twin, the factor on the twin's costs, and the generator that drew them."""
     rng = np.random.default_rng([seed, number])
-    grid, factor = random_grid(rng), 10.0 ** rng.uniform(-3, 3)
+    grid, factor = with_rules(random_grid(rng), rng), 10.0 ** rng.uniform(-3, 3)
     return grid, grid.cut(rng).reordered(rng).rescaled(factor), factor, rng
 
 
@@ -50,9 +51,9 @@ def run_trial(seed: int, number: int) -> Trial:
     if played is None:
         return Trial(faults)
     model, outcome = played.model, played.outcome
-    bus, period = map(int, rng.integers(outcome.signals.lmp.shape))
+    bus, period = map(int, rng.integers([played.priced_nodes, outcome.window.periods]))
     faults += theorem_faults(played) + slope_faults(played, bus, period, 0.5)
-    printed = printed_theorem(outcome.network, outcome, model.settings.carbon_price)
+    printed = printed_theorem(model, outcome)
     congested = bool((outcome.answers.network.lower == outcome.answers.network.upper).any())
     return Trial(faults, True, congested, not printed.verdict.holds)
 
