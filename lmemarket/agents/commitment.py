@@ -80,7 +80,9 @@ def committable(
 
     least, most = (sum_by(unit, each[block], len(which)) for each in (plans.lower, plans.upper))
     before = (
-        np.where(history.on[:, -1] == 0, 0.0, np.nan) if previous_mw is None else previous_mw[which]
+        np.where(history.on[:, -1] == 0, 0.0, units.initial_mw[which])
+        if previous_mw is None
+        else previous_mw[which]
     )
     for sign, ramp, step in (
         (1.0, units.ramp_up_mw_per_h, units.start_ramp_mw),

@@ -126,24 +126,38 @@ def storage_offer(
     floor = np.zeros((count, periods))
     floor[:, -1] = np.where(np.isnan(units.final_mwh), usual_floor, units.final_mwh)
     floor[units.cyclic] = 0.0
+    floor = np.maximum(floor, window.scaled(units.min_mwh, units.min_mwh_profile))
+    top = window.scaled(units.energy_mwh, units.energy_profile)
+    least_in = window.scaled(units.min_charge_mw, units.min_charge_profile)
+    most_in = window.scaled(units.charge_power_mw, units.charge_power_profile)
+    least_out = window.scaled(units.min_discharge_mw, units.min_discharge_profile)
+    most_out = window.scaled(units.power_mw, units.power_profile)
+    least_net = window.scaled(units.min_net_mw, units.min_net_profile)
+    most_net = window.scaled(units.max_net_mw, units.max_net_profile)
     kept = (1 - units.standing_loss_per_h[:, None]) ** hours
     cyclic, opening = units.cyclic, units.initial_mwh if opening_mwh is None else opening_mwh
     if targets := window.targets:
         cyclic = cyclic & ~targets.applies
         if targets.opening_mwh is not None:
             opening = np.where(targets.applies, targets.opening_mwh, opening)
-        reachable = _fullest(units, opening, hours * inflow, kept[:, 0], hours)
+        out = np.maximum(least_out, least_net + least_in)
+        into = np.minimum(most_in, out - least_net)
+        stored = units.charge_efficiency[:, None] * into - out / units.discharge_efficiency[:, None]
+        reachable = _fullest(opening, hours * (inflow + stored), kept[:, 0], top)
         floor[:, -1] = np.maximum(floor[:, -1], np.minimum(targets.closing_mwh, reachable))
 
     def variables(role: Role, gain: float, which: Ints = each) -> Variables:
         return Variables.at(first + which, role, units.bus[which], gain)
 
-    discharge_cost = units.cost_per_mwh[:, None]
+    charge_cost = window.scaled(units.charge_cost_per_mwh, units.cost_profile)
+    discharge_cost = window.scaled(units.cost_per_mwh, units.cost_profile)
+    holding_cost = units.holding_cost_per_mwh[:, None]
+    spillable, spill_cost = np.maximum(inflow[fed], 0.0), units.spill_cost_per_mwh[fed, None]
     offer = Offer.join([
-        _offer(variables(Role.CHARGE, -1), window, 0.0, units.charge_power_mw[:, None]),
-        _offer(variables(Role.DISCHARGE, 1), window, 0.0, units.power_mw[:, None], discharge_cost),
-        _offer(variables(Role.STATE, 0), window, floor, units.energy_mwh[:, None]),
-        _offer(variables(Role.SPILL, 0, fed), window, 0.0, np.maximum(inflow[fed], 0.0)),
+        _offer(variables(Role.CHARGE, -1), window, least_in, most_in, charge_cost),
+        _offer(variables(Role.DISCHARGE, 1), window, least_out, most_out, discharge_cost),
+        _offer(variables(Role.STATE, 0), window, floor, top, holding_cost),
+        _offer(variables(Role.SPILL, 0, fed), window, 0.0, spillable, spill_cost),
     ])  # fmt: skip
 
     row = _grid_of(each, periods)
@@ -162,14 +176,19 @@ def storage_offer(
     arriving[:, 0] += np.where(cyclic, 0.0, kept[:, 0] * opening)
     agent = np.repeat(first + each, periods)
     constraints = Constraints(agent, balance, arriving.ravel(), arriving.ravel())
-    return replace(offer, plans=replace(offer.plans, constraints=constraints))
+    plans = replace(offer.plans, constraints=constraints)
+    if len(held := np.flatnonzero(np.isfinite(least_net) | np.isfinite(most_net))):
+        net = (matrix(1.0, row, discharge, shape) - matrix(1.0, row, charge, shape))[held]
+        plans = plans.with_rows(
+            Constraints(agent[held], net, least_net.ravel()[held], most_net.ravel()[held])
+        )
+    return replace(offer, plans=plans)
 
 
-def _fullest(units: Storage, state: Floats, arriving: Floats, kept: Floats, hours: float) -> Floats:
+def _fullest(state: Floats, gained: Floats, kept: Floats, top: Floats) -> Floats:
     """The most that each unit could hold at the close."""
-    charged = hours * units.charge_efficiency * units.charge_power_mw
-    for inflow in arriving.T:
-        state = np.minimum(kept * state + inflow + charged, units.energy_mwh)
+    for gain, most in zip(gained.T, top.T, strict=True):
+        state = np.minimum(kept * state + gain, most)
     return state
 
 

@@ -22,10 +22,15 @@ def generators_with_limits(offer: Offer, grid: Grid, first: int, window: Window)
     )
     for node, reserve in enumerate(grid.limits.reserves, len(grid.buses.name)):
         agent = reserve.members[(reserve.members >= first) & (reserve.members < accounts)]
-        ramp = units.ramp_up_mw_per_h[agent - first, None]
+        own = units.reserve_ramp_mw_per_h
+        ramp = np.where(np.isnan(own), units.ramp_up_mw_per_h, own)[agent - first, None]
         reach = np.inf if np.isinf(reserve.within_h) else ramp * reserve.within_h
-        offer = _with_reserve(offer, agent, node, np.minimum((most - least)[agent], reach))
+        cost = units.reserve_cost_per_mwh[agent - first, None]
+        offer = _with_reserve(offer, agent, node, np.minimum((most - least)[agent], reach), cost)
     agent = _providers(offer)
+    limited = agent[np.isfinite(units.max_reserve_mw[agent - first])]
+    in_all = units.max_reserve_mw[limited - first, None]
+    offer = _with_rows(offer, limited, {Role.RESERVE: 1.0}, -np.inf, in_all)
     role, owner = offer.plans.variables.role[:, None], offer.plans.variables.agent
     weights = np.where(role == Role.ON, -most[owner], np.isin(role, [Role.OUTPUT, Role.RESERVE]))
     room = np.where(units.committable[agent - first, None], 0.0, most[agent])
@@ -44,7 +49,11 @@ def storage_with_limits(offer: Offer, grid: Grid, first: int, window: Window) ->
         lasting[node] = reserve.lasting_h
     agent, variables = _providers(offer), offer.plans.variables
     net = {Role.DISCHARGE: 1.0, Role.CHARGE: -1.0, Role.RESERVE: 1.0}
-    offer = _with_rows(offer, agent, net, -np.inf, units.power_mw[agent - first, None])
+    most = np.minimum(
+        window.scaled(units.power_mw, units.power_profile),
+        window.scaled(units.max_net_mw, units.max_net_profile),
+    )
+    offer = _with_rows(offer, agent, net, -np.inf, most[agent - first])
     drawn = lasting[variables.bus[:, -1]] / units.discharge_efficiency[variables.agent - first]
     offer = _with_rows(offer, agent, {Role.RESERVE: drawn, Role.STATE: -1.0}, -np.inf, 0.0)
     return _counted(offer, grid, np.empty(0, dtype=np.intp))
@@ -84,12 +93,14 @@ def _totals(caps: tuple[Cap, ...], first: int, reserves: int, window: Window) ->
     )
 
 
-def _with_reserve(offer: Offer, agent: Ints, node: int, most_mw: Floats) -> Offer:
+def _with_reserve(
+    offer: Offer, agent: Ints, node: int, most_mw: Floats, cost: Floats | float = 0.0
+) -> Offer:
     if len(agent) == 0:
         return offer
     zero = np.zeros(most_mw.shape)
     variables = _idle(offer, agent, Role.RESERVE).also_at(np.full(len(agent), node), 1.0)
-    return Offer.join([offer, Offer(Plans.box(variables, zero, most_mw), zero, zero)])
+    return Offer.join([offer, Offer(Plans.box(variables, zero, most_mw), zero + cost, zero)])
 
 
 def _counted(offer: Offer, grid: Grid, varies: Ints) -> Offer:

@@ -125,7 +125,7 @@ class Profiles:
         self.times = times
         self.period_hours = period_hours
         self._origin = origin
-        self._shapes: dict[str, Floats] = {}
+        self.shapes: dict[str, Floats] = {}
         self._name_of_shape: dict[bytes, str] = {}
 
     def split(self, names: Iterable[str], series: Floats) -> tuple[Floats, Names]:
@@ -139,19 +139,19 @@ class Profiles:
                 raise InputError(f"{self._origin}: {name} varies, so every value must be finite.")
             # A positive scale where there is one, so that a maximum stays above a zero minimum.
             scales[place] = row.max() if row.max() > 0 else row.min()
-            profiles[place] = self._keep(name, row / scales[place] + 0.0)
+            profiles[place] = self.keep(name, row / scales[place] + 0.0)
         return scales, profiles
 
     def table(self) -> RawTable:
         hours = {PERIOD_HOURS: self.period_hours} if len(self.times) == 1 else {}
-        return RawTable(pd.DataFrame({TIME: self.times, **hours, **self._shapes}), self._origin)
+        return RawTable(pd.DataFrame({TIME: self.times, **hours, **self.shapes}), self._origin)
 
-    def _keep(self, name: str, shape: Floats) -> str:
+    def keep(self, name: str, shape: Floats) -> str:
         key = shape.tobytes()
         if key not in self._name_of_shape:
-            while name in self._shapes:
+            while name in self.shapes:
                 name += "'"
-            self._name_of_shape[key], self._shapes[name] = name, shape
+            self._name_of_shape[key], self.shapes[name] = name, shape
         return self._name_of_shape[key]
 
 

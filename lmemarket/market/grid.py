@@ -92,6 +92,10 @@ class Generators(Assets):
     min_down_h: Floats
     start_ramp_mw: Floats  # the most output just after a start; NaN is min_mw or a period's ramp
     stop_ramp_mw: Floats  # likewise, just before a stop
+    initial_mw: Floats  # of a committable unit that is on before the run; NaN is any
+    reserve_cost_per_mwh: Floats
+    max_reserve_mw: Floats  # for all reserves together
+    reserve_ramp_mw_per_h: Floats  # NaN is ramp_up_mw_per_h
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,32 @@ class Storage(Assets):
     cost_per_mwh: Floats  # of discharge
     inflow_mw: Floats
     inflow_profile: Ints
+    charge_cost_per_mwh: Floats
+    cost_profile: Ints  # scales the costs of discharge and charge
+    holding_cost_per_mwh: Floats  # of the state, each hour
+    spill_cost_per_mwh: Floats
+    min_mwh: Floats
+    min_mwh_profile: Ints
+    energy_profile: Ints
+    min_discharge_mw: Floats
+    min_discharge_profile: Ints
+    power_profile: Ints
+    min_charge_mw: Floats
+    min_charge_profile: Ints
+    charge_power_profile: Ints
+    min_net_mw: Floats  # of discharge less charge
+    min_net_profile: Ints
+    max_net_mw: Floats
+    max_net_profile: Ints
+
+
+# What bounds each of storage's quantities: the least, its profile, the most and its profile.
+STORAGE_RANGES = {
+    "state": ("min_mwh", "min_mwh_profile", "energy_mwh", "energy_profile"),
+    "discharge": ("min_discharge_mw", "min_discharge_profile", "power_mw", "power_profile"),
+    "charge": ("min_charge_mw", "min_charge_profile", "charge_power_mw", "charge_power_profile"),
+    "net": ("min_net_mw", "min_net_profile", "max_net_mw", "max_net_profile"),
+}
 
 
 @dataclass(frozen=True)

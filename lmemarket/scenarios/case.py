@@ -1,7 +1,8 @@
 """A validated grid, as labelled tables and as arrays."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,8 @@ import pandas as pd
 from lmemarket.market.grid import Grid
 from lmemarket.scenarios.assemble import assemble
 from lmemarket.scenarios.digest import digest_of
-from lmemarket.scenarios.save import save_folder
+from lmemarket.scenarios.extras import Origin, rules_asked, with_edits, with_extras
+from lmemarket.scenarios.save import conversion_notes, save_folder
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.scenarios.validate import CleanTables, Columns, validate
 from lmemarket.settings import Settings
@@ -35,6 +37,7 @@ class Case:
     _clean: CleanTables
     _grid: Grid
     _implied: Mapping[str, object]
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -142,7 +145,7 @@ class Case:
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write a case folder that reads back to the same grid, and return its path."""
-        return save_folder(self.tables, self._implied, self.notes, Path(folder), overwrite)
+        return save_folder(self.tables, self._implied, notes_to_save(self), Path(folder), overwrite)
 
     def _table(self, name: str) -> pd.DataFrame:
         if name == PROFILES:
@@ -158,6 +161,53 @@ def case_from(source: Source, settings: Settings, name: str) -> Case:
     case = Case.__new__(Case)
     case._read(source, settings, name)
     return case
+
+
+def case_under(
+    source: Source | Case, settings: Settings, name: str, own_reserves: bool = False
+) -> Case:
+    """With what its source holds for the rules that these settings turn on."""
+    if isinstance(source, Source):
+        rules = rules_asked(settings, own_reserves, ()).intersection(source.extras)
+        return _with_rules(Origin(source, settings, rules), name, settings.commitment)
+    case, origin = source, source._origin
+    if origin is not None:
+        rules = rules_asked(settings, own_reserves, origin.rules).intersection(origin.source.extras)
+        if rules != origin.rules:
+            mode = str(case._implied.get("commitment", "none"))
+            mode = mode if settings.commitment == "none" else settings.commitment
+            new = _with_rules(replace(origin, rules=rules), case.name, mode)
+            if origin.edited:
+                old = _with_rules(origin, case.name, mode)
+                frames = with_edits(old.tables, case.tables, new.tables, rules ^ origin.rules)
+                files = settings.files.model_copy(update={"accept": case._clean.accepted})
+                edited = replace(source_of(frames), notes=new.notes)
+                new = _successor(new, edited, Settings(files=files), case.name)
+            case = new
+    return read_again(case, settings)
+
+
+def _with_rules(origin: Origin, name: str, commitment: str) -> Case:
+    source = with_extras(origin.source, origin.rules)
+    if "commitment" in origin.rules:  # or a later run would hold every unit on
+        source = replace(source, settings={**source.settings, "commitment": commitment})
+    case = case_from(source, origin.settings, name)
+    if source.extras:
+        vars(case)["_origin"] = origin
+    return case
+
+
+def with_warnings(case: Case, warnings: Sequence[str]) -> Case:
+    if tuple(warnings) != case.warnings:
+        case = copy(case)
+        vars(case)["_clean"] = replace(case._clean, warnings=tuple(warnings))
+    return case
+
+
+def notes_to_save(case: Case) -> list[str]:
+    origin = case._origin
+    absent = sorted(origin.source.extras.keys() - origin.rules) if origin else []
+    return conversion_notes(case.notes, case.warnings, absent)
 
 
 def implied_settings(case: Case) -> Mapping[str, object]:
@@ -205,6 +255,8 @@ def _successor(case: Case, source: Source, settings: Settings, name: str) -> Cas
 
     warnings = tuple(dict.fromkeys([*filter(holds, case.warnings), *new.warnings]))
     vars(new)["_clean"] = replace(new._clean, warnings=warnings)
+    if case._origin:
+        vars(new)["_origin"] = replace(case._origin, edited=True)
     return new
 
 

@@ -48,6 +48,12 @@ def resolve_rates(
         for block in blocks[is_chosen[owner[blocks]]]:
             replaced[owner[block]] |= abs(offers[RATE][block] - chosen[owner[block]]) > 0
             offers[RATE][block] = chosen[owner[block]]
+        idling = replaced & ((units["fixed_co2_t_per_h"] != 0) | (units["start_co2_t"] != 0))
+        if idling.any():
+            findings.warnings.append(
+                "[emissions] replaces marginal rates alone, so fixed_co2_t_per_h and start_co2_t "
+                f"still add to the tonnes of {listed(units['generator'][idling])}."
+            )
         if replaced.any():
             findings.notes.append(
                 f"[emissions] replaces the rate of {listed(units['generator'][replaced])}."
@@ -128,7 +134,8 @@ def _fill_defaults(units: Draft, needed: Bools, default: float | None, findings:
         findings.notes.append(
             f"emissions.default = {default:g} t/MWh was used for {listed(names[needed])}."
         )
-        if counts := Counter(fuels[needed & (fuels != "")].tolist()):
+        # pandapower's outside grid is no fuel: nobody could know a rate by that name.
+        if counts := Counter(fuels[needed & ~np.isin(fuels, ("", "ext_grid"))].tolist()):
             took = ", ".join(
                 f"{quoted(fuel)} ({count:,})" for fuel, count in sorted(counts.items())[:30]
             )

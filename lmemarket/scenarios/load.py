@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,23 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.scenarios.builtin import BUILTINS
-from lmemarket.scenarios.case import Case, case_from, implied_settings, read_again, source_of
-from lmemarket.scenarios.folder import find_scenario_file, read_folder, read_workbook, table_files
-from lmemarket.scenarios.layers import PlacedLayer, settings_from
+from lmemarket.scenarios.case import (
+    Case,
+    case_under,
+    implied_settings,
+    notes_to_save,
+    source_of,
+    with_warnings,
+)
+from lmemarket.scenarios.folder import (
+    SCENARIO_FILE,
+    find_scenario_file,
+    read_folder,
+    read_workbook,
+    table_files,
+)
+from lmemarket.scenarios.layers import PlacedLayer, asks_own_reserves, folder_rules, settings_from
+from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.scenario_file import ScenarioFile, read_scenario_file
 from lmemarket.settings import Settings
@@ -41,7 +56,7 @@ class Scenario:
         """Write a case folder whose `scenario.toml` holds the settings that were given."""
         given = self.settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
         given |= {"sweep": nest(Layer({"sweep": self.sweep}))["sweep"]}
-        return save_folder(self.case.tables, given, self.case.notes, folder, overwrite)
+        return save_folder(self.case.tables, given, notes_to_save(self.case), folder, overwrite)
 
 
 def load_case(source: object, settings: Mapping[str, object] | None = None) -> Case:
@@ -104,7 +119,14 @@ class Located:
         return Located(target, [*files, *self.files[-1:]])
 
     def layers(self, overrides: Layer) -> list[PlacedLayer]:
-        own = [PlacedLayer(file.layer, [file.path.parent]) for file in self.files]
+        own = [
+            PlacedLayer(
+                file.layer,
+                [file.path.parent],
+                not file.case and file.path.name.lower() == SCENARIO_FILE,
+            )
+            for file in self.files
+        ]
         return [*own, PlacedLayer(overrides, [Path(), self.folder or Path()])]
 
     def load(self, layers: Sequence[PlacedLayer]) -> tuple[Case, Settings]:
@@ -113,23 +135,31 @@ class Located:
 
 def _load(target: object, layers: Sequence[PlacedLayer]) -> tuple[Case, Settings]:
     """Tables are checked even under faulty settings, if those that read them are sound."""
-    findings, settings = Findings(), None
-    with findings.collecting():
+    findings, of_settings, settings = Findings(), Findings(), None
+    with of_settings.collecting():
         settings = settings_from({}, layers)
     with findings.collecting():
         reading = settings or settings_from({}, [placed.only_reading() for placed in layers])
         rate_files = [path.name for placed in layers for path in placed.rate_files().values()]
         files = reading.files.model_copy(update={"ignore": (*reading.files.ignore, *rate_files)})
         source = target if isinstance(target, Case) else _read(target, files)
-        implied = implied_settings(source) if isinstance(source, Case) else source.settings
+        if settings is None:  # they may reach into the source's own, as `caps.0.max_t` does
+            with suppress(InputError):
+                own = implied_settings(source) if isinstance(source, Case) else source.settings
+                reading = settings = settings_from(own, layers)
+                of_settings.problems.clear()
+        if isinstance(source, Source) and settings:
+            source = replace(source, settings={**source.settings, **folder_rules(layers)})
+        own_reserves = asks_own_reserves(layers)
+        case = case_under(source, reading, _name(target), own_reserves)
+        implied = implied_settings(case)
+        if own_reserves and not implied.get("reserves"):
+            raise InputError('reserves: found "case", but this case has no reserves of its own.')
         settings = settings_from(implied, layers) if implied and settings else reading
-        if isinstance(source, Case):
-            case = read_again(source, settings)
-        else:
-            case = case_from(source, settings, _name(target))
+    findings.problems[:0] = of_settings.problems
     findings.raise_problems()
     assert settings is not None
-    return case, settings
+    return with_warnings(case, warnings_under(case, settings)), settings
 
 
 def _follow(scenario: object) -> tuple[object, list[ScenarioFile]]:

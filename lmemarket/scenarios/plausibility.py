@@ -192,6 +192,8 @@ def _stands_in(values: Floats) -> Bools:
 def _in_kilowatts(table: Draft, column: str, counted: Bools, demand: float) -> Iterator[str]:
     size = table[column]
     counted = counted & (size > 0) & ~_stands_in(size)
+    if table.schema.name == "lines":  # even in kW, no line carries this much
+        counted &= size < 2e7
     if not counted.any():
         return iter(())
     median = float(np.median(size[counted]))

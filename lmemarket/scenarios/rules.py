@@ -3,6 +3,7 @@
 import numpy as np
 
 from lmemarket.market.arrays import Bools
+from lmemarket.market.grid import STORAGE_RANGES
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.interfaces import check_interfaces
 from lmemarket.scenarios.profiles import Profiles
@@ -87,6 +88,10 @@ def _check_storage(storage: Draft, profiles: Profiles, findings: Findings) -> No
     _check_order(storage, "initial_mwh", "energy_mwh", findings)
     _check_order(storage, "final_mwh", "energy_mwh", findings)
     _check_sign(storage, "inflow_mw", "inflow_profile", profiles, findings)
+    for quantity, columns in STORAGE_RANGES.items():
+        _check_range(storage, profiles, findings, columns)
+        if quantity != "net":
+            _check_sign(storage, columns[0], columns[1], profiles, findings)
 
 
 def _check_links(links: Draft, profiles: Profiles, findings: Findings) -> None:
@@ -149,16 +154,22 @@ def _check_sign(
     findings.rows(table.raw, profile, (least < 0) & np.isfinite(least), fault)
 
 
-def _check_range(table: Draft, profiles: Profiles, findings: Findings) -> None:
-    """In every period, min_mw × its profile is at most max_mw × its profile."""
-    low, high = table["min_mw"], table["max_mw"]
-    low_profile, high_profile = table.positions["min_profile"], table.positions["profile"]
-    varies = (table["min_profile"] != "") | (table["profile"] != "")
-    _check_order(table, "min_mw", "max_mw", findings, among=~varies)
+def _check_range(
+    table: Draft,
+    profiles: Profiles,
+    findings: Findings,
+    columns: tuple[str, str, str, str] = ("min_mw", "min_profile", "max_mw", "profile"),
+) -> None:
+    """In every period, the minimum × its profile is at most the maximum × its profile."""
+    minimum, min_profile, maximum, max_profile = columns
+    low, high, unit = table[minimum], table[maximum], "MWh" if "mwh" in minimum else "MW"
+    low_profile, high_profile = table.positions[min_profile], table.positions[max_profile]
+    varies = (table[min_profile] != "") | (table[max_profile] != "")
+    _check_order(table, minimum, maximum, findings, among=~varies)
     if not varies.any():
         return
-    _check_scaling(table, "max_mw", "profile", findings)
-    _check_scaling(table, "min_mw", "min_profile", findings)
+    _check_scaling(table, maximum, max_profile, findings)
+    _check_scaling(table, minimum, min_profile, findings)
     may_cross = profiles.extremes(low, low_profile)[1] > profiles.extremes(high, high_profile)[0]
     if "committable" in table.columns:  # it is then off
         may_cross &= ~table["committable"]
@@ -170,7 +181,7 @@ def _check_range(table: Draft, profiles: Profiles, findings: Findings) -> None:
             period = int(crossed.argmax())
             faults[row] = (
                 f"at {profiles.times[period]} ({crossed.sum():,} of the periods) the minimum is "
-                f"{least[period]:.12g} MW, above the maximum of {most[period]:.12g} MW. "
-                "min_profile scales min_mw, and profile scales max_mw."
+                f"{least[period]:.12g} {unit}, above the maximum of {most[period]:.12g} {unit}. "
+                f"{min_profile} scales {minimum}, and {max_profile} scales {maximum}."
             )
-    findings.faults(table.raw, "min_mw", faults)
+    findings.faults(table.raw, minimum, faults)

@@ -30,6 +30,21 @@ def save_folder(
     return write_case(case_files(tables, settings, notes), folder, overwrite)
 
 
+def conversion_notes(
+    notes: Sequence[str], warnings: Sequence[str], absent_rules: Sequence[str]
+) -> list[str]:
+    """With what a folder cannot hold: the source's warnings, and its data for other rules."""
+    lines = [note for note in notes if note not in warnings]
+    if absent_rules:
+        lines.append(
+            f"This folder lacks its source's data for {' and '.join(absent_rules)}. To have them, "
+            "convert it again with those rules turned on."
+        )
+    if warnings:
+        lines.append("Reading the source warned as follows. A run of this folder may not do so.")
+    return lines + [f"Warning: {warning}" for warning in warnings]
+
+
 def case_files(
     tables: Mapping[str, pd.DataFrame], settings: Mapping[str, object], notes: Sequence[str]
 ) -> dict[str, Content]:

@@ -10,9 +10,10 @@ from typing import Any
 from lmemarket.errors import InputError
 from lmemarket.results.sweep_tables import PENDING, Record, Tables
 from lmemarket.running.pickling import pickled
-from lmemarket.scenarios.case import Case, implied_settings
+from lmemarket.scenarios.case import Case, implied_settings, with_warnings
 from lmemarket.scenarios.layers import PlacedLayer, settings_from
 from lmemarket.scenarios.load import Located
+from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.sweep_grid import CASE, SEED, SEEDS, SweepGrid, read_grid
 from lmemarket.settings import Settings
 from lmemarket.settings.parse import Layer, as_layer
@@ -23,7 +24,9 @@ from lmemarket.sweeps.fingerprint import Fingerprint
 from lmemarket.sweeps.job import Job, solver_versions
 
 PROBLEMS_LISTED = 20
-_SHAPING_THE_CASE = (CASE, "files", "time", "emissions", "quadratic_blocks")
+_SHAPING_THE_CASE = (
+    CASE, "files", "time", "emissions", "quadratic_blocks", "commitment", "reserves", "security",
+)  # fmt: skip
 _FIRST_SETTINGS = (
     "strategies", "investment", "start", "hours", "window", "storage", "carry_state",
     "value_of_lost_load", "carbon_price", "quadratic_blocks", "engine", "files", "time",
@@ -131,7 +134,9 @@ class _Study:
         pairs = zip(self.grid.axes, choice, strict=True)
         shape = tuple(at for axis, at in pairs if axis.key[0] in _SHAPING_THE_CASE)
         if shape in self.cases:
-            return self.cases[shape], settings_from(implied_settings(self.cases[shape]), layers)
+            case = self.cases[shape]
+            settings = settings_from(implied_settings(case), layers)
+            return with_warnings(case, warnings_under(case, settings)), settings
         self.cases[shape], settings = located.load(layers)
         return self.cases[shape], settings
 

@@ -1,12 +1,15 @@
 """What every reader returns: tables in the case-folder layout, not yet validated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from lmemarket.market.arrays import Ints
 from lmemarket.tables.sheet import DAY_ZERO
+
+# How the note begins by which a source says that it implies these settings.
+OWN_LIMITS = {"caps": "The source's caps apply", "reserves": "The source's reserves apply"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,22 @@ class RawTable:
 
 
 @dataclass(frozen=True)
+class Extra:
+    """What a source holds for a market rule, which its case has only while that rule is on."""
+
+    columns: Mapping[str, Mapping[str, object]]  # by table: they join its own, or replace them
+    tables: Mapping[str, RawTable] = field(default_factory=dict)  # in place of its own
+    settings: Mapping[str, object] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    ends: tuple[str, ...] = ()  # how the notes and warnings begin that then no longer hold
+    problems: Sequence[str] = ()
+
+    def __call__(self) -> "Extra":
+        return self
+
+
+@dataclass(frozen=True)
 class Source:
     tables: Mapping[str, RawTable]  # by table name: "buses", "lines", ...
     notes: Sequence[str] = ()  # what the source holds that is left out or approximated
@@ -42,3 +61,5 @@ class Source:
     unreadable: Sequence[str] = ()  # the tables that those problems kept out
     warnings: Sequence[str] = ()  # what may make the answer differ from what the user meant
     judged: bool = False  # `warnings` are whole, as a run saved them: validation adds none
+    # By the setting that asks for each. They are read only then, and must pickle.
+    extras: Mapping[str, Callable[[], Extra]] = field(default_factory=dict)

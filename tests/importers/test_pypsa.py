@@ -156,7 +156,7 @@ def test_commitment_and_solved_expansion_are_listed():
     ("kind", "attributes", "message"),
     [
         ("Generator", {"bus": "a", "p_nom_extendable": True}, "generators, row 2: capacity exp"),
-        ("Generator", {"bus": "a", "p_nom": 9, "e_sum_max": 5}, "e_sum_max is not modelled"),
+        ("Generator", {"bus": "a", "e_sum_min": 9, "e_sum_max": 5}, "e_sum_min is above"),
         ("Generator", {"bus": "nowhere", "carrier": "gas"}, "row 2, column bus"),
         ("Link", {"bus0": "a", "bus1": "a", "bus2": "a", "p_nom": 1}, "third end"),
         (
@@ -165,9 +165,9 @@ def test_commitment_and_solved_expansion_are_listed():
             "efficiency varies",
         ),
         ("StorageUnit", {"bus": "a", "state_of_charge_set": [np.nan, 1]}, "state_of_charge_set"),
-        ("Store", {"bus": "a", "e_nom": 1, "marginal_cost": 2}, "marginal_cost is not modelled"),
+        ("Store", {"bus": "a", "e_nom": 1, "marginal_cost_quadratic": 2}, "is not modelled"),
         ("Load", {"bus": "a", "p_set": [1, np.nan]}, "has a gap"),
-        ("GlobalConstraint", {"sense": "<=", "constant": 5}, "global constraints"),
+        ("GlobalConstraint", {"sense": "<=", "carrier_attribute": "so2"}, "no column of numbers"),
     ],
 )
 def test_what_would_mislead_is_refused(kind, attributes, message):

@@ -56,7 +56,7 @@ def test_a_clean_network_has_no_warning_and_keeps_its_curves():
     assert case.generators["quadratic_cost"].tolist() == [0.1, 0]
 
 
-# Any row is refused; PyPSA applies them for us; or its optimisation never reads them.
+# Rows are refused or read whole; PyPSA applies them for us; or its optimisation never reads them.
 WHOLE_KINDS = {"processes", "global_constraints", "line_types", "transformer_types",
                "shunt_impedances", "shapes", "sub_networks"}  # fmt: skip
 
@@ -78,7 +78,8 @@ def test_every_input_attribute_is_modelled_refused_or_harmless():
         if table.list_name not in WHOLE_KINDS
         for attribute in set(inputs_of(table).index) - read[table.list_name]
     }
-    assert {"fom_cost", "e_set"} < left and "p_nom" not in left
+    assert {"fom_cost", "delay"} < left
+    assert not left & {"p_nom", "e_sum_max", "e_set", "p_store_set", "marginal_cost_storage"}
     assert left - IDLE - LISTED - BINDING == set()
 
 
@@ -129,7 +130,7 @@ def test_each_binding_attribute_is_read_or_refused(monkeypatch):
             with pytest.raises(InputError, match=f"{name} is not modelled"):
                 to_source(Network(n, "n"), ())
             static[name], tried = before, tried + 1
-    assert tried > 20
+    assert tried > 8
 
 
 def test_what_cannot_change_the_answer_is_not_refused():

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from lmemarket.errors import InputError
 from lmemarket.importers.costs import Costs, pinned
 from lmemarket.importers.foreign import ForeignTable, Remarks, note
-from lmemarket.importers.matpower.fields import COLUMNS, Fields, Matrix
+from lmemarket.importers.matpower.fields import COLUMNS, RULE_FIELDS, Fields, Matrix
+from lmemarket.importers.matpower.rules import interfaces, reserves
 from lmemarket.market.arrays import Bools, Floats, Names, matrix
 from lmemarket.market.grid import BASE_MVA
 from lmemarket.tables.cells import misspelling_of
@@ -19,10 +20,10 @@ _NO_RATING = 1e10
 _NO_ANGLE = 360.0
 _LEAST_COLUMNS = {"bus": 11, "gen": 10, "branch": 11, "gencost": 5, "dcline": 17, "dclinecost": 5}
 _PGLIB_FUELS = {"COW": "coal", "NG": "gas", "PEL": "oil", "NUC": "nuclear", "SYNC": "sync"}
-_READ = {*COLUMNS, "version", "baseMVA", "genfuel"}
+_READ = {*COLUMNS, *RULE_FIELDS, "version", "baseMVA", "genfuel"}
 _VERSION_2_GEN_COLUMNS = 21
 # Fields that would bind once MATPOWER's toggle for them is on.
-_TOGGLED = {"if": "interface limits", "reserves": "reserves", "softlims": "soft limits"}
+_TOGGLED = {"softlims": "soft limits"}
 _REFUSED = {
     "A": "user constraints", "N": "user costs", "userfcn": "callbacks", "switch": "switches",
     "busdc": "a DC grid", "dcbus": "a DC grid",
@@ -34,13 +35,17 @@ def to_source(fields: Fields, origin: str) -> Source:
     tables = {"buses": case.buses(), "lines": case.lines(), "loads": case.loads()}
     tables["generators"], tables["offers"] = case.generators()
     tables["links"] = case.links()
-    return Source(tables, case.notes, warnings=case.warnings)
+    if found := interfaces(fields, origin, tables["lines"].frame["line"].to_numpy(), case):
+        tables["interfaces"] = found
+    settings = {"reserves": case.reserves} if case.reserves else {}
+    return Source(tables, case.notes, settings, warnings=case.warnings)
 
 
 class _Case(Remarks):
     def __init__(self, fields: Fields, origin: str) -> None:
         super().__init__(fields.notes)
         self._fields, self._origin = fields, origin
+        self.reserves: list[dict[str, object]] = []
         for name in ("bus", "gen", "branch", "baseMVA"):
             if name not in fields.matrices:
                 raise InputError(f"{origin}: found no mpc.{name}, expected a MATPOWER case.")
@@ -99,12 +104,17 @@ class _Case(Remarks):
                 )
             free[:] = True
         self._note_shared_references(branch)
+        # RATE_C is the emergency rating and RATE_B the short-term one. Files often leave them 0.
+        short, emergency = branch.numbers("RATE_B", 0.0), branch.numbers("RATE_C", 0.0)
+        emergency = np.where(emergency > 0, emergency, short)
+        emergency[(emergency <= rating) | (rating == 0)] = np.nan
         return branch.table(
             line=names,
             from_bus=_names(branch.numbers("F_BUS")),
             to_bus=_names(branch.numbers("T_BUS")),
             reactance=branch.finite("BR_X") * np.where(tap == 0, 1, tap) * (BASE_MVA / base.item()),
             limit_mw=np.where((rating == 0) | (rating >= _NO_RATING), np.inf, rating),
+            emergency_limit_mw=np.where(emergency >= _NO_RATING, np.inf, emergency),
             shift_deg=branch.finite("SHIFT"),
             min_angle_deg=np.where(free | (low <= -_NO_ANGLE), -np.inf, low),
             max_angle_deg=np.where(free | (high >= _NO_ANGLE), np.inf, high),
@@ -120,12 +130,14 @@ class _Case(Remarks):
         least, most = gen.numbers("PMIN"), gen.numbers("PMAX")
         rows, costs = self._costs("gencost", on, pinned(least, most))
         burns_nothing = most <= 0
+        offered, self.reserves = reserves(self._fields, self._origin, gen, names, on, self)
         generators = gen.table(
             generator=names,
             bus=_names(gen.numbers("GEN_BUS")),
             min_mw=least,
             max_mw=most,
             **costs.columns(),
+            **offered,
             co2_t_per_mwh=np.where(burns_nothing, 0.0, np.nan),
             fuel=np.where(burns_nothing & (least < 0), "load", self._fuels(len(on))[on]),
         )

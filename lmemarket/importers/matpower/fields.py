@@ -13,7 +13,10 @@ def _words(text: str) -> list[str]:
 
 COLUMNS = {
     "bus": _words("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    "gen": _words("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
+    "gen": _words(
+        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
+        "RAMP_AGC RAMP_10"
+    ),
     "branch": _words(
         "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"
     ),
@@ -23,6 +26,7 @@ COLUMNS = {
     ),
 }
 COLUMNS["dclinecost"] = COLUMNS["gencost"]
+RULE_FIELDS = ("if.map", "if.lims", *(f"reserves.{f}" for f in ("zones", "req", "cost", "qty")))
 
 
 @dataclass(frozen=True)

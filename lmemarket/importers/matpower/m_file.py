@@ -11,7 +11,7 @@ import numpy as np
 from lmemarket.errors import InputError
 from lmemarket.importers.foreign import note
 from lmemarket.importers.matpower.arithmetic import Calculator, UnreadableError
-from lmemarket.importers.matpower.fields import COLUMNS, Fields, Matrix
+from lmemarket.importers.matpower.fields import COLUMNS, RULE_FIELDS, Fields, Matrix
 from lmemarket.market.arrays import Floats
 
 MAX_STATEMENTS = 2_000
@@ -204,7 +204,7 @@ class _Parser:
             known.pop(name, None)
 
     def _is_unread_field(self, name: str) -> bool:
-        read = (*COLUMNS, "baseMVA", "version", "genfuel")
+        read = (*COLUMNS, *RULE_FIELDS, "baseMVA", "version", "genfuel")
         return "." in name and name.removeprefix(self._prefix) not in read
 
     def _literal(self, name: str, end: str) -> None:

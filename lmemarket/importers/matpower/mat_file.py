@@ -49,6 +49,10 @@ def parse_mat(data: bytes, origin: str) -> Fields:
         raise InputError(f"{origin}: found the cases {', '.join(cases)}; expected one, or `mpc`.")
     fields = Fields(texts={} if cases else {"version": ["1"]})
     case = cases.get("mpc") or next(iter(cases.values()), variables)
+    for outer in ("if", "reserves"):
+        if isinstance(inner := case.get(outer), dict):
+            case = {name: value for name, value in case.items() if name != outer}
+            case |= {f"{outer}.{name}": value for name, value in inner.items()}
     for name, value in case.items():
         if isinstance(value, Matrix):
             fields.matrices[name] = value

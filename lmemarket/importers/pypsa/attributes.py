@@ -8,7 +8,7 @@ IDLE = frozenset((
     "num_parallel", "r", "g", "b", "x", "tap_ratio", "tap_side", "tap_position", "model",
     "color", "nice_name",
 ))
-# They belong to investment, to its periods, or to a feature that is itself refused or warned of.
+# They belong to investment, to its periods, to commitment, or to what is refused or warned of.
 LISTED = frozenset((
     *(f"{size}_nom_{what}" for size in "pse" for what in ("mod", "min", "max", "set")),
     "capital_cost", "overnight_cost", "discount_rate", "fom_cost", "max_growth",
@@ -20,10 +20,8 @@ LISTED = frozenset((
 ))
 # PyPSA's dispatch obeys these. Where one is given and was not read, ours would be wrong.
 BINDING = frozenset((
-    "e_sum_min", "e_sum_max", "maintainable", "delay", "p_set", "p_dispatch_set", "p_store_set",
-    "state_of_charge_set", "e_set", "spill_cost", "marginal_cost", "marginal_cost_storage",
-    "marginal_cost_quadratic", "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up",
-    "ramp_limit_shut_down", "sign",
+    "maintainable", "delay", "marginal_cost_quadratic", "ramp_limit_up", "ramp_limit_down",
+    "ramp_limit_start_up", "ramp_limit_shut_down", "sign",
 ))
 # fmt: on
 

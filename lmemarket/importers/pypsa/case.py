@@ -7,6 +7,8 @@ import numpy as np
 from lmemarket.errors import InputError
 from lmemarket.importers.foreign import note
 from lmemarket.importers.pypsa.branches import branches
+from lmemarket.importers.pypsa.caps import caps
+from lmemarket.importers.pypsa.commitment import ATTRIBUTES, LEFT_OUT, committed
 from lmemarket.importers.pypsa.components import NO_SIZE, Component, Network, scaled
 from lmemarket.importers.pypsa.rates import emission_rates
 from lmemarket.importers.pypsa.slips import check_columns, check_series
@@ -17,23 +19,30 @@ from lmemarket.tables.source import RawTable, Source
 
 _DEGREES = 4326  # the coordinate system of longitude and latitude
 _RAMPS = (("up", "start_up"), ("down", "shut_down"))
-_EXPANSION_LIMITS = (
-    "transmission_volume_expansion_limit",
-    "transmission_expansion_cost_limit",
-    "tech_capacity_expansion_limit",
-)
 
 
 def to_source(network: Network, ignore: Collection[str]) -> Source:
     _check_whole(network)
+    buses, lines, units = _buses(network), branches(network), network.component("generators")
+    capacity = network.capacity(units)
+    low, high = _bounds(network, units, capacity)
     tables = {
-        "buses": _buses(network),
-        "lines": branches(network),
-        "generators": _generators(network),
+        "buses": buses,
+        "lines": lines,
+        "generators": _generators(network, capacity, low.copy(), high.copy()),
         "loads": _loads(network),
         "storage": storage(network),
         "links": _links(network),
     }
+    profiles, generators, extras = network.profiles, tables["generators"].frame, {}
+    limits = caps(network, low, high, generators)
+    linked = {}
+    if len(profiles.times) > 1:
+        hours = len(profiles.times) * profiles.period_hours
+        linked = {"window": hours, "carry_state": True, "seasonal_targets": True}
+    if (units.rows.flags("committable") & ~units.idle).any():
+        extras["commitment"] = committed(network, generators, capacity, linked)
+        network.notes.append(f"{LEFT_OUT}: p_min_pu, {', '.join(ATTRIBUTES)}.")
     network.component("carriers").read.add("co2_emissions")
     for kind, component in network.opened.items():
         table, origin = network.source.components[kind], component.rows.origin
@@ -41,20 +50,18 @@ def to_source(network: Network, ignore: Collection[str]) -> Source:
         check_series(table, origin, network)
         if kind != "processes":
             component.account_for_the_rest(network)
-    profiles = network.profiles
-    settings: dict[str, object] = {}
-    ramps = tables["generators"].frame[["ramp_mw_per_h", "ramp_down_mw_per_h"]].to_numpy()
-    if len(profiles.times) > 1 and (len(tables["storage"].frame) or np.isfinite(ramps).any()):
-        settings["window"] = len(profiles.times) * profiles.period_hours
+    settings: dict[str, object] = {"caps": limits} if limits else {}
+    ramps = generators[["ramp_mw_per_h", "ramp_down_mw_per_h"]].to_numpy()
+    if linked and (limits or len(tables["storage"].frame) or np.isfinite(ramps).any()):
+        settings |= linked
         network.notes.append(
-            f"Storage or ramps link the snapshots, so by default all {settings['window']:g} h "
+            f"Storage, ramps or caps link the snapshots, so by default all {hours:g} h "
             "are one window, as in PyPSA. A shorter `window` is faster, and approximate."
         )
-        settings |= {"carry_state": True, "seasonal_targets": True}
     elif round(Settings().window / profiles.period_hours, 9) % 1:
         settings["window"] = profiles.period_hours
     tables["profiles"] = profiles.table()
-    return Source(tables, network.notes, settings, warnings=network.warnings)
+    return Source(tables, network.notes, settings, warnings=network.warnings, extras=extras)
 
 
 def _check_whole(network: Network) -> None:
@@ -66,13 +73,6 @@ def _check_whole(network: Network) -> None:
         sized = processes.rows.flags("p_nom") | processes.rows.flags("p_nom_extendable")
         processes.refuse(sized, "processes are not modelled")
         network.notes += note("Processes of no size are left out", processes.labels)
-    limits = components["global_constraints"].static
-    if binding := list(limits.index[~limits["type"].isin(_EXPANSION_LIMITS)]):
-        raise InputError(
-            f"{network.origin}: global constraints are not modelled, and {binding} would change "
-            "the dispatch. Remove them; `carbon_price` can stand for a CO2 cap's shadow price."
-        )
-    network.notes += note("Limits on expansion are left out", list(limits.index))
     shunts = list(components["shunt_impedances"].static.index)
     network.notes += note("Shunts are left out, as in PyPSA's optimisation", shunts)
 
@@ -105,9 +105,10 @@ def _bounds(network: Network, units: Component, capacity: Floats) -> tuple[Float
     committable = units.constant("committable", 0.0) != 0
     low[committable] = np.minimum(low[committable], 0.0)
     high[committable] = np.maximum(high[committable], 0.0)
+    advice = ' unless you set commitment = "solve"' * (units.kind == "generators")
     network.warn(
         f"There is no unit commitment, so committable {units.kind} run anywhere from zero, and "
-        "the cost differs from PyPSA's",
+        f"the cost differs from PyPSA's{advice}",
         units.labels[committable & ~units.idle],
     )
     fixed = units.series("p_set")
@@ -127,15 +128,12 @@ def _ramp(units: Component, way: str, switching: str, wide: Bools) -> Floats:
     return np.where(np.isnan(ramp) & ~np.isnan(other) & wide, 1.0, ramp)
 
 
-def _generators(network: Network) -> RawTable:
+def _generators(network: Network, capacity: Floats, low: Floats, high: Floats) -> RawTable:
     units, split = network.component("generators"), network.profiles.split
-    names, capacity = units.labels, network.capacity(units)
-    low, high = _bounds(network, units, capacity)
+    names = units.labels
     wide = _swing(units, low, high) > capacity
     up, down = (_ramp(units, *ways, wide) * capacity for ways in _RAMPS)
     hours = network.profiles.period_hours
-    units.excuse("e_sum_min", units.rows.numbers("e_sum_min", -np.inf) <= hours * low.sum(axis=1))
-    units.excuse("e_sum_max", units.rows.numbers("e_sum_max", np.inf) >= hours * high.sum(axis=1))
     before = units.constant("p_init")
     low[:, 0], high[:, 0] = np.fmax(low[:, 0], before - down), np.fmin(high[:, 0], before + up)
 

@@ -17,7 +17,6 @@ _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
 _SIZED = ("generators", "lines", "transformers", "links", "storage_units", "stores")
 _SOLVER_SLACK = 1e-3  # by which an optimised size may miss its bounds, in MW and as a share
 NO_SIZE = 1e-5  # MW or MWh: an interior-point solver leaves less of what it does not build
-_SET_POINTS = ("_set", "_sum_min", "_sum_max")
 
 
 class Component:
@@ -65,10 +64,11 @@ class Component:
             self.refuse(np.isnan(values).any(axis=1), f"the series of {attribute} has a gap")
         return values
 
-    def constant(self, attribute: str, blank: float = np.nan) -> Floats:
+    def constant(self, attribute: str, blank: float = np.nan, among: Bools | bool = True) -> Floats:
+        """Only the rows `among` those that are not idle must hold it constant."""
         values = self.series(attribute, blank)
         same = (values == values[:, :1]) | (np.isnan(values) & np.isnan(values[:, :1]))
-        varies = ~same.all(axis=1) & ~self.idle
+        varies = ~same.all(axis=1) & ~self.idle & among
         self.refuse(varies, f"{attribute} varies in time, which is not modelled")
         return values[:, 0].copy()
 
@@ -116,9 +116,7 @@ class Component:
                 values = self.series(attribute)
                 given = (~np.isnan(values) & (values != default)).any(axis=1)
             if attribute in BINDING:
-                # A set point that a row of no size cannot meet leaves PyPSA with no dispatch.
-                idle = self.idle & (not attribute.endswith(_SET_POINTS))
-                wrong = given & ~self._excused.get(attribute, idle)
+                wrong = given & ~self._excused.get(attribute, self.idle)
                 self.refuse(wrong, f"{attribute} is not modelled, and would change the dispatch")
             elif attribute not in LISTED and not PORT.fullmatch(attribute):
                 what = f"{attribute} of {self.kind} is left out, and may change PyPSA's dispatch"
