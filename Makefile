@@ -18,7 +18,7 @@ test-lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python tools/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
-		-e ".[pandapower,dask,test]"
+		-e ".[pandapower,dask,learning,test]"
 	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS) \
 		--deselect "tests/test_docs.py::test_examples[importing.md]"
 

@@ -47,4 +47,4 @@ def single_env(scenario: object, agent: str, **options: Any) -> "SingleMarket":
 
 def _expect_extra() -> None:
     if not (find_spec("gymnasium") and find_spec("pettingzoo")):
-        raise InputError('Environments need more packages: pip install "lmemarket[learning]".')
+        raise InputError("Environments need more packages: pip install gymnasium pettingzoo")

@@ -27,7 +27,7 @@ def serve(
 ) -> None:
     """Until interrupted. `ready` gets the address."""
     if not all(map(find_spec, ("solara", "altair", "matplotlib"))):
-        raise InputError('The live view needs more packages: pip install "lmemarket[live]".')
+        raise InputError('The live view needs more packages. In a checkout: pip install ".[live]"')
     loaded = Market(scenario, keep=False, settings=overrides)._loaded  # any fault shows here
     try:
         listener = socket.create_server((LOOPBACK, port))

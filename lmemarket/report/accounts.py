@@ -144,7 +144,7 @@ def _agent_table(reader: RunReader, accounts: pd.DataFrame) -> Table:
     text = {
         "Name": roster.name,
         "Kind": roster.kind,
-        "Bus": reader.grid.buses.name[roster.bus],
+        "Bus": np.where(roster.kind == "limit", "", reader.grid.buses.name[roster.bus]),
         "Zone": roster.zone,
         "Fuel": roster.fuel,
         "Owner": roster.owner,

@@ -7,10 +7,10 @@ from lmemarket.folders.pages import check_page, make_room
 from lmemarket.report.accounts import account_section
 from lmemarket.report.dispatch import dispatch_section
 from lmemarket.report.maps import map_section
+from lmemarket.report.market_rules import rules_section
 from lmemarket.report.overview import details_section, overview
 from lmemarket.report.page import Section, page
 from lmemarket.report.patterns import pattern_section
-from lmemarket.report.rules import rules_section
 from lmemarket.report.statistics import Statistics
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader

@@ -38,8 +38,10 @@ class WindowRecord:
 
 
 class Recorder:
-    def __init__(self, grid: Grid, roster: Roster, network: Network) -> None:
-        self.grid, self.roster = grid, roster
+    def __init__(
+        self, grid: Grid, roster: Roster, network: Network, keeps_files: bool = True
+    ) -> None:
+        self.grid, self.roster, self.keeps_files = grid, roster, keeps_files
         self.names = {
             name: pa.array(table.names(grid), pa.string()) for name, table in PERIOD_TABLES.items()
         }
@@ -54,16 +56,7 @@ class Recorder:
         outcome = outcome.without_lookahead()
         tables = self.tables(outcome)
         totals = self._totals(outcome, tables) | measured.totals
-        times = pa.array(outcome.window.times.as_unit("us"))
-        files = {
-            name: self._encode(PERIOD_TABLES[name], times, columns)
-            for name, columns in tables.items()
-            if len(self.names[name])
-        }
-        for name, table in lists(self.grid, self.roster, outcome).items():
-            files[name] = _parquet(pa.Table.from_pandas(table).replace_schema_metadata())
-        files |= {name: _parquet(table) for name, table in bid_tables(self.roster, outcome).items()}
-        files[TOTALS] = _parquet(pa.table(totals))
+        files = self._files(outcome, tables, totals) if self.keeps_files else {}
         hours, storage = outcome.window.period_hours, tables["storage"]
         both_ways = np.minimum(storage["charge_mw"], storage["mw"] + storage["charge_mw"])
         unserved, span = outcome.accounts.unserved_cost, self.roster.span
@@ -122,6 +115,21 @@ class Recorder:
             "buses": {"lmp": signals.lmp[:buses] + blank, "lme": signals.lme[:buses] + blank},
             **tables,
         }
+
+    def _files(
+        self, outcome: Outcome, tables: Mapping[str, Columns], totals: Columns
+    ) -> dict[str, bytes]:
+        times = pa.array(outcome.window.times.as_unit("us"))
+        files = {
+            name: self._encode(PERIOD_TABLES[name], times, columns)
+            for name, columns in tables.items()
+            if len(self.names[name])
+        }
+        for name, table in lists(self.grid, self.roster, outcome).items():
+            files[name] = _parquet(pa.Table.from_pandas(table).replace_schema_metadata())
+        files |= {name: _parquet(table) for name, table in bid_tables(self.roster, outcome).items()}
+        files[TOTALS] = _parquet(pa.table(totals))
+        return files
 
     def _totals(self, outcome: Outcome, tables: Mapping[str, Columns]) -> Columns:
         energy = np.zeros(len(self.roster))

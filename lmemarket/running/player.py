@@ -31,11 +31,16 @@ class Player:
     """`measures` read each outcome from outside the model, wherever the window is played."""
 
     def __init__(
-        self, grid: Grid, settings: Settings, folder: Path | None, measures: Sequence[Measure] = ()
+        self,
+        grid: Grid,
+        settings: Settings,
+        folder: Path | None,
+        measures: Sequence[Measure] = (),
+        keeps_files: bool = True,
     ) -> None:
-        self.arguments, self.measures = (grid, settings, folder, measures), measures
+        self.arguments, self.measures = (grid, settings, folder, measures, keeps_files), measures
         self.model = model = MarketModel(grid, settings, folder)
-        self.recorder = Recorder(model.market_grid, model.roster, model.network)
+        self.recorder = Recorder(model.market_grid, model.roster, model.network, keeps_files)
 
     def play(self, window: int) -> WindowRecord:
         return self.record(self.model.play(window), self.model.memory())
