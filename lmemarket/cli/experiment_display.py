@@ -1,9 +1,17 @@
 """What `lmemarket run` says of an experiment."""
 
+from rich.table import Table
+
 from lmemarket.cli.display import console, plain_table
 from lmemarket.results.result import Result
 from lmemarket.results.wording import whole
-from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, statements
+from lmemarket.studies.experiments.wording import (
+    FINE_UNITS,
+    comparison,
+    described,
+    of_learning,
+    statements,
+)
 
 LISTED = 8  # portfolios
 
@@ -13,7 +21,12 @@ def show_experiment(result: Result) -> None:
     found, screen = result.summary.get("experiment"), console()
     if found is None:
         return
-    screen.print("\nThe operator cleared on stated offers. These figures use the true ones.\n")
+    for statement in of_learning(found):
+        screen.print(f"\n{statement}", style="bold")
+    if found.get("evaluation", {}).get("windows"):
+        screen.print("", _learnt(result), sep="\n")
+    screen.print("\nThe operator cleared on stated offers. These figures use the true ones.")
+    screen.print("They include the training windows.\n" if "evaluation" in found else "")
     table = plain_table("Experiment", "Truthful", "Actual", "Change")
     for label, unit, figures in comparison(result.summary):
         shown = "{:z.4f}".format if unit in FINE_UNITS else whole
@@ -44,3 +57,14 @@ def show_experiment(result: Result) -> None:
             f"  {row['kind']} {row['name']} wanted {whole(abs(row['mw']))} MW {side} "
             f"at {row['time']:%Y-%m-%d %H:%M}"
         )
+
+
+def _learnt(result: Result) -> Table:
+    table = plain_table("Learner", "Learnt", "Best fixed", "Gain, $", "Chance, $", text_columns=3)
+    for row in result.table("experiment/evaluation").head(LISTED).to_dict("records"):
+        learnt, best = (
+            described({name: row[side + name] for name in ("markup", "withhold", "misreport")})
+            for side in ("", "best_")
+        )
+        table.add_row(row["portfolio"], learnt, best, whole(row["gain"]), whole(row["chance_gain"]))
+    return table

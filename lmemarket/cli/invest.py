@@ -52,14 +52,21 @@ def _show_investment(study: "Investment") -> None:
 
     screen, summary = console(), study.summary
     ending = "nothing more pays" if summary["settled"] else "more would pay: allow more rounds"
+    if summary["in_doubt"]:
+        ending = "NOT settled: the sample is too small to tell what pays"
     screen.print(f"{summary['name']}: after round {summary['rounds'] - 1}, {ending}.\n")
-    table = plain_table("Candidate", "Built, MW", "Energy, $/MW", "Credits, $/MW", "Cost, $/MW")
     last = study.appraisals[study.appraisals["round_number"] == summary["rounds"] - 1]
     columns = ["built_mw", "energy_revenue_per_mw", "credit_revenue_per_mw", "annual_cost_per_mw"]
+    headers = ["Built, MW", "Energy, $/MW", "Credits, $/MW", "Cost, $/MW"]
+    if sampled := last["revenue_error_per_mw"].any():
+        columns.insert(3, "revenue_error_per_mw")
+        headers.insert(3, "± both, $/MW")
+    table = plain_table("Candidate", *headers)
     for name, figures in zip(last["candidate"], last[columns].to_numpy(), strict=True):
-        table.add_row(name, *map(whole, figures))
+        table.add_row(name, *(whole(each) if each < 1e300 else "any" for each in figures))
     screen.print(table)
-    screen.print("Revenues are a year's, of one more MW in the last round.\n", style="dim")
+    error = " ± is their sampling error, at 95%." if sampled else ""
+    screen.print(f"Revenues are a year's, of one more MW in the last round.{error}\n", style="dim")
     table = plain_table("A year", "Before", "After", "Change")
     for key, (label, unit) in {"investment_cost": ("Investment cost", "$"), **MEASURES}.items():
         before, after = summary["before"].get(key), summary["after"].get(key)

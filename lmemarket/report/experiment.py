@@ -8,12 +8,13 @@ import pandas as pd
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.clock import time_axis
+from lmemarket.report.learning import learning_card
 from lmemarket.report.markup import Html, counted, decimals_for, fixed, tag, text_table
 from lmemarket.report.page import Card, Figure, Section, Table
 from lmemarket.report.saved import saved_table, titled
 from lmemarket.results.reader import RunReader
 from lmemarket.settings.findings import Action
-from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, statements
+from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, of_learning, statements
 
 _MOST_PORTFOLIOS = 6
 _FIGURES = ["profit", "gain", "carbon_gain_t", "regret", "regret_t", "refused_mwh"]
@@ -36,6 +37,7 @@ _OF_ACTIONS = {
     "cost": "Cost, $",
     "generator_lmp": "Mean LMP of generators, $/MWh",
 }
+_RECORDED = {key: _OF_ACTIONS[key] for key in Action._fields} | {"reward": "Reward, $"}
 
 
 def experiment_section(reader: RunReader) -> Section:
@@ -45,7 +47,11 @@ def experiment_section(reader: RunReader) -> Section:
         for name in ("windows", "portfolios", "agents", "refusals", "decisions")
     )
     said = tag("div.statements", *(tag("p", text) for text in statements(reader.summary)))
-    cards = [Card.of("Against the truthful market", "", said, _measures(reader.summary))]
+    caption = "These figures include the training windows." if "evaluation" in found else ""
+    cards = [Card.of("Against the truthful market", caption, said, _measures(reader.summary))]
+    if "evaluation" in found:
+        learnt = tag("div.statements", *(tag("p", text) for text in of_learning(found)))
+        cards = [Card.of("After training", "", learnt), learning_card(reader), *cards]
     if "nash" in found:
         cards.append(_nash(reader))
     if len(windows) > 1:
@@ -119,7 +125,9 @@ def _decisions(decisions: pd.DataFrame) -> Card:
         wide = decisions.pivot(index="time", columns="portfolio", values=column)
         x, xaxis = time_axis(pd.DatetimeIndex(wide.index))
         series = [Series(name, wide[name], theme.PALETTE[at]) for at, name in enumerate(shown)]
-        spec = charts.lines(x, series, xaxis, f"{theme.label(column)}, as recorded")
+        spec = charts.lines(
+            x, series, xaxis, _RECORDED.get(column, f"{theme.label(column)}, as recorded")
+        )
         spec["layout"]["showlegend"] = True
         views[column] = [Figure(f"decision_{column}", spec)]
     some = f"The first {len(shown)} of {len(everyone):,} portfolios."

@@ -23,6 +23,11 @@ def plot_sections(tables: Tables) -> list[Section]:
     cards = [
         _card(group, titles, plots) for group, titles in wording.headline_measures(tables).items()
     ]
+    if curves := plots.learning_curves():
+        caption = "The mean over learners, in each tenth of their training."
+        if tables.grid.combinations > len(curves["data"]):
+            caption += f" These are the first {len(curves['data'])} combinations."
+        cards.insert(1, Card.of("Learning curves", caption, Figure("learning_curves", curves)))
     intro = "Each point is one run."
     if tables.grid.replications > 1:
         intro = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.report import theme
+from lmemarket.report.sweep_wording import EVALUATION, setting_title
 from lmemarket.report.theme import Spec
 from lmemarket.results.sweep_tables import Tables
 from lmemarket.scenarios.sweep_grid import Axis
@@ -46,7 +47,7 @@ class Plots:
             if with_dots:
                 traces.append(shared | self._dots(x, rows[order], column, colour))
             traces.append(shared | self._means(x, rows[order], column, colour))
-        coloured_by = theme.label(self.colour.name) if self.colour else ""
+        coloured_by = self._title(self.colour) if self.colour else ""
         return theme.plot(
             traces,
             xaxis=self._x_axis(),
@@ -55,6 +56,41 @@ class Plots:
             legend={"title": {"text": coloured_by, "font": {"size": 12, "color": theme.MUTED}}},
             hovermode="closest",
         )
+
+    def learning_curves(self) -> Spec | None:
+        """A line for each of the first combinations, if their learners have a training period."""
+        tables, traces = self.tables, []
+        points = [at for at, name in enumerate(tables.measures) if f"{EVALUATION}curve." in name]
+        if not points:
+            return None
+        x = (np.arange(len(points)) + 0.5) * 100 / len(points)
+        for row, (choice, colour) in enumerate(
+            zip(tables.grid.choices(), theme.PALETTE, strict=False)
+        ):
+            labels = [axis.labels[at] for axis, at in zip(tables.grid.axes, choice, strict=True)]
+            mean = tables.estimate.mean[row, points]
+            half = tables.estimate.ci_high[row, points] - mean
+            traces.append(
+                {
+                    "type": "scatter",
+                    "name": theme.label(", ".join(labels) or "Mean"),
+                    "x": x,
+                    "y": mean,
+                    "mode": "lines+markers",
+                    "line": {"color": colour, "width": 2},
+                    "error_y": {"array": half, "thickness": 1, "width": 3, "color": colour},
+                }
+            )
+        return theme.plot(
+            traces,
+            420,
+            xaxis=theme.axis("Part of the training done, %", range=[0, 100]),
+            yaxis=theme.axis("Gain over the truthful market, $ a window"),
+            showlegend=len(traces) > 1,
+        )
+
+    def _title(self, axis: Axis) -> str:
+        return theme.label(setting_title(axis.name, self.tables))
 
     def _places(self, shift: float) -> tuple[Floats, Ints]:
         """Where the values of x lie from left to right, and which value each is."""
@@ -65,7 +101,7 @@ class Plots:
         return np.sort(values), np.argsort(values)
 
     def _x_axis(self) -> Spec:
-        title, count = theme.label(self.x.name), len(self.x.values)
+        title, count = self._title(self.x), len(self.x.values)
         if self.x.is_numeric:
             return theme.axis(title, zeroline=False)
         short = [text if len(text) <= 40 else f"{text[:18]}…{text[-21:]}" for text in self.x.labels]

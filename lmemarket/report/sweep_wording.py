@@ -4,7 +4,7 @@ import re
 
 from lmemarket.report.markup import counted
 from lmemarket.results.sweep_tables import FAILED, INFEASIBLE, PENDING, Tables
-from lmemarket.studies.experiments.wording import MEASURES
+from lmemarket.studies.experiments.wording import BENCHMARKS, MEASURES
 
 Titles = dict[str, tuple[str, str]]  # by measure: its title and its unit
 
@@ -15,9 +15,42 @@ _CHANGE = {
         for name, (title, unit) in MEASURES.items()
     },
     "experiment.rsi": ("Least residual supply index", "share of demand"),
-    "experiment.carbon_blind.worth_t": ("Worth of publishing LMEs", "t"),
-    "experiment.rescheduling.promised_saving_t": ("Saving promised by the LME", "t"),
+}
+EVALUATION = "experiment.evaluation."
+_LEARNT = {
+    f"{EVALUATION}markup": ("Mark-up learnt", "share of cost"),
+    f"{EVALUATION}withhold": ("Withholding learnt", "share of capacity"),
+    f"{EVALUATION}misreport": ("Misreport learnt", "share of rate"),
+    f"{EVALUATION}over_chance": ("Gain over chance", "$ a window"),
+    f"{EVALUATION}change.load_lmp": ("Mean LMP of demand, change", "$/MWh"),
+    f"{EVALUATION}best_markup": ("Best fixed mark-up", "share of cost"),
+    **{
+        f"{EVALUATION}{name}": (f"{title}, gain over the truthful market", "$ a window")
+        for name, title in BENCHMARKS.items()
+    },
+}
+_PROMISED = {
     "experiment.rescheduling.true_saving_t": ("True saving", "t"),
+    "experiment.rescheduling.promised_saving_t": ("Saving promised by the LME", "t"),
+    "experiment.carbon_blind.worth_t": ("Worth of publishing LMEs", "t"),
+}
+_SETTINGS = {
+    "carbon_price": "Carbon price, $/t",
+    "value_of_lost_load": "Value of lost load, $/MWh",
+    "window": "Window, hours",
+    "lookahead": "Look-ahead, hours",
+    "audit.probability": "Chance of an audit",
+    "audit.fine_per_t": "Fine, $/t",
+}
+_PARAMETERS = {
+    "name": "Units that follow the strategy",
+    "markup": "Mark-up, share of cost",
+    "adder_per_mwh": "Adder, $/MWh",
+    "withhold": "Share of capacity withheld",
+    "misreport": "Misreport, share of rate",
+    "signal": "Signal followed",
+    "share": "Share of demand that can move",
+    "carbon_price": "The strategy's carbon price, $/t",
 }
 _NASH = {
     "experiment.nash.gap": ("Nash gap", "$"),
@@ -38,14 +71,23 @@ _CREDITS = {
 
 
 def headline_measures(tables: Tables) -> dict[str, Titles]:
-    """The measures worth a plot, in groups. One that is zero or unknown throughout is not."""
-    groups = {"Nash equilibrium": _NASH, "Against the truthful market": _CHANGE}
+    """The measures worth a plot, in groups, with those that only this kind of study has first.
+
+    One that is zero or unknown throughout is not worth a plot.
+    """
+    groups = {
+        "After training": _LEARNT,
+        "Nash equilibrium": _NASH,
+        "What the signals save": _PROMISED,
+        "Credits": _CREDITS,
+        "Against the truthful market": _CHANGE,
+    }
     for measure in tables.measures:
         if found := re.fullmatch(r"experiment\.(strategies\.\d+)\.(decisions\.)?(.*)", measure):
             entry, is_decision, name = found.groups()
             if title := (f"Mean {name}", "") if is_decision else _OF_A_STRATEGY.get(name):
                 groups.setdefault(f"Portfolios of {entry}", {})[measure] = title
-    groups |= {"The market": _OUTCOME, "Credits": _CREDITS}
+    groups["The market"] = _OUTCOME
     columns = zip(tables.measures, tables.values.T, strict=True)
     telling = {name for name, values in columns if (abs(values) > 1e-9).any()}
     kept = {
@@ -53,6 +95,20 @@ def headline_measures(tables: Tables) -> dict[str, Titles]:
         for group, titles in groups.items()
     }
     return {group: titles for group, titles in kept.items() if titles}
+
+
+def setting_title(name: str, tables: Tables) -> str:
+    """A swept setting in words. Tables and files keep its dotted name."""
+    if name in _SETTINGS:
+        return _SETTINGS[name]
+    parts = name.split(".")
+    if parts[0] == "strategies" and len(parts) == 3:
+        title = _PARAMETERS.get(parts[2], parts[2].replace("_", " ").capitalize())
+        entries = {axis.key[1] for axis in tables.grid.axes if axis.key[:-2] == ("strategies",)}
+        return f"{title} (strategy {parts[1]})" if len(entries) > 1 else title
+    words = ": ".join(parts).replace("_", " ") if len(parts) < 3 else ""
+    words = words or f"{' '.join(parts[:-1]).replace('_', ' ')}: {parts[-1]}"  # it may be a name
+    return words[:1].upper() + words[1:]
 
 
 def extent(tables: Tables) -> str:

@@ -31,6 +31,8 @@ class Learner(Strategy):
     carbon_price: NonNegative | None = None
     """reward = profit − carbon_price × carbon account, plus what it expects of a misreport
     under the run's audit. By default the price is the market's."""
+    training_windows: Annotated[int, Field(strict=True, ge=1)] | None = None
+    """After this many it learns no more, and holds the action that it rates highest."""
 
     def __post_init__(self) -> None:
         self._actions = list(product(self.markup, self.withhold, self.misreport))
@@ -40,7 +42,10 @@ class Learner(Strategy):
 
     def offer(self, terms: Terms) -> Terms:
         untried = np.flatnonzero(self._tries == 0)
-        self._action = int(self.rng.choice(untried)) if len(untried) else self._choose()
+        if self._trained:
+            self._action = int(np.where(self._tries > 0, self._scores, -np.inf).argmax())
+        else:
+            self._action = int(self.rng.choice(untried)) if len(untried) else self._choose()
         markup, withhold, misreport = self._actions[self._action]
         self.record(markup=markup, withhold=withhold, misreport=misreport)
         return misreported(withheld(marked_up(terms, markup), withhold), misreport)
@@ -50,8 +55,13 @@ class Learner(Strategy):
         totals = dict(zip(accounts.columns.tolist(), accounts.to_numpy().sum(axis=0), strict=True))
         reward = float(totals["profit"] - price * totals["carbon_t"]) + self._audit_gain
         self.record(reward=reward)
-        self._tries[self._action] += 1
-        self._reinforce(reward)
+        if not self._trained:
+            self._tries[self._action] += 1
+            self._reinforce(reward)
+
+    @property
+    def _trained(self) -> bool:
+        return self.training_windows is not None and self._tries.sum() >= self.training_windows
 
     def _choose(self) -> int:
         raise NotImplementedError

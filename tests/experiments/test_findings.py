@@ -13,7 +13,7 @@ from lmemarket.strategies import Strategy
 from lmemarket.studies.experiments import deviations
 from lmemarket.studies.experiments.wording import statements
 from tests.experiments.support import agents, one_bus, run, unit
-from tests.grids import LOAD, grid_g
+from tests.grids import LINE, LOAD, grid_g
 
 COAL, GAS = unit("coal", 200, 10, 1.0), unit("gas", 200, 30, 0.4)
 PARTS = ["consumer_surplus", "producer_surplus", "network_rent", "carbon_revenue"]
@@ -175,6 +175,18 @@ def test_an_action_gains_what_a_run_with_that_action_gains(settings):
     assert gain == approx(agents(played)["gain"][["a1", "a2"]].sum()) and abs(gain) > 1
 
 
+def test_the_books_add_up_with_storage_and_a_penalty_on_outages():
+    """Twin lines of 60 MW. A's mark-up puts it behind B, which ends the overloads."""
+    lines = [LINE | {"line": name} for name in ("L1", "L2")]
+    battery = [{"storage": "S", "bus": "2", "energy_mwh": 10, "power_mw": 10}]
+    case, security = grid_g(lines=lines, storage=battery), {"outages": "all", "penalty": 1}
+    action = {"markup": 3.0}
+    found = found_in(run(case, {"strategy": "markup", "name": "A", **action}, security=security))
+    # Each of the two outages overloaded the other line by 40 MW.
+    assert found["change"]["welfare"] == approx(-100 * 20 + 2 * 40 * 1)
+    assert found_in(run(case, nash={"markup": 1}, security=security))["nash"]["gap"] == approx(1000)
+
+
 def test_an_action_that_cannot_be_cleared_is_not_passed_over_in_silence():
     result = run(one_bus([COAL], [100]), nash={"withhold": [0.2, 0.9]})
     assert result.summary["experiment"]["nash"]["infeasible_actions"] == 1
@@ -260,10 +272,6 @@ def test_rivals_bids_in_steps_are_held_and_a_firms_own_are_replaced():
         ({"nash": {"markup": 1}, "commitment": "solve"}, "nash cannot be combined"),
         ({"nash": {"markup": 1, "rounds": 1}, "carry_state": True, "window": 1}, "nash.rounds"),
         ({"audit": {"probability": 2}}, "audit.probability"),
-        (
-            {"audit": {"probability": 0}, "strategies": {"strategy": "bandit", "misreport": -1}},
-            r"cannot be combined with \[audit\]",
-        ),
     ],
 )
 def test_faulty_settings_are_named(settings, message):

@@ -18,8 +18,8 @@ def command(*words):
     return " ".join(done.output.split())
 
 
-def study(name, out):
-    said = command("run", STUDIES / f"{name}.toml", "--out", out, *BRIEFLY)
+def study(name, out, *more):
+    said = command("run", STUDIES / f"{name}.toml", "--out", out, *BRIEFLY, *more)
     result = lmemarket.open_run(out)
     assert "not a competitive equilibrium" in said
     assert result.summary["checks"]["footprint"]["holds"]
@@ -27,12 +27,22 @@ def study(name, out):
 
 
 def test_market_power_raises_cost_and_prices(tmp_path):
-    result, found, _ = study("market-power", tmp_path)
+    result, found, said = study(
+        "market-power", tmp_path, "--set", "strategies.0.training_windows=46"
+    )
+    assert not found["evaluation"]["at_edge"] and "a mark-up of 80%" in said
     assert found["change"]["cost"] > 0 and found["change"]["load_lmp"] > 0
-    assert len(result.table("experiment/decisions")) == 2
+    assert len(result.table("experiment/decisions")) == 48
     # Profits sum to minus the cost in both markets.
     gains = result.table("experiment/agents")["gain"].sum()
     assert gains == pytest.approx(-found["change"]["cost"])
+
+
+def test_ames_firms_raise_prices(tmp_path):
+    _, found, _ = study("ames", tmp_path)
+    assert found["change"]["load_lmp"] > 0 and found["rsi"] == pytest.approx(
+        930 / 1153.59, abs=1e-4
+    )
 
 
 def test_misreporting_raises_emissions(tmp_path):
@@ -57,4 +67,4 @@ def test_investment_lowers_the_production_cost(tmp_path):
         row.split(",") for row in (tmp_path / "rounds.csv").read_text().splitlines()
     )
     assert float(after[header.index("cost")]) < float(before[header.index("cost")])
-    assert "solar at 215" in said
+    assert "solar at 215" in said and "NOT settled" in said

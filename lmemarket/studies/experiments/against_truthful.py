@@ -18,6 +18,7 @@ from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
 from lmemarket.studies.experiments.firms import Firms
+from lmemarket.studies.experiments.learning import Trainee, evaluation_section, trainees
 from lmemarket.studies.experiments.nash import nash_section
 from lmemarket.studies.experiments.welfare import Ledger, finite
 
@@ -39,8 +40,10 @@ def experiment_section(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     findings = [reader.findings(index) for index in range(len(reader.windows))]
     model = MarketModel(scenario.case.grid, scenario.settings, scenario.folder)
-    firms = Firms.of_model(model)
-    truthful, truthful_windows = _truthful_market(scenario, reader, firms, workers, scheduler)
+    firms, learners = Firms.of_model(model), trainees(model)
+    truthful, truthful_windows = _truthful_market(
+        scenario, reader, firms, learners, workers, scheduler
+    )
     together = [strategist.accounts for strategist in model.strategists]
     was, now = (Ledger.of(reader, tally, together) for tally in (truthful, reader.tally))
     agents, entries = _agents(model, reader, truthful, was, now)
@@ -77,11 +80,20 @@ def experiment_section(
     if scenario.settings.nash:
         summary["nash"], of_nash = nash_section(model, firms, findings)
         tables |= of_nash
+    if learners:
+        payoffs = np.array(list(truthful_windows["payoffs"]))
+        summary["evaluation"], learnt = evaluation_section(learners, findings, payoffs, windows)
+        tables |= learnt
     return summary, tables
 
 
 def _truthful_market(
-    scenario: Scenario, reader: RunReader, firms: Firms, workers: int | None, scheduler: str | None
+    scenario: Scenario,
+    reader: RunReader,
+    firms: Firms,
+    learners: list[Trainee],
+    workers: int | None,
+    scheduler: str | None,
 ) -> tuple[Tally, pd.DataFrame]:
     """The same windows with no strategies: their sums, and a row for each."""
     settings = scenario.settings.model_copy(update={"strategies": ()})
@@ -93,7 +105,9 @@ def _truthful_market(
                 totals, facts = record.totals, record.facts
                 tally.add(facts, totals)
                 paid = _per_mwh(-totals["profit"][loads].sum(), totals["energy_mwh"][loads].sum())
+                payoff = totals["profit"] - settings.carbon_price * totals["carbon_t"]
                 row = {
+                    "payoffs": [payoff[each.player.earns].sum() for each in learners],
                     "cost": totals["cost"].sum(),
                     "emissions_t": totals["emissions_t"].sum(),
                     "load_lmp": np.nan if paid is None else paid,

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
-from lmemarket.errors import InfeasibleError, InputError
+from lmemarket.errors import InfeasibleError
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.dispatch import Answers
@@ -20,10 +20,10 @@ from lmemarket.settings.findings import AuditSettings
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.strategies import CarbonBlind
-from lmemarket.strategies.learners import Learner
 from lmemarket.studies.experiments.concentration import measure_power
 from lmemarket.studies.experiments.deviations import Player, Stage, tried
 from lmemarket.studies.experiments.firms import Firms, audit_gain
+from lmemarket.studies.experiments.learning import Trainee, measure_learning, trainees
 from lmemarket.studies.experiments.nash import players
 from lmemarket.studies.experiments.nearest import nearest_plan
 
@@ -33,25 +33,21 @@ class Experiment:
 
     firms: Firms
     players: list[Player]
+    trainees: list[Trainee]
 
     def prepare(self, model: MarketModel) -> None:
         """Before the first window, so that faults in the settings are found without solving."""
         self.firms = Firms.of_model(model)
         self.players = players(model, self.firms)
-        if model.settings.audit != AuditSettings():
-            for each in model.strategists:
-                if isinstance(each.strategy, Learner) and any(each.strategy.misreport):
-                    raise InputError(
-                        f"{each.label}: a learner's reward is billed on the truth, so its "
-                        "misreport cannot be combined with [audit]. Use nash.misreport to find "
-                        "the best statement."
-                    )
+        self.trainees = trainees(model)
 
     def __call__(self, model: MarketModel, outcome: Outcome) -> Measured:
         measured = _measure(model, outcome)
         findings = {**measured.findings, **measure_power(self.firms, model, outcome).findings}
         if rules := model.settings.nash:
             findings["nash"] = [tried(model, outcome, each, rules.actions) for each in self.players]
+        if self.trainees:
+            findings["learning"] = measure_learning(self.trainees, model, outcome)
         return Measured(measured.totals, findings)
 
 

@@ -21,6 +21,11 @@ MEASURES = {
     "lerner": ("Lerner index", "0 to 1"),
     "hhi": ("HHI of output", "0 to 10,000"),
 }
+BENCHMARKS = {
+    "gain": "Learnt action",
+    "chance_gain": "Chance",
+    "best_fixed_gain": "Best fixed action",
+}
 FINE_UNITS = ("t/MWh", "0 to 1")  # shown to more places
 _WELFARE = ["welfare", "consumer_surplus", "producer_surplus", "network_rent", "carbon_revenue"]
 _ENDINGS = {
@@ -46,7 +51,7 @@ def comparison(summary: Mapping[str, Any]) -> list[tuple[str, str, list[float | 
 
 
 def statements(summary: Mapping[str, Any]) -> list[str]:
-    """What a reader should know of a run that has strategies, the verdict first."""
+    """What a reader should know of an experiment, the verdict first."""
     found, windows = summary["experiment"], summary["windows"]
     said = [_verdict(found, windows)]
     if found["unbalanced_windows"]:
@@ -63,7 +68,7 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
     if found.get("rsi") is not None:
         said.append(
             f"The residual supply index falls to {found['rsi']:.2f}. Some firm is pivotal in "
-            f"{found['pivotal_share']:.0%} of periods, leaving line limits aside."
+            f"{100 * found['pivotal_share']:.3g}% of periods, leaving line limits aside."
         )
     if (blind := found.get("carbon_blind")) and blind["windows"]:
         among = f" in the {blind['windows']} that balance" if blind["windows"] < windows else ""
@@ -96,6 +101,33 @@ def _verdict(found: Mapping[str, Any], windows: int) -> str:
         f"{windows} windows. As truthful price-takers at the published signals, agents would gain "
         f"{_figure(found['regret'], '$')}, and {_carbon(found['regret_t'])}."
     )
+
+
+def of_learning(found: Mapping[str, Any]) -> list[str]:
+    """What an experiment's learners gained after training, if it ends for any."""
+    if not (learnt := found.get("evaluation")):
+        return []
+    if not learnt["windows"]:
+        return ["The run ends before the learners' training does, so nothing is evaluated."]
+    edge, error = learnt["over_chance"], learnt["over_chance_error"]
+    if error is None:
+        verdict = "One window gives no sampling error."
+    else:
+        side = "better than" if edge > 0 else "worse than"
+        side = side if abs(edge) > max(error, 0.005) else "not to be told from"
+        verdict = (
+            f"That is {side} chance: {_figure(edge, '$')} ± {whole(error)}, at 95% over these "
+            "windows. Another seed may learn otherwise."
+        )
+    said = [
+        f"After {learnt['training_windows']:,} windows of training, a learner gains "
+        f"{_figure(learnt['gain'], '$')} a window over the truthful market in the next "
+        f"{learnt['windows']:,}, against {_figure(learnt['chance_gain'], '$')} by chance and "
+        f"{_figure(learnt['best_fixed_gain'], '$')} by its best fixed action. {verdict}"
+    ]
+    if learnt["at_edge"]:
+        said.append("A best action lies at the edge of its list, so a wider list may pay more.")
+    return said
 
 
 def _of_demand(found: Mapping[str, Any]) -> list[str]:

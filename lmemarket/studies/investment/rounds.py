@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from lmemarket.errors import InputError
 from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
 from lmemarket.results.summary import THEOREMS, library_versions
+from lmemarket.results.sweep_tables import CONFIDENCE
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
@@ -81,6 +83,7 @@ def invest_in(
         investment_folder.check(out, overwrite)
     warn(*scenario.case.warnings)
     study = _build(scenario, rules, progress)
+    warn(*study.summary["warnings"][len(scenario.case.warnings) :])
     if out is not None:
         tables = {"rounds": study.rounds, "appraisals": study.appraisals}
         investment_folder.save(out, study.summary, tables, study.case, overwrite)
@@ -99,14 +102,18 @@ def _build(
     # Where the market counts carbon as money, so do investors, whichever way it goes.
     tax = scenario.settings.carbon_price
     built, rounds, appraisals = np.zeros(len(candidates)), [], []
+    built_in_doubt = np.zeros(len(candidates), dtype=bool)  # of each one's last step
     for number in range(rules.rounds + 1):
         progress(number, rules.rounds + 1)
         case = with_built(scenario.case, candidates, built.tolist())
         market, earned = _play_round(case, scenario, rules, appraiser)
-        energy, avoided_t = earned.T
+        energy, avoided_t = earned.yearly.T
         credit = rules.credit_price * np.maximum(avoided_t, 0.0) + tax * avoided_t
         wanted = np.where(energy + credit > cost, np.minimum(step, most - built), 0.0)
         added = wanted if number < rules.rounds else np.zeros(len(wanted))
+        error = earned.error(rules.credit_price * (avoided_t > 0) + tax)
+        doubtful = (np.abs(energy + credit - cost) < error) & (built < most)
+        built_in_doubt = np.where(added > 0, doubtful, built_in_doubt)
         rounds.append(
             {
                 "round_number": number,
@@ -124,22 +131,32 @@ def _build(
             "credit_revenue_per_mw": credit,
             "annual_cost_per_mw": cost,
             "added_mw": added,
+            "revenue_error_per_mw": error,
         }
         appraisals.append(pd.DataFrame(appraisal))
         if not added.any():
             break
         built = np.minimum(built + added, most)
     table = pd.DataFrame(rounds).set_index("round_number")
+    in_doubt = [names[at] for at in np.flatnonzero(doubtful | built_in_doubt)]
+    warnings = list(scenario.case.warnings)
+    if in_doubt:
+        warnings.append(
+            f"The sample (investment.sample_windows = {rules.sample_windows}) cannot tell how much "
+            f"to build of {', '.join(in_doubt)}: revenue is within its sampling error of the cost. "
+            "Another sample may build more or less. Sample more windows, or all."
+        )
     summary = {
         "format": FORMAT,
         "name": scenario.name,
         "rounds": len(table),
-        "settled": not wanted.any(),
+        "settled": not (wanted.any() or in_doubt),
+        "in_doubt": in_doubt,
         "built_mw": dict(zip(names, built.tolist(), strict=True)),
         "before": json.loads(table.iloc[0].to_json(double_precision=15)),
         "after": json.loads(table.iloc[-1].to_json(double_precision=15)),
         "failed_windows": int(table["failed_windows"].sum()),
-        "warnings": list(scenario.case.warnings),
+        "warnings": warnings,
         "settings": scenario.settings.model_dump(mode="json", by_alias=True),
         "inputs_sha256": scenario.case.digest,
         "versions": library_versions(),
@@ -147,17 +164,40 @@ def _build(
     return Investment(table, pd.concat(appraisals, ignore_index=True), case, summary)
 
 
+@dataclass(frozen=True)
+class _Earnings:
+    """What one more MW of each candidate earned in the windows that were played."""
+
+    by_window: Floats  # window × candidate × ($, t)
+    hours: Floats
+    share: float  # of the horizon's windows
+
+    @property
+    def yearly(self) -> Floats:
+        return np.asarray(self.by_window.sum(axis=0) * HOURS_PER_YEAR / self.hours.sum())
+
+    def error(self, per_t: Floats) -> Floats:
+        """Half the confidence interval of a year's revenue, as if the sample were a random one."""
+        count = len(self.hours)
+        if self.share == 1 or count == 1:
+            return np.full(len(per_t), 0.0 if self.share == 1 else np.inf)
+        revenue = self.by_window[..., 0] + per_t * self.by_window[..., 1]
+        residual = revenue - np.outer(self.hours, revenue.sum(axis=0) / self.hours.sum())
+        spread = residual.std(axis=0, ddof=1) * HOURS_PER_YEAR / self.hours.mean()
+        t = stdtrit(count - 1, (1 + CONFIDENCE) / 2)
+        return np.asarray(t * spread * np.sqrt((1 - self.share) / count))
+
+
 def _play_round(
     case: Case, scenario: Scenario, rules: InvestmentSettings, appraiser: Appraiser
-) -> tuple[dict[str, float], Floats]:
+) -> tuple[dict[str, float], _Earnings]:
     """The market's figures for a year, and each candidate's earnings in one."""
     model = MarketModel(case.grid, scenario.settings, scenario.folder)
     excused = THEOREMS if model.agents_depart else ()
     loads = model.roster.span["load"]
-    sums, earned = np.zeros(5), np.zeros((len(rules.candidates), 2))
-    hours, failed = 0.0, 0
+    sums, earned, hours, failed = np.zeros(5), [], [], 0
     for index in _sample(model, rules.sample_windows):
-        outcome = model.play(index)
+        outcome = model.play(index).without_lookahead()
         window, accounts, plan = outcome.window, outcome.accounts, outcome.settled.plan
         role = outcome.truth.plans.variables.role
         demand, unserved = (plan[role == each].sum() for each in (Role.DEMAND, Role.UNSERVED))
@@ -168,12 +208,11 @@ def _play_round(
             (demand - unserved) * window.period_hours,
             -accounts.profit[loads].sum(),
         ]
-        earned += appraiser.earnings(
-            model.windows[index], outcome.signals, case.grid.lines, outcome.settled.flow
-        )
-        hours += window.periods * window.period_hours
+        periods, flow = model.windows[index], outcome.settled.flow
+        earned.append(appraiser.earnings(periods, outcome.signals, case.grid.lines, flow))
+        hours.append(window.periods * window.period_hours)
         failed += any(not outcome.checks[name].holds for name in outcome.checks.keys() - excused)
-    cost, emissions_t, unserved_mwh, served_mwh, paid = sums * HOURS_PER_YEAR / hours
+    cost, emissions_t, unserved_mwh, served_mwh, paid = sums * HOURS_PER_YEAR / sum(hours)
     market = {
         "cost": cost,
         "emissions_t": emissions_t,
@@ -181,7 +220,7 @@ def _play_round(
         "load_lmp": paid / served_mwh if served_mwh else np.nan,
         "failed_windows": failed,
     }
-    return market, earned * HOURS_PER_YEAR / hours
+    return market, _Earnings(np.array(earned), np.array(hours), len(hours) / len(model.windows))
 
 
 def _sample(model: MarketModel, count: int | None) -> list[int]:

@@ -1,0 +1,69 @@
+"""Learning curves, and what the learners gained once their training was over."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.report import charts, theme
+from lmemarket.report.charts import Series
+from lmemarket.report.page import Card, Figure, Item, Table
+from lmemarket.report.saved import saved_table, titled
+from lmemarket.results.reader import RunReader
+from lmemarket.studies.experiments.wording import BENCHMARKS
+
+GAIN = "Gain over the truthful market, $ a window"
+_DOT = {"size": 4, "color": theme.FAINT}
+_TITLES = {
+    **{name: f"{title}, $" for name, title in BENCHMARKS.items()},
+    "over_chance": "Over chance, $",
+    "over_chance_error": "± at 95%, $",
+    "markup": "Mark-up",
+    "withhold": "Withheld",
+    "misreport": "Misreport",
+    "best_markup": "Best mark-up",
+    "best_withhold": "Best withheld",
+    "best_misreport": "Best misreport",
+}
+
+
+def learning_card(reader: RunReader) -> Card:
+    found = reader.summary["experiment"]["evaluation"]
+    gains = saved_table(reader, "experiment/learning").groupby("time")["gain"].mean()
+    span = max(found["training_windows"] // 10, 1)
+    items: list[Item] = [Figure("learning_curve", _curve(gains, found, span), "Learning curve")]
+    if found["windows"]:
+        values = np.array([found[name] for name in BENCHMARKS], dtype=float)
+        bars = Series("Gain", values, [theme.BLUE, theme.GREY, theme.GREEN])
+        spec = charts.bars(list(BENCHMARKS.values()), [bars], GAIN)
+        spec["layout"]["margin"]["t"] = 32  # clear of the toolbar
+        spec["layout"]["height"] += 24
+        items.append(Figure("learning_evaluation", spec, "After training"))
+    views = {"Curve": items}
+    if len(table := saved_table(reader, "experiment/evaluation")):
+        used = [name for name in _TITLES if table[name].notna().any() and table[name].any()]
+        views["By learner"] = [Table(titled(table[["portfolio", *used]], _TITLES))]
+    caption = (
+        "Means over the learners. Chance is the mean of a learner's actions, and the best fixed "
+        "action is chosen with hindsight. Both come from clearing again, with rivals' offers held."
+    )
+    return Card("What was learnt", caption, views)
+
+
+def _curve(gains: "pd.Series[float]", found: dict[str, Any], span: int) -> theme.Spec:
+    x = np.arange(1, len(gains) + 1)
+    training = x <= found["training_windows"]
+    smooth = gains.groupby(training).transform(lambda part: part.rolling(span, 1).mean())
+    series = [
+        Series("Each window", gains, theme.FAINT, {"mode": "markers", "marker": _DOT}),
+        Series(f"Mean of {span}", smooth, theme.BLUE, {"line": {"width": 2.5}}),
+    ]
+    if found["windows"]:
+        for name, colour in (("chance_gain", theme.MUTED), ("best_fixed_gain", theme.GREEN)):
+            level = np.where(training, np.nan, np.array(found[name], dtype=float))
+            dashed = {"mode": "lines", "line": {"width": 2, "dash": "dot"}}
+            series.append(Series(BENCHMARKS[name], level, colour, dashed))
+    title = f"Window; training ends after {found['training_windows']:,}"
+    spec = charts.lines(x, series, theme.axis(title), "Gain over truthful, $ a window")
+    spec["data"][0]["showlegend"] = False
+    return spec
