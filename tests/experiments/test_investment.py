@@ -7,7 +7,10 @@ from pytest import approx
 
 import lmemarket
 from lmemarket.studies.investment.rounds import invest
+from tests.experiments.support import one_bus, unit
 from tests.grids import LINE, grid_g
+from tests.market.test_rules import ALL, TWINS
+from tests.verification.test_under_rules import CAP, FREE
 
 WIND = {"name": "new wind", "kind": "wind", "bus": 1, "step_mw": 30, "annual_cost_per_mw": 50_000}
 UPGRADE = {"name": "wider", "kind": "line", "line": "line", "step_mw": 30}
@@ -96,3 +99,43 @@ def test_a_faulty_candidate_is_named(candidates, message):
 def test_a_scenario_without_candidates_says_what_to_add():
     with pytest.raises(lmemarket.InputError, match=r"Add an \[\[investment.candidates"):
         invest("line-limited")
+
+
+STORE = {"storage": "S", "bus": "1", "energy_mwh": 10, "power_mw": 10}
+TWO_HOURS = one_bus(
+    [unit("coal", 100, 10, 1.0), unit("gas", 100, 30, 0.4)], [50, 150], storage=[STORE]
+)
+
+
+@pytest.mark.parametrize(
+    ("case", "settings", "candidate", "hourly"),
+    [
+        (
+            grid_g(lines=TWINS),
+            {"security": {"outages": "M", "rating": 1.25}},
+            UPGRADE | {"line": "L"},
+            [25, -0.75],
+        ),
+        (grid_g(lines=TWINS), {"security": ALL | {"penalty": 5}}, UPGRADE | {"line": "L"}, [5, 0]),
+        (FREE, CAP, WIND, [130 / 3, 0]),
+        (TWO_HOURS, {"window": 1, "lookahead": 1}, WIND, [20, 0.7]),
+    ],
+)
+def test_earnings_under_market_rules(case, settings, candidate, hourly):
+    found = invest(
+        case, settings=settings | {"investment": {"candidates": [candidate], "rounds": 1}}
+    )
+    earned = found.appraisals[["energy_revenue_per_mw", "avoided_t_per_mw"]].iloc[0] / 8760
+    assert earned.tolist() == approx(hourly)
+
+
+def test_a_new_unit_may_hold_reserve():
+    """Only A and the newcomer are in the west, and A gives up $20 for each MW that it holds."""
+    case = grid_g(
+        buses=[{"bus": "1", "zone": "west"}, {"bus": "2", "zone": "east"}],
+        lines=[LINE | {"limit_mw": None}],
+    )
+    reserve = {"name": "spin", "mw": 130, "hours": 0, "select": {"zone": "west"}}
+    rules = {"candidates": [BATTERY], "rounds": 1}
+    found = invest(case, settings={"reserves": [reserve], "investment": rules})
+    assert found.appraisals["energy_revenue_per_mw"].iloc[0] == approx(20 * 8760)

@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents import offers
 from lmemarket.agents.best_response import best_response
 from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats
-from lmemarket.market.grid import Lines
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
 from lmemarket.scenarios.case import Case
+from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import Candidate
+from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
 
 USUAL_EFFICIENCY = 0.9
 
@@ -86,25 +87,22 @@ def _row(candidate: Candidate, mw: float) -> dict[str, object]:
 class Appraiser:
     """What one more MW of each candidate would earn, as a price-taker."""
 
-    def __init__(self, case: Case, candidates: Sequence[Candidate], carbon_price: float) -> None:
-        self.candidates, self.carbon_price = candidates, carbon_price
+    def __init__(self, case: Case, candidates: Sequence[Candidate], settings: Settings) -> None:
+        self.candidates, self.carbon_price = candidates, settings.carbon_price
         one_mw = [float(each.kind != "line") for each in candidates]
-        self.grid = with_built(case, candidates, one_mw).grid
+        # Never played: its fleets say what a candidate can do, in reserves and caps too.
+        truthful = settings.model_copy(update={"strategies": ()})
+        self.model = MarketModel(with_built(case, candidates, one_mw).grid, truthful)
 
-    def earnings(self, periods: slice, published: Signals, lines: Lines, flow: Floats) -> Floats:
-        """Candidate × (profit in $, carbon profit in t), in one window.
-
-        A line's investor also knows that line's present limit and its flow.
-        """
-        window, priced = Window.of(self.grid, periods), self._priced(published)
+    def earnings(self, outcome: Outcome) -> Floats:
+        """Candidate × (profit in $, carbon profit in t), in a window's settled hours."""
+        window = Window.of(self.model.market_grid, self.model.windows[outcome.window.index])
+        published, priced = outcome.signals, self._priced(outcome.signals)
         earned = []
         for candidate in self.candidates:
             if candidate.kind == "line":
-                [line] = np.flatnonzero(lines.name == candidate.line)
-                rating = window.profiles[self.grid.lines.limit_profile[line]]
-                # Where an angle limit is what binds, a higher rating earns nothing.
-                full = np.abs(flow[line]) >= lines.limit_mw[line] * rating - BALANCE_TOLERANCE_MW
-                price, sci = (signal[line] @ (rating * full) for signal in priced.per_mw_of_limit())
+                wider = self._widening(candidate, window, outcome)
+                price, sci = ((signal * wider).sum() for signal in priced.per_mw_of_limit())
                 earned.append([price + self.carbon_price * sci, 0.0 - sci])
             else:
                 offer = self._offer(candidate, window)
@@ -112,13 +110,24 @@ class Appraiser:
                 earned.append([(value(by) * plan).sum() for by in (published.lmp, published.lme)])
         return np.asarray(np.array(earned) * window.period_hours)
 
+    def _widening(self, candidate: Candidate, window: Window, outcome: Outcome) -> Floats:
+        """Row × period: the MW that a limit gains. The investor knows its line's limit and flow."""
+        lines, pairs, flow = outcome.network.lines, outcome.monitor.pairs, outcome.settled.flow
+        [line] = np.flatnonzero(lines.name == candidate.line)
+        rating = window.profiles[self.model.market_grid.lines.limit_profile[line]]
+        # Where an angle limit is what binds, a higher rating earns nothing.
+        full = np.abs(flow[line]) >= lines.limit_mw[line] * rating - BALANCE_TOLERANCE_MW
+        wider = np.zeros(flow.shape)
+        wider[line] = rating * full
+        if np.isnan(lines.emergency_limit_mw[line]):
+            after_outages = len(flow) - len(pairs) + np.flatnonzero(pairs.line == line)
+            wider[after_outages] = rating * self.model.settings.security.rating
+        return wider
+
     def _offer(self, candidate: Candidate, window: Window) -> Offer:
-        storage, generators = self.grid.storage, self.grid.generators
-        if candidate.kind == "storage":
-            names, offer = storage.name, offers.storage_offer(storage, 0, window)
-        else:
-            names, offer = generators.name, offers.generator_offer(generators, 0, window)
-        return offer.select(names[offer.plans.variables.agent] == candidate.name)
+        kind = "storage" if candidate.kind == "storage" else "generator"
+        offer = next(each for each in self.model.fleets if each.kind == kind).true_offer(window)
+        return offer.select(self.model.roster.name[offer.plans.variables.agent] == candidate.name)
 
     def _priced(self, published: Signals) -> Signals:
         """LMP + λ × LME, on which a market with a carbon price clears."""

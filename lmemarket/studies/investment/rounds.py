@@ -94,7 +94,7 @@ def _build(
     scenario: Scenario, rules: InvestmentSettings, progress: Callable[[int, int], None]
 ) -> Investment:
     candidates = rules.candidates
-    appraiser = Appraiser(scenario.case, candidates, scenario.settings.carbon_price)
+    appraiser = Appraiser(scenario.case, candidates, scenario.settings)
     names = [each.name for each in candidates]
     cost = np.array([each.annual_cost_per_mw for each in candidates])
     step = np.array([each.step_mw for each in candidates])
@@ -208,8 +208,7 @@ def _play_round(
             (demand - unserved) * window.period_hours,
             -accounts.profit[loads].sum(),
         ]
-        periods, flow = model.windows[index], outcome.settled.flow
-        earned.append(appraiser.earnings(periods, outcome.signals, case.grid.lines, flow))
+        earned.append(appraiser.earnings(outcome))
         hours.append(window.periods * window.period_hours)
         failed += any(not outcome.checks[name].holds for name in outcome.checks.keys() - excused)
     cost, emissions_t, unserved_mwh, served_mwh, paid = sums * HOURS_PER_YEAR / sum(hours)
