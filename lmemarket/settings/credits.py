@@ -109,7 +109,7 @@ class CreditSettings(Variant):
     """An owner's target: how much of its positive account it tries to offset."""
     penalty: NonNegativeFloat = 0.0
     """$/t by which an owner misses its target."""
-    eligible: Eligible = ("generator", "storage", "line", "link", "load")
+    eligible: Eligible = ("generator", "storage", "line", "link", "load", "limit")
     """The kinds, or selections, of assets that may be issued credits."""
     residual_mix: bool = True
     """Whether demand with no certificate takes the residual mix, or else the system average."""

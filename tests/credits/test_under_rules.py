@@ -39,6 +39,7 @@ def test_the_threshold_and_the_books(case, settings, name, price):
     below, above = result.table("credits/dispatch_prices")["emissions_t"]
     assert above < below == approx(result.summary["emissions_t"])
     assert all(check["holds"] for check in summary["checks"].values())
+    assert summary["forfeited_t"] == 0
     schemes = result.table("credits/schemes").set_index("scheme").drop("lme_traded")
     assert schemes["total_t"].tolist() == approx([result.summary["emissions_t"]] * 7)
     assert result.table("credits/owners")["carbon_t"].sum() == approx(below)
