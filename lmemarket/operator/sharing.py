@@ -22,7 +22,6 @@ NEEDLESS = [
     Role.BACKWARD,
     Role.UNSERVED,
     Role.RELIEF,
-    Role.START,
 ]
 SHARE_TIE = 1e-10  # of a unit's size
 
