@@ -72,7 +72,7 @@ class Fleet:
 
     kind: ClassVar[str]
     member: ClassVar[type[Participant]]
-    carried_role: ClassVar[Role | None] = None  # what the next window needs to know of this one
+    carried_role: Role | None = None  # what the next window needs to know of this one
 
     def __init__(self, model: Model, grid: Grid, roster: Roster, carbon_price: float) -> None:
         self.grid, self.carbon_price = grid, carbon_price
@@ -195,12 +195,15 @@ def inherited(fresh: Rows, earlier: Rows, names: Names, earlier_names: Names) ->
 
 
 def create_fleets(
-    model: Model, grid: Grid, roster: Roster, carbon_price: float, carry_state: bool
+    model: Model, grid: Grid, roster: Roster, carbon_price: float, carry_charge: bool
 ) -> list[Fleet]:
     kinds = (LoadFleet, GeneratorFleet, StorageFleet, LinkFleet, LimitFleet)
     fleets: list[Fleet] = [kind(model, grid, roster, carbon_price) for kind in kinds]
-    if carry_state:
-        fleets[kinds.index(StorageFleet)].carried = np.array(grid.storage.initial_mwh)
+    storage = fleets[kinds.index(StorageFleet)]
+    if carry_charge:
+        storage.carried = np.array(grid.storage.initial_mwh)
+    else:
+        storage.carried_role = None
     return [fleet for fleet in fleets if fleet.agents] or fleets[:1]
 
 
@@ -283,7 +286,7 @@ class Traders:
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         for fleet in self.fleets:
-            if fleet.kind in memory:
+            if fleet.kind in memory and fleet.carried_role is not None:
                 fleet.carried = np.array(memory[fleet.kind])
         if self.generators and "commitment" in memory:
             self.generators.history = History(*np.array(memory["commitment"]))

@@ -17,7 +17,7 @@ def storage_warnings(model: MarketModel, linked_as_given: bool, run: RunReader |
     if len(model.windows) == 1:
         return found
     cut = f"The run is cut into windows of {settings.window:g} h"
-    if not settings.carry_state:
+    if settings.carry_state is not True:
         refilled = ~units.cyclic & (units.final_mwh < units.initial_mwh)
         if refilled.any():
             found.append(
@@ -25,7 +25,9 @@ def storage_warnings(model: MarketModel, linked_as_given: bool, run: RunReader |
                 f"So energy comes from nowhere for {listed(units.name[refilled])}. Set carry_state."
             )
     if linked_as_given:
-        how = "State is carried between them" if settings.carry_state else "Each stands alone"
+        how = (
+            "State is carried between them" if settings.carry_state is True else "Each stands alone"
+        )
         found.append(
             f"{cut}, where its source clears all periods together. {how}, so storage and ramps "
             "foresee less, and cost, prices and LMEs are approximate. `lookahead` narrows the gap."

@@ -20,7 +20,7 @@ class Settings(ExperimentSettings):
     """Hours cleared together. Storage and ramps link periods inside a window."""
     storage: bool = True
     """Whether storage units take part."""
-    carry_state: bool = False
+    carry_state: bool | Literal["generators"] = False
     """Open each window with the state of charge and the outputs that the last one closed with."""
     lookahead: float = Field(default=0.0, ge=0)
     """Hours after each window that are cleared with it, but not settled."""
@@ -60,12 +60,13 @@ class Settings(ExperimentSettings):
     def _state_is_carried_where_needed(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if given.get("lookahead") or given.get("seasonal_targets"):
+            return {"carry_state": True, **given}
         commits = given.get("commitment", "none") != "none"
-        carries = commits or given.get("lookahead") or given.get("seasonal_targets")
-        return {"carry_state": True, **given} if carries else given
+        return {"carry_state": "generators", **given} if commits else given
 
     @model_validator(mode="after")
     def _lookahead_has_state(self) -> Self:
-        if self.lookahead and not self.carry_state:
-            raise ValueError("lookahead plans what to carry on, so carry_state cannot be false")
+        if self.lookahead and self.carry_state is not True:
+            raise ValueError("lookahead plans what to carry on, so carry_state must be true")
         return self

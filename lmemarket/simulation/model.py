@@ -59,8 +59,10 @@ class MarketModel(Model):
         self.roster = roster = Roster.of(grid)
         self.watch = Watch(grid, roster)
         self.network, self.lines = self.watch.network, NetworkAgent(self)
-        self.fleets = create_fleets(self, grid, roster, settings.carbon_price, settings.carry_state)
-        self.traders = Traders(self.fleets, self.lines, settings.carry_state)
+        self.fleets = create_fleets(
+            self, grid, roster, settings.carbon_price, settings.carry_state is True
+        )
+        self.traders = Traders(self.fleets, self.lines, bool(settings.carry_state))
         self.strategists = presence.seated(
             create_strategists(self, presence.listed, settings, folder)
         )

@@ -26,7 +26,7 @@ GOLDEN = (5**0.5 - 1) / 2  # its multiples sample every hour of the day evenly, 
 def seasonal_units(grid: Grid, settings: Settings, windows: int) -> Bools:
     """Those that are cyclic over the run, or that take longer to empty than is cleared at once."""
     units = grid.storage
-    if windows == 1 or not settings.carry_state:
+    if windows == 1 or settings.carry_state is not True:
         return np.zeros(len(units), dtype=bool)
     if not settings.seasonal_targets:
         return units.cyclic & (settings.lookahead > 0)

@@ -141,3 +141,10 @@ def test_with_a_curve_a_markup_and_outages():
 def test_no_whole_commitment_is_said_so():
     with pytest.raises(lmemarket.InfeasibleError, match="No feasible commitment"):
         run(one_bus([unit("coal", 100, 10, committable=True, min_mw=60)], [50]), **SOLVE)
+
+
+def test_turning_commitment_on_gives_storage_no_free_energy():
+    store = {"storage": "S", "bus": "2", "energy_mwh": 20, "initial_mwh": 20}
+    case = grid_g(generators=[UNIT_A, B], storage=[store])
+    assert run(case, **SOLVE).summary["cost"] == approx(2100)
+    assert run(case, **SOLVE, carry_state=True).summary["cost"] == approx(1900)

@@ -80,7 +80,7 @@ def test_regret_is_counted_once():
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
-        ({"lookahead": 24, "carry_state": False}, "carry_state cannot be false"),
+        ({"lookahead": 24, "carry_state": False}, "carry_state must be true"),
         ({"lookahead": 0.5}, "lookahead = 0.5 is not a whole number"),
         ({"lookahead": 1, "strategies": [{"strategy": "flexible-load"}]}, "flexible-load cannot"),
     ],
