@@ -44,6 +44,8 @@ STEPS = {
     "report": (runner, "write_report"),
 }
 PYPSA_WINDOWS = (12, 24, 48)
+# With --quick, PyPSA solves only every so many windows, by whether there is storage.
+QUICK_STRIDE, QUICK_WINDOW = {False: 7, True: 3}, 12
 REPEATS = 8  # of what takes only seconds; the mean counts
 
 
@@ -54,7 +56,7 @@ def timed(function, *arguments):
 
 
 def our_run(folder, storage):
-    """Seconds, cost, and seconds by step."""
+    """Seconds, cost by period, and seconds by step."""
     spent = Counter()
 
     def clocked(step, function):
@@ -71,9 +73,10 @@ def our_run(folder, storage):
         for step, (home, name) in STEPS.items():
             stack.enter_context(mock.patch.object(home, name, clocked(step, getattr(home, name))))
         seconds, result = timed(lambda: lmemarket.run(folder, out, storage=storage, workers=1))
+        cost = result.series("generators", "cost").sum(axis=1).to_numpy()
     assert all(check["holds"] for check in result.summary["checks"].values())
     spent["read and set up"] = seconds - spent.total()
-    return seconds, result.summary["cost"], spent
+    return seconds, cost, spent
 
 
 def best_window(network, hours):
@@ -88,28 +91,30 @@ def best_window(network, hours):
     return min(trials, key=trials.get)
 
 
-def compare(year, days, storage, scratch):
+def compare(year, days, storage, scratch, quick):
     case, title = spread_days(year, days), "storage" if storage else "no storage"
     folder, network = case.save(scratch / title), peers.pypsa_network(case, storage)
-    window = 24 if storage else best_window(network, max(PYPSA_WINDOWS))
+    window = 24 if storage else QUICK_WINDOW if quick else best_window(network, max(PYPSA_WINDOWS))
     ours, loops, pypsa = [], [], []
     firsts = range(0, 24 * days, window)
-    for number, first in enumerate(firsts):
+    sampled = firsts[QUICK_STRIDE[storage] // 2 :: QUICK_STRIDE[storage]] if quick else firsts
+    for number, first in enumerate(sampled):
         # In turns, so that a machine whose speed drifts treats all alike.
-        pypsa.append(timed(peers.pypsa_cost, network, slice(first, first + window)))
-        if number % math.ceil(len(firsts) / REPEATS) == 0:
+        seconds, their_cost = timed(peers.pypsa_cost, network, slice(first, first + window))
+        pypsa.append(seconds)
+        if number % math.ceil(len(sampled) / REPEATS) == 0:
             ours.append(our_run(folder, storage))
             loops += [] if storage else [timed(peers.angle_loop_cost, case)]
+        cost = ours[-1][1]
+        assert math.isclose(their_cost, cost[first : first + window].sum(), rel_tol=1e-7)
+    assert all(math.isclose(their_cost, cost.sum(), rel_tol=1e-7) for _, their_cost in loops)
 
     steps = pd.DataFrame([spent for *_, spent in ours]).mean() * 1e3 / days
     show(f"Steps, {title}: ms a day", [steps])
-    seconds, cost = np.mean([each[:2] for each in ours], axis=0)
-    rivals = {f"PyPSA, {window} h windows": np.sum(pypsa, axis=0)}
-    rivals |= {"bus-angle HiGHS loop": np.mean(loops, axis=0)} if loops else {}
-    rows = [{"who": "lmemarket", "seconds": seconds, "ratio": 1.0, "cost": cost}]
-    for who, (theirs, their_cost) in rivals.items():
-        assert math.isclose(their_cost, cost, rel_tol=1e-7), (who, their_cost, cost)
-        rows.append({"who": who, "seconds": theirs, "ratio": theirs / seconds, "cost": their_cost})
+    times = {"lmemarket": np.mean([each[0] for each in ours])}
+    times[f"PyPSA, {window} h windows"] = np.mean(pypsa) * len(firsts)
+    times |= {"bus-angle HiGHS loop": np.mean(loops, axis=0)[0]} if loops else {}
+    rows = [{"who": who, "seconds": s, "ratio": s / times["lmemarket"]} for who, s in times.items()]
     show(f"{days} days, {title}", rows)
     print("Our repeats:", ", ".join(f"{each[0]:.2f}" for each in ours))
 
@@ -120,12 +125,13 @@ def main():
     parser.add_argument("--case", default=TEXAS)
     parser.add_argument("--days", type=int, default=24)
     parser.add_argument("--storage-days", type=int, default=8)
+    parser.add_argument("--quick", action="store_true", help="time PyPSA on a sample, and scale it")
     given = parser.parse_args()
     year = lmemarket.load_case(given.case)
     with tempfile.TemporaryDirectory() as scratch:
         for days, storage in ((given.days, False), (given.storage_days, True)):
             if days:
-                compare(year, days, storage, Path(scratch))
+                compare(year, days, storage, Path(scratch), given.quick)
     done = run_command("rts-gmlc", "--workers", 1)
     assert done.exit_code == 0, done.said
     show("RTS-GMLC's year, as a command", [{"seconds": done.seconds, "MB": done.peak_mb}])
