@@ -95,7 +95,7 @@ def _show_means(tables: "Tables") -> None:
     from lmemarket.results.wording import whole
 
     screen, grid, estimate = console(), tables.grid, tables.estimate
-    titles = dict(list(next(iter(headline_measures(tables).values()), {}).items())[:3])
+    titles = dict(list(next(iter(headline_measures(tables).values()), {}).items())[:2])
     if not titles:
         return
 

@@ -34,6 +34,8 @@ def plot_sections(tables: Tables) -> list[Section]:
             f"Means over the seeds, with {CONFIDENCE:.0%} confidence intervals from Student's t. "
             "Faint dots are single runs."
         )
+    if curves:
+        intro += " Only the figures after training leave out the training windows."
     if len(plots.panels) > MOST_PANELS:
         intro += f" These are {MOST_PANELS} of {len(plots.panels)} panels; the tables hold all."
     return [Section("Means", cards, intro)]
