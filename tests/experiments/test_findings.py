@@ -175,6 +175,7 @@ def test_an_action_gains_what_a_run_with_that_action_gains(settings):
     assert gain == approx(agents(played)["gain"][["a1", "a2"]].sum()) and abs(gain) > 1
 
 
+@pytest.mark.filterwarnings("ignore:Limits after outages")
 def test_the_books_add_up_with_storage_and_a_penalty_on_outages():
     """Twin lines of 60 MW. A's mark-up puts it behind B, which ends the overloads."""
     lines = [LINE | {"line": name} for name in ("L1", "L2")]
