@@ -147,3 +147,9 @@ def unaccounted(monkeypatch, columns):
 def test_every_column_is_modelled_refused_or_idle_in_rundcopp(monkeypatch):
     assert unaccounted(monkeypatch, ANSWERS["columns"]) == set()
     assert unaccounted(monkeypatch, {"gen": ["p_mw", "ramp"]}) == {("gen", "ramp")}
+
+
+def test_a_placeholder_limit_and_the_outside_grid_raise_no_warning(tmp_path):
+    """As in pandapower's `case5`, whose unrated lines carry 99,999 kA."""
+    path = g(tmp_path, line=frame(LINE, [0, 1, 1, 10, 230_000, 100]))
+    assert run(path).summary["warnings"] == []
