@@ -89,14 +89,14 @@ class Network:
         shifted_injection = self.incidence.T @ self.shifted_mw
         self._circulating_mw = self.shifted_mw - self.flow_change(shifted_injection)
         self._shift_factors: dict[int, Floats] = {}
-        self._sums: Matrix = None
+        self._sum_factors: dict[int, Floats] = {}
         if sums is not None and sums.shape[0]:
             vars(self).update(vars(self.with_sums(sums)))
 
     def with_sums(self, sums: Matrix) -> "Network":
         """The same lines, factored once for both, with these sums in place of any others."""
         network, count = copy(self), len(self.lines)
-        network._sums, network.rows = sums, count + sums.shape[0]
+        network._sum_factors, network.rows = {}, count + sums.shape[0]
 
         def extended(of_lines: Matrix, of_sums: Matrix) -> Matrix:
             return sparse.csr_array(sparse.vstack([of_lines[:count], of_sums], format="csr"))
@@ -150,19 +150,13 @@ class Network:
     def shift_factors(self, lines: Ints) -> Floats:
         """Line × bus: the flow on each chosen line per MW injected at each bus."""
         factors = np.empty((len(lines), self.buses))
-        if (summed := lines >= len(self.lines)).any():
-            sums = self._sums[lines[summed] - len(self.lines)]
-            terms = np.unique(sums.indices)
-            found = sums[:, terms] @ self.shift_factors(terms)
-            factors[summed] = np.where(np.abs(found) < NOISE, 0.0, found)
-            factors[~summed] = self.shift_factors(lines[~summed])
-            return factors
         for row, line in enumerate(lines.tolist()):
-            if line not in self._shift_factors:
-                if len(self._shift_factors) * self.buses > CACHED_SHIFT_FACTORS:
-                    self._shift_factors.clear()
-                self._shift_factors[line] = self._solve_shift_factors(line)
-            factors[row] = self._shift_factors[line]
+            known = self._shift_factors if line < len(self.lines) else self._sum_factors
+            if line not in known:
+                if len(known) * self.buses > CACHED_SHIFT_FACTORS:
+                    known.clear()
+                known[line] = self._solve_shift_factors(line)
+            factors[row] = known[line]
         return factors
 
     def _solve_shift_factors(self, line: int) -> Floats:
