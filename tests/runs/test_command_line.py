@@ -107,6 +107,7 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_resolves():
     assert all(
-        callable(getattr(lmemarket, name)) for name in set(lmemarket.__all__) - {"strategies"}
+        callable(getattr(lmemarket, name))
+        for name in set(lmemarket.__all__) - {"strategies", "environments"}
     )
     assert lmemarket.strategies.Strategy is lmemarket.Strategy

@@ -146,8 +146,7 @@ class Textbook:
         out = unit["discharge_efficiency"]
         added = self.h * (unit["charge_efficiency"] * charge - discharge / out + inflow)
         self.rows.append(state == kept * cp.hstack([opening, state[:-1]]) + added)
-        if "commitment" not in self.settings:  # which carries the state on instead
-            self.rows.append(state[-1:] >= opening)
+        self.rows.append(state[-1:] >= opening)
         held = list(self.reserves(unit))
         self.at_most(discharge - charge + sum(mw for _, mw in held), unit["power_mw"])
         self.rows.append(sum(reserve["hours"] * mw / out for reserve, mw in held) <= state)
