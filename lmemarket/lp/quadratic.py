@@ -115,7 +115,7 @@ class _Multipliers:
             elif error > before / 2:  # a long reach magnifies rounding error in the rows
                 reach = max(reach / GROWTH**0.5, unit)
             before = error
-        return (x, duals) if error <= 1 else None
+        return (x, duals) if error <= 1 and steps == MOST_STEPS else None
 
 
 class _Newton:
@@ -136,7 +136,9 @@ class _Newton:
             residual = shortfall - self.matrix @ np.clip(free, down, up) - give * duals
             size = np.abs(residual).max(initial=0.0)
             last_side, side = side, (free > up).astype(np.int8) - (free < down)
-            if size <= self.tolerance or (size > before / 2 and np.array_equal(side, last_side)):
+            # A variable that rests exactly on its bound may change sides for ever, by rounding.
+            settled = size <= self.tolerance / AIM / 10 or np.array_equal(side, last_side)
+            if size <= self.tolerance or (size > before / 2 and settled):
                 break
             before, self.steps_left = size, self.steps_left - 1
             step = self.equations.factored(np.where(side == 0, ease, 0.0), give)(residual)

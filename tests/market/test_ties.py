@@ -8,7 +8,7 @@ from pytest import approx
 import lmemarket
 from benchmarks.invariance import largest_changes, twin_of
 from tests.experiments.support import one_bus, run, unit
-from tests.grids import FREE_LINE, LINE, LOAD, assert_all_hold, grid_g
+from tests.grids import FREE_LINE, LINE, LOAD, assert_all_hold, grid_g, profiles
 
 
 def first(table):
@@ -106,3 +106,23 @@ def test_the_comparison_sees_a_change():
     twin = twin_of(case, np.random.default_rng(1))
     twin = twin.replace(lines=twin.lines.assign(limit_mw=61.0))
     assert largest_changes(case, twin)["generators/mw"] == approx(1)
+
+
+def test_a_kink_whose_least_signal_lies_just_on_a_bound(tmp_path):
+    """In the last period the least valid price is 0, where the wind ties. A random grid."""
+    files = {
+        "buses": "bus\nb0\nb1\nb2\nb3\nb4",
+        "lines": "line,from_bus,to_bus,reactance,limit_mw\nl0,b1,b4,0.05,\nl1,b0,b4,0.2,40",
+        "generators": "generator,bus,max_mw,cost_per_mwh,co2_t_per_mwh,profile,ramp_mw_per_h\n"
+        "g0,b4,60,0,0,wind,\ng1,b4,40,20,0,,\ng2,b4,20,-10,0.5,,\ng3,b1,10,0,0.5,,\n"
+        "g4,b3,20,45,0,wind,5\np0,b0,60,45,1,,\np1,b1,100,45,0.4,,\np3,b3,100,45,0.4,,\n"
+        "p4,b4,inf,45,0,,",
+        "loads": "load,bus,mw\nd0,b0,10\nd1,b1,10\nd3,b3,60\nd4,b4,60",
+        "storage": "storage,bus,energy_mwh,power_mw,cost_per_mwh\ns0,b4,20,20,0\ns1,b0,40,10,10",
+        "profiles": profiles("30min", wind=[0, 0, 1, 1, 0, 1]).to_csv(index=False),
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    result = run(tmp_path, carbon_price=20)
+    assert (result.lmp + 20 * result.lme)["b0"].iloc[-1] == approx(0, abs=1e-12)
+    assert_all_hold(result)
