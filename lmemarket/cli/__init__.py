@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmemarket.cli import cases, explain, invest, live, report, runs, sweep, trade, verify
+from lmemarket.cli import cap, cases, explain, invest, live, report, runs, sweep, trade, verify
 from lmemarket.cli.streams import harden_streams
 from lmemarket.errors import LmeMarketError, LmeMarketWarning
 
@@ -94,7 +94,7 @@ def _say(message: str) -> None:
 _register("Run", runs.run, runs.export, report.report, report.compare, live.live)
 _register("Cases", cases.cases, cases.init, cases.check, cases.convert)
 _register("Equilibrium", verify.verify, explain.explain)
-_register("Credits", trade.trade, trade.threshold, trade.cap)
+_register("Credits", trade.trade, trade.threshold, cap.cap)
 _register("Experiments", sweep.sweep, invest.invest)
 
 

@@ -65,7 +65,7 @@ def show_trading(
         screen.print()
         screen.print(each)
     screen.print()
-    _show_checks(summary["checks"])
+    show_checks(summary["checks"])
     if summary["threshold"]:
         said = wording.threshold(summary["threshold"], settings.carbon_price, settings.commitment)
         screen.print(f"\n{said}")
@@ -84,27 +84,6 @@ def show_thresholds(by_agent: pd.DataFrame, settings: Settings) -> None:
         screen.print(table)
     if len(by_agent) > MOST_ROWS:
         screen.print(f"and {len(by_agent) - MOST_ROWS:,} more.")
-
-
-def show_cap(summary: Mapping[str, Any], dispatch: pd.DataFrame) -> None:
-    screen, cap = console(), f"A cap of {whole(summary['cap_t'])} t"
-    met = f"is met at {_price(summary['price'])}" if summary["price"] else "needs no price"
-    screen.print(Text(f"{cap} {met}.", "bold"))
-    uncapped, extra = whole(summary["uncapped_emissions_t"]), whole(summary["cost_of_cap"])
-    screen.print(f"\nEmissions        {whole(summary['emissions_t'])} t ({uncapped} t with no cap)")
-    screen.print(f"Production cost  ${whole(summary['cost'])} (the cap adds ${extra})")
-    if summary["unserved_cost"]:
-        screen.print(f"Unserved demand  ${whole(summary['unserved_cost'])}")
-    if summary["overload_cost"]:
-        screen.print(f"Overloads        ${whole(summary['overload_cost'])} in penalties")
-    if dispatch.shape[1] <= MOST_ROWS:
-        table = plain_table("Generator", "Mean output, MW")
-        for name, mw in dispatch.mean().items():
-            table.add_row(str(name), whole(mw))
-        screen.print()
-        screen.print(table)
-    screen.print()
-    _show_checks(summary["checks"])
 
 
 def _price(price: float) -> str:
@@ -150,7 +129,7 @@ def _dispatch_prices(prices: pd.DataFrame) -> Table:
     return table
 
 
-def _show_checks(checks: Mapping[str, Any]) -> None:
+def show_checks(checks: Mapping[str, Any]) -> None:
     screen = console()
     for name, check in checks.items():
         title, meaning = wording.CHECKS[name]

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from lmemarket.settings.behaviour import ExperimentSettings
+from lmemarket.settings.changes import Change
 from lmemarket.settings.credits import CreditSettings
 from lmemarket.settings.findings import AuditSettings, NashSettings
 from lmemarket.settings.reading import EmissionSettings, FileSettings, TimeSettings
@@ -48,6 +49,7 @@ class Settings(ExperimentSettings):
     files: FileSettings = FileSettings()
     time: TimeSettings = TimeSettings()
     emissions: EmissionSettings = EmissionSettings()
+    changes: tuple[Change, ...] = ()
     security: Security = Security()
     reserves: tuple[ReserveSettings, ...] = ()
     caps: tuple[CapSettings, ...] = ()
