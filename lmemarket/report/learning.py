@@ -36,8 +36,6 @@ def learning_card(reader: RunReader) -> Card:
         values = np.array([found[name] for name in BENCHMARKS], dtype=float)
         bars = Series("Gain", values, [theme.BLUE, theme.GREY, theme.GREEN])
         spec = charts.bars(list(BENCHMARKS.values()), [bars], GAIN)
-        spec["layout"]["margin"]["t"] = 32  # clear of the toolbar
-        spec["layout"]["height"] += 24
         items.append(Figure("learning_evaluation", spec, "After training"))
     views = {"Curve": items}
     if len(table := saved_table(reader, "experiment/evaluation")):

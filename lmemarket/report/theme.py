@@ -25,6 +25,8 @@ SUNSET = _scale("#364b9a #4a7bb7 #6ea6cd #98cae1 #d5e5dc #feda8b #fdb366 #f67e4b
 IRIDESCENT = _scale("#f3eeb8 #d0e7ca #a8d8dc #81c4e7 #7eb2e4 #9398d2 #9d7db2 #906388 #46353a")
 DIVERGING = _scale("#2166ac #4393c3 #92c5de #e4e4e4 #f4a582 #d6604d #b2182b")
 
+_MARGIN = {"l": 8, "r": 12, "t": 28, "b": 8}
+_TOOLBAR_WIDTH = 36
 _AXIS = {
     "automargin": True,
     "gridcolor": RULE,
@@ -42,7 +44,7 @@ _TEMPLATE = {
         "colorway": list(PALETTE),
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
+        "margin": _MARGIN,
         "xaxis": _AXIS,
         "yaxis": _AXIS,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
@@ -58,6 +60,16 @@ _TEMPLATE = {
 
 def plot(traces: Sequence[Spec], height: int = 340, **layout: Any) -> Spec:
     return {"data": list(traces), "layout": {"template": _TEMPLATE, "height": height, **layout}}
+
+
+def with_side_toolbar(spec: Spec) -> Spec:
+    """For use outside our pages, whose style keeps a strip above each chart for its toolbar."""
+    layout = spec["layout"]
+    margin = _MARGIN | layout.get("margin", {})
+    margin["r"] += _TOOLBAR_WIDTH
+    unused = ["zoomIn", "zoomOut", "autoScale", "select", "lasso"]
+    modebar = {"orientation": "v", "remove": unused}
+    return spec | {"layout": layout | {"margin": margin, "modebar": modebar}}
 
 
 def axis(title: str, **more: Any) -> Spec:
