@@ -51,8 +51,8 @@ def _two_periods(storage: bool) -> Source:
     return source_of(frames)
 
 
-def _from_module(name: str) -> Source:
-    source: Source = import_module(f"lmemarket.{name}").builtin()
+def _from_module(name: str, function: str = "builtin") -> Source:
+    source: Source = getattr(import_module(f"lmemarket.{name}"), function)()
     return source
 
 
@@ -77,5 +77,9 @@ BUILTINS = {
     "texas": Builtin(
         "A synthetic Texas grid: 2,000 buses, and a year of hours.",
         partial(_from_module, "scenarios.texas"),
+    ),
+    "texas-connected": Builtin(
+        "The same, with lines raised until curtailment is ERCOT's of 2022.",
+        partial(_from_module, "scenarios.texas", "connected"),
     ),
 }
