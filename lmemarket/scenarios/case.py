@@ -141,7 +141,7 @@ class Case:
     def replace(self, *, name: str | None = None, **tables: pd.DataFrame | None) -> "Case":
         """A new, validated case with these tables in place of its own. None removes one."""
         source = replace(source_of(self.tables | tables), notes=self.notes)
-        return _successor(self, source, _DEFAULT_SETTINGS, self.name if name is None else name)
+        return successor(self, source, _DEFAULT_SETTINGS, self.name if name is None else name)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write a case folder that reads back to the same grid, and return its path."""
@@ -182,7 +182,7 @@ def case_under(
                 frames = with_edits(old.tables, case.tables, new.tables, rules ^ origin.rules)
                 files = settings.files.model_copy(update={"accept": case._clean.accepted})
                 edited = replace(source_of(frames), notes=new.notes)
-                new = _successor(new, edited, Settings(files=files), case.name)
+                new = successor(new, edited, Settings(files=files), case.name)
             case = new
     return read_again(case, settings)
 
@@ -217,25 +217,31 @@ def implied_settings(case: Case) -> Mapping[str, object]:
 
 def read_again(case: Case, settings: Settings) -> Case:
     """The case under these settings; itself, if they say nothing about reading."""
-    quadratic = case._clean.quadratic
-    curved = quadratic or case.grid.generators.quadratic_cost.any()
+    curved = case._clean.quadratic or case.grid.generators.quadratic_cost.any()
     redraw = curved and settings.quadratic_blocks
     rates, time = settings.emissions, settings.time
     accepts = not set(settings.files.accept) <= set(case._clean.accepted)
     if not (redraw or accepts or rates.by_unit or rates.by_fuel or time.zone or time.period_hours):
         return case
-    frames, notes = case.tables, case.notes
-    if redraw:
-        frames |= {name: _frame(name, columns) for name, columns in quadratic.items()}
-        notes = tuple(note for note in notes if not note.startswith("Quadratic costs ("))
-    return _successor(case, replace(source_of(frames), notes=notes), settings, case.name)
+    tables, notes = editable(case, bool(redraw))
+    frames = {name: _frame(name, columns) for name, columns in tables.items()}
+    source = replace(source_of(frames | {PROFILES: case.profiles}), notes=notes)
+    return successor(case, source, settings, case.name)
 
 
-def _successor(case: Case, source: Source, settings: Settings, name: str) -> Case:
+def editable(case: Case, redraw: bool) -> tuple[dict[str, Columns], tuple[str, ...]]:
+    """Its tables and notes; with `redraw`, as they were before any chords were drawn."""
+    if not redraw:
+        return case._clean.columns, case.notes
+    notes = tuple(note for note in case.notes if not note.startswith("Quadratic costs ("))
+    return case._clean.columns | case._clean.quadratic, notes
+
+
+def successor(case: Case, source: Source, settings: Settings, name: str) -> Case:
     """A case made from another's tables. It inherits the warnings that still hold."""
     accepted = tuple(dict.fromkeys([*case._clean.accepted, *settings.files.accept]))
     files = settings.files.model_copy(update={"accept": accepted})
-    source = replace(source, settings=case._implied)
+    source = replace(source, settings=source.settings or case._implied)
     new = case_from(source, settings.model_copy(update={"files": files}), name)
 
     def holds(warning: str) -> bool:

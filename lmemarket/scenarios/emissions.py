@@ -70,7 +70,7 @@ def _chosen_rates(units: Draft, settings: EmissionSettings, findings: Findings) 
     """The rates that the user's settings give; NaN where they give none."""
     if isinstance(settings.by_unit, str) or isinstance(settings.by_fuel, str):
         raise InputError("[emissions] names a file, which only load_case and run can read.")
-    by_fuel = _rates_by_fuel(set(units["fuel"]) - {""}, settings.by_fuel, findings)
+    by_fuel = rates_by_fuel(set(units["fuel"]) - {""}, settings.by_fuel, findings)
     by_unit = {to_name(name): rate for name, rate in settings.by_unit.items()}
     names = units["generator"].tolist()
     if unknown := sorted(by_unit.keys() - set(names)):
@@ -82,7 +82,7 @@ def _chosen_rates(units: Draft, settings: EmissionSettings, findings: Findings) 
     return np.array([by_unit.get(name, by_fuel.get(fuel, np.nan)) for name, fuel in pairs])
 
 
-def _rates_by_fuel(
+def rates_by_fuel(
     fuels: set[str], given: Mapping[str, float], findings: Findings
 ) -> dict[str, float]:
     """Match by spelling, then by another name of the same fuel, then by its family."""

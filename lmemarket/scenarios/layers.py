@@ -6,8 +6,10 @@ from os.path import exists
 from pathlib import Path
 from typing import Any
 
+from lmemarket.scenarios.changes.apply import Placed, numbered
 from lmemarket.scenarios.emissions import read_rates
 from lmemarket.settings import Settings
+from lmemarket.settings.changes import Change
 from lmemarket.settings.parse import Layer, nest, resolve_settings
 from lmemarket.tables.times import read_moment
 
@@ -22,6 +24,7 @@ class PlacedLayer:
     layer: Layer
     folders: Sequence[Path]  # where the files that it names are looked for, in order
     of_case: bool = False  # it is a case folder's own scenario.toml
+    is_file: bool = False
 
     def only_reading(self) -> "PlacedLayer":
         tree = {key: value for key, value in nest(self.layer).items() if key in _READING_SECTIONS}
@@ -48,6 +51,18 @@ def settings_from(implied: Mapping[str, object], layers: Sequence[PlacedLayer]) 
         start = read_moment(settings.start, f"{givers[-1].origin}, start", settings.time)
         settings = settings.model_copy(update={"start": start})
     return _with_own_limits(settings, implied)
+
+
+def changes_in(settings: Settings, layers: Sequence[PlacedLayer]) -> tuple[Placed, Placed]:
+    """Those of the files that a scenario's case leads to, which come first, and then its own."""
+    files = [each.layer for each in layers if each.is_file and "changes" in each.layer.values]
+    inner: list[tuple[str, Change]] = []
+    for file in files[:-1]:
+        own = resolve_settings(Layer({"changes": file.values["changes"]}, file.origin))
+        inner += numbered(own.changes, f"{file.origin}, ")
+    given = [each for each in layers if "changes" in nest(each.layer)]
+    origin = f"{given[-1].layer.origin}, " if given and given[-1].is_file else ""
+    return inner, numbered(settings.changes, origin)
 
 
 def asks_own_reserves(layers: Sequence[PlacedLayer]) -> bool:

@@ -19,6 +19,7 @@ from lmemarket.scenarios.case import (
     source_of,
     with_warnings,
 )
+from lmemarket.scenarios.changes.apply import changed
 from lmemarket.scenarios.folder import (
     SCENARIO_FILE,
     find_scenario_file,
@@ -26,7 +27,13 @@ from lmemarket.scenarios.folder import (
     read_workbook,
     table_files,
 )
-from lmemarket.scenarios.layers import PlacedLayer, asks_own_reserves, folder_rules, settings_from
+from lmemarket.scenarios.layers import (
+    PlacedLayer,
+    asks_own_reserves,
+    changes_in,
+    folder_rules,
+    settings_from,
+)
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.scenario_file import ScenarioFile, read_scenario_file
@@ -124,12 +131,19 @@ class Located:
                 file.layer,
                 [file.path.parent],
                 not file.case and file.path.name.lower() == SCENARIO_FILE,
+                is_file=True,
             )
             for file in self.files
         ]
         return [*own, PlacedLayer(overrides, [Path(), self.folder or Path()])]
 
     def load(self, layers: Sequence[PlacedLayer]) -> tuple[Case, Settings]:
+        case, settings = self.unchanged(layers)
+        inner, own = changes_in(settings, layers)
+        return changed(case, settings, [*inner, *own])
+
+    def unchanged(self, layers: Sequence[PlacedLayer]) -> tuple[Case, Settings]:
+        """Before any of the changes, which the settings still hold."""
         return _load(self.target, layers)
 
 

@@ -108,7 +108,7 @@ def nest(layer: Layer) -> dict[str, Any]:
 
 def _split_key(dotted: str, origin: str) -> list[str]:
     parts: list[str] = []
-    position = 0
+    position, dotted = 0, re.sub(r"^(\w+)\[(\d+)\]", r"\1.\2", dotted)  # changes[0] is changes.0
     while position < len(dotted) or not parts:
         part = _KEY_PART.match(dotted, position) if len(dotted) < 1000 else None
         if not part:
@@ -234,4 +234,5 @@ def _locate(key: Key, trees: list[tuple[str, dict[str, Any]]]) -> str:
         return len(key)
 
     origin, _ = max(reversed(trees), key=lambda pair: depth(pair[1]))
-    return f"{origin}, {'.'.join(map(str, key))}: " if key else f"{origin}: "
+    dotted = re.sub(r"^changes\.(\d+)", r"changes[\1]", ".".join(map(str, key)))
+    return f"{origin}, {dotted}: " if key else f"{origin}: "

@@ -11,7 +11,8 @@ from lmemarket.errors import InputError
 from lmemarket.results.sweep_tables import PENDING, Record, Tables
 from lmemarket.running.pickling import pickled
 from lmemarket.scenarios.case import Case, implied_settings, with_warnings
-from lmemarket.scenarios.layers import PlacedLayer, settings_from
+from lmemarket.scenarios.changes.apply import changed
+from lmemarket.scenarios.layers import PlacedLayer, changes_in, settings_from
 from lmemarket.scenarios.load import Located
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.sweep_grid import CASE, SEED, SEEDS, SweepGrid, read_grid
@@ -113,7 +114,8 @@ class _Study:
         self.grid = read_grid(table, seeds, fixed, self.origin)
         if any(axis.name == CASE for axis in self.grid.axes):
             self.fixed = replace(fixed, values={k: v for k, v in fixed.values.items() if k != CASE})
-        self.cases: dict[tuple[int, ...], Case] = {}  # by the choices that shape them
+        self.read: dict[tuple[int, ...], Case] = {}  # by the choices that shape them
+        self.cases: dict[tuple[tuple[int, ...], str], Case] = {}  # and by their changes
 
     def combination(self, choice: tuple[int, ...]) -> Combination:
         case, settings = self._load(choice)
@@ -133,12 +135,17 @@ class _Study:
         layers.append(PlacedLayer(Layer(values, self.origin), folders))
         pairs = zip(self.grid.axes, choice, strict=True)
         shape = tuple(at for axis, at in pairs if axis.key[0] in _SHAPING_THE_CASE)
-        if shape in self.cases:
-            case = self.cases[shape]
+        if shape in self.read:
+            case = self.read[shape]
             settings = settings_from(implied_settings(case), layers)
-            return with_warnings(case, warnings_under(case, settings)), settings
-        self.cases[shape], settings = located.load(layers)
-        return self.cases[shape], settings
+            case = with_warnings(case, warnings_under(case, settings))
+        else:
+            case, settings = located.unchanged(layers)
+            self.read[shape] = case
+        inner, own = changes_in(settings, layers)
+        case, settings = changed(case, settings, [*inner, *own])
+        first = self.cases.setdefault((shape, repr(own)), case)
+        return with_warnings(first, case.warnings), settings  # one copy of its arrays
 
     def _with_case(self, case: object) -> Located:
         if self.grid_file and not isinstance(case, str):

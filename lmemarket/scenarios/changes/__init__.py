@@ -1,0 +1,1 @@
+"""`[[changes]]`, from settings to a changed case."""
