@@ -19,18 +19,23 @@ class View:
     """All that the unit's strategy would see, and nothing of any rival's."""
 
     name: str
+    """The unit's name."""
     kind: str
+    """Whether it is a generator, storage or a load."""
     bus: str
+    """Where it connects."""
     value_per_mwh: float
-    """What a load's energy is worth to it; 0 for other kinds."""
+    """What a load's energy is worth to it; 0 for other kinds. A firm load's is taken to be
+    $10,000, with a warning."""
     carbon_price: float
     """The market's, in $/t."""
     terms: Terms
-    """Its true terms for the coming window. In a reward, for the window just played."""
+    """Its true terms for the coming window. In a reward, and after the last window, for the
+    window just played."""
     past: Past
     """Its own results by period, and the signals."""
     accounts: "pd.Series[float]"
-    """The last window's energy_mwh, profit and carbon_t; 0 before the first."""
+    """The last window's `energy_mwh`, `profit` and `carbon_t`, which `info` has too; 0 at first."""
     audit_gain: float = 0.0
     """In a reward: the carbon bill that it expects to evade by misreporting, less its fines."""
 

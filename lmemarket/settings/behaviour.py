@@ -32,12 +32,16 @@ class _Whole:
 
 
 class Assignment(Selection):
-    """One `[[strategies]]` table. Keys that are not listed here are the strategy's parameters."""
+    """One `[[strategies]]` table. Keys that are not listed here are the strategy's parameters.
+
+    With no selection it takes all the units that it applies to. A unit has one strategy at most.
+    """
 
     model_config = ConfigDict(extra="allow")
 
     strategy: Any
-    """A shipped strategy's name, "file.py:Class", "module:Class", or a class or an instance."""
+    """A shipped strategy's name, "file.py:Class", "module:Class", or a class or an instance.
+    Each portfolio gets a copy of an instance, and yours is not changed."""
     each: Literal["unit", "owner"] | None = None
     """Give each unit, or each owner, its own copy. By default the selection is one portfolio."""
     source_sha256: str | None = None
@@ -116,6 +120,8 @@ class Candidate(Section):
     name: Name = Field(min_length=1)
     """The name of the investor, and of the unit that it builds."""
     kind: Literal["wind", "solar", "storage", "line"]
+    """Wind and solar earn the LMP, and the LME in credits, whenever they would run; storage, on its
+    best plan; a line, its congestion price, and −SCI in credits."""
     annual_cost_per_mw: float = Field(ge=0)
     """$ a year for each MW built."""
     step_mw: float = Field(gt=0)
@@ -149,20 +155,29 @@ class InvestmentSettings(Section):
     """The `[investment]` table, which only `lmemarket invest` acts on."""
 
     candidates: tuple[Candidate, ...] = Field(min_length=1)
+    """What may be built."""
     rounds: int = Field(default=10, ge=1)
     """The most rounds of building."""
     credit_price: float = Field(default=0.0, ge=0)
-    """$/t that investors get for a negative carbon account."""
+    """$/t that investors get for a negative carbon account. It does not come from `[credits]`.
+    A positive account costs nothing, but for any `carbon_price`."""
     sample_windows: int | None = Field(default=None, ge=1)
     """How many evenly spaced windows stand for the horizon. By default all are run."""
 
 
 class ForecastError(Section):
-    """The `[forecast_error]` table: standard deviations, as shares of the true MW."""
+    """The `[forecast_error]` table: standard deviations, as shares of the true MW.
+
+    Errors are lognormal with no bias, and independent from period to period. They depend only on
+    `seed` and the period, so every strategy sees the same, whatever the windows or workers.
+    """
 
     demand: float = Field(default=0.0, ge=0)
+    """Of the loads' true demand."""
     wind: float = Field(default=0.0, ge=0)
+    """Of the available output of generators whose fuel is wind."""
     solar: float = Field(default=0.0, ge=0)
+    """Likewise, of solar."""
 
 
 def _for_each_forecast(given: object) -> object:
@@ -176,7 +191,8 @@ class ExperimentSettings(Section):
     strategies: Annotated[tuple[Assignment, ...], BeforeValidator(as_list)] = ()
     """Who departs from the paper's truthful price-taking, and how."""
     first_signals: bool = True
-    """Whether strategies see a first clearing's signals, and may revise what they stated."""
+    """Whether strategies see a first clearing's signals, and may revise what they stated.
+    If false, the auction is sealed, and a strategy that has `revise` but no `offer` is refused."""
     forecast_error: Annotated[ForecastError, BeforeValidator(_for_each_forecast)] = ForecastError()
     """Of the forecast that strategies see: for demand, wind and solar, or one number for all."""
     investment: InvestmentSettings | None = None

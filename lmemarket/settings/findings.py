@@ -24,7 +24,11 @@ class Action(NamedTuple):
 
 
 class NashSettings(Section):
-    """The `[nash]` table. A firm's actions are all combinations of the four lists."""
+    """The `[nash]` table. A firm's actions are all combinations of the four lists.
+
+    An action applies to the true terms of all the firm's selected generators, and its payoff is
+    the gain of all that it owns.
+    """
 
     markup: _Changes = (0.0,)
     """Shares of its true cost that it may add."""
@@ -37,7 +41,8 @@ class NashSettings(Section):
     select: Selection = Selection()
     """The generators whose firms are tried. By default all."""
     rounds: int = Field(default=0, ge=0)
-    """The most rounds of iterated best response, in which each firm has one turn."""
+    """The most rounds of iterated best response, in which each firm has one turn, in the order of
+    names. It moves to its best action if that gains; of equals, to the first listed."""
 
     @property
     def actions(self) -> list[Action]:

@@ -16,13 +16,16 @@ class Security(Section):
     outages: Annotated[Literal["all"] | tuple[Name, ...], BeforeValidator(_all_or_list)] = ()
     """The lines whose loss, one at a time, must overload no other: "all", or a list."""
     rating: float = Field(default=1.0, gt=0)
-    """A line's limit after an outage, as a share of its normal one."""
+    """A line's limit after an outage, as a share of its normal one. Its
+    `emergency_limit_mw` overrides this."""
     penalty: float | None = Field(default=None, gt=0)
-    """$/MWh at which a limit after an outage may be passed. By default none may."""
+    """$/MWh at which a limit after an outage may be passed, for each line and outage. By default
+    an infeasible hour stops the run, and names both."""
 
 
 class ReserveSettings(Section):
     name: Name
+    """The name of its account."""
     mw: float = Field(ge=0)
     """The upward reserve that is required in every period."""
     profile: Name | None = None
@@ -37,8 +40,10 @@ class ReserveSettings(Section):
 
 class CapSettings(Section):
     name: Name = "cap"
+    """The name of its account."""
     select: Selection = Selection()
-    """Who counts. By default every generator; storage counts only where its kind is selected."""
+    """Who counts. By default every generator; storage counts, by its net injection, only where its
+    kind is selected."""
     max_t: float | None = None
     """The most tonnes that they may emit."""
     max_mwh: float | None = None
@@ -46,7 +51,7 @@ class CapSettings(Section):
     min_mwh: float | None = None
     """The least."""
     per: Literal["window", "run"] = "window"
-    """What the bound is for. Each window gets its hours' share of a run's."""
+    """What the bound is for. Each window gets its hours' share of a run's, with a warning."""
     weights: dict[Name, float] = Field(default_factory=dict)
     """By name: what a unit's tonnes or MWh are multiplied by. By default, 1."""
 

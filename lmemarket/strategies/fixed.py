@@ -8,7 +8,7 @@ from lmemarket.strategies.terms import Terms
 
 @shipped("carbon-blind")
 class CarbonBlind(Strategy):
-    """Accepts every plan of most profit, as if no LME or SCI were published."""
+    """Accepts every plan of most profit, as if no LME or SCI were published. Lines too."""
 
     kinds = ("generator", "storage", "load", "link", "line")
     stateless = True

@@ -23,9 +23,13 @@ class FlexibleLoad(Strategy):
     stateless = True
 
     signal: Literal["lmp", "lme", "average"] = "lme"
-    share: Share = 0.2  # of each load's demand in each period, that can leave
-    headroom: NonNegative = 0.2  # by which it can rise, as a share of that demand
+    """What it follows: "lmp", "lme", or the grid's "average" emission factor."""
+    share: Share = 0.2
+    """The share of each load's demand in each period that can leave."""
+    headroom: NonNegative = 0.2
+    """The share of that demand by which it can rise."""
     across: Literal["hours", "buses", "both"] = "both"
+    """Energy moves across "hours", "buses" or "both", and is kept within the window."""
 
     def revise(self, terms: Terms, signals: Signals) -> Terms:
         mw = self._cheapest(terms.max_mw.to_numpy(), self._followed(signals))

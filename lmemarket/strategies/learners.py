@@ -21,7 +21,12 @@ Shares = Annotated[tuple[Share, ...], BeforeValidator(as_list), Field(min_length
 
 @shipped(None)
 class Learner(Strategy):
-    """Its actions are all combinations of the three lists. It begins by trying each one once."""
+    """What `Bandit` and `RothErev` share. It takes one action for each window.
+
+    Its actions are all combinations of the lists `markup`, `withhold` and `misreport`, and it
+    begins by trying each once. It sees neither demand nor weather, so on a real year it needs many
+    days to tell an action's effect from the day's.
+    """
 
     kinds = ("generator",)
 

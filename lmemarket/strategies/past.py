@@ -35,6 +35,7 @@ class Past:
 
     @property
     def times(self) -> pd.DatetimeIndex:
+        """The start of each period."""
         first, *rest = (each.published.times for each in self._windows)
         times = pd.DatetimeIndex(first.append(rest))
         return times[max(len(times) - self._periods, 0) :]
@@ -46,10 +47,12 @@ class Past:
 
     @property
     def profit(self) -> pd.DataFrame:
+        """On true costs."""
         return self._table(self._own("profit"))
 
     @property
     def carbon_t(self) -> pd.DataFrame:
+        """The carbon account, on true rates."""
         return self._table(self._own("carbon_t"))
 
     @property
@@ -62,6 +65,7 @@ class Past:
 
     @property
     def signals(self) -> Signals:
+        """The final signals of those periods."""
         all_ = [each.published for each in self._windows]
         nodes = len(all_[0].buses) + len(all_[0].limits)
         money, carbon = (self._joined([each.ties[at] for each in all_]) for at in (0, 1))

@@ -11,7 +11,10 @@ from lmemarket.market.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """What the operator published for a window, or a strategy's own forecast of it."""
+    """What the operator published for a window, or a strategy's own forecast of it.
+
+    A forecast, `Signals(lmp, lme)`, needs only the strategy's own buses.
+    """
 
     lmp: pd.DataFrame
     """$/MWh, time × bus."""

@@ -32,7 +32,8 @@ class Terms:
     """Limits, costs and emission rates, as tables with a row for each period.
 
     Terms never change: `replace`, `bid` and `best` return new ones. MW are a generator's output, a
-    load's demand, or storage's net injection. Ramps and the state of charge always hold as well.
+    load's demand, storage's net injection or a link's flow. Ramps and the state of charge always
+    hold as well. A schedule that a unit cannot follow stops the run, which names the limit.
     """
 
     _portfolio: Portfolio
@@ -65,9 +66,10 @@ class Terms:
 
     @property
     def cost_per_mwh(self) -> pd.DataFrame:
-        """Time × (unit, block). Storage has one block, its discharge, and a load has none.
+        """Time × (unit, block). Storage has one block, its discharge, and loads and links none.
 
-        A quadratic cost has two: the marginal cost at the least and at the most output.
+        A quadratic cost has two: the marginal cost at the least and at the most output. The stated
+        curve is the straight line between them.
         """
         return self._table(self._marginal_costs(), self._portfolio.blocks)
 
@@ -91,14 +93,21 @@ class Terms:
 
     @property
     def storage(self) -> pd.DataFrame:
-        """By storage unit: `state_mwh` as the window opens, and its capacities and efficiencies."""
+        """By storage unit: `state_mwh` as the window opens (NaN if cyclic), and its data.
+
+        Those are `energy_mwh`, `power_mw`, `charge_power_mw`, `charge_efficiency`,
+        `discharge_efficiency` and `standing_loss_per_h`.
+        """
         own = self._portfolio
         columns = {"state_mwh": self._opening_mwh, **own.storage}
         return pd.DataFrame(columns, own.names[own.kinds == "storage"], copy=True)
 
     @property
     def forecast(self) -> pd.DataFrame:
-        """The public one, by time: the whole grid's demand_mw, wind_mw and solar_mw."""
+        """The public one, by time: the whole grid's `demand_mw`, `wind_mw` and `solar_mw`.
+
+        They are true demand, and the available output of those fuels, with any `forecast_error`.
+        """
         return self._table(self._forecast, _FORECAST)
 
     @property
@@ -115,11 +124,19 @@ class Terms:
         cost_per_mwh: Any = None,
         co2_t_per_mwh: Any = None,
     ) -> "Terms":
-        """These terms with other values: each a number, a vector, or a table like the one replaced.
+        """These terms with other values.
 
-        A table may have only some of the units, and one column may stand for all a unit's blocks.
         Limits can only narrow, but for a load's: it draws whatever it states. A load's cost is the
-        most that it will pay.
+        most that it will pay, and a cost with no name on it applies to loads only in a portfolio
+        of loads alone. Each value is one of these:
+
+        - A number, or an array of the table's shape.
+        - A DataFrame indexed by time. It may have only some units, one column for all a unit's
+          blocks, and more rows than the window.
+        - A Series indexed by time, for every unit.
+        - A Series or dictionary by unit. A dictionary's values may be by period.
+        - A vector by period, unit or block, whichever its length fits. One that fits both periods
+          and units is refused.
         """
         terms, own = self, self._portfolio
         if cost_per_mwh is not None:
@@ -143,8 +160,21 @@ class Terms:
         """These terms with a supply curve, a demand curve, or for storage both.
 
         Each is a price for all that the unit can do, or a list of (mw, price) steps in any order.
-        Any number may be a Series or vector by period. Steps add up from zero and stop at the
-        unit's limits. What they do not cover is not offered, unless it must run.
+        Any number may be a Series or vector by period, and a DataFrame of `mw` and `price` serves
+        for the list.
+
+        - Steps add up from zero in order of price, and stop at the unit's limits. They replace its
+          blocks or quadratic cost, and any earlier bid on that side. Under relaxed commitment, a
+          committable unit's steps must end where its blocks do.
+        - What they do not cover is not offered, unless it must run. Storage that states one side
+          does nothing on the other.
+        - What a load does not buy is unserved demand, at its value or the `value_of_lost_load`.
+          With neither it just draws less, and has no regret.
+        - Storage may not offer to buy for more than it sells. Its state of charge ties the two
+          sides together, so it is cleared on their spread, and may buy above its price where a sale
+          makes up for that. With `window = 1` and `carry_state`, each period stands alone.
+        - Prices leave carbon out. The operator adds `carbon_price` × the stated rate to a
+          seller's, and sets a buyer's against LMP + `carbon_price` × LME.
 
         Args:
             unit: A name, or several that each make this bid. By default, all that can.

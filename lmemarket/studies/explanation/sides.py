@@ -31,6 +31,9 @@ class OneSided:
     A side on which no dispatch is feasible is NaN, and false in `feasible_down` or `feasible_up`.
     `unique` is true where both sides are feasible and agree in both signals, with each other and
     with what is published.
+
+    Every value is a slope per MW more, on whichever side it is taken. A line's limit moves in both
+    directions of flow, and its limit after an outage stays as it is.
     """
 
     buses: pd.DataFrame

@@ -37,10 +37,15 @@ class Investment:
     rounds: pd.DataFrame
     """The market in each round. Round 0 is the case as it was given."""
     appraisals: pd.DataFrame
-    """For each round and candidate: what stood, what one more MW would earn, what was added."""
+    """For each round and candidate: what stood, what one more MW would earn, what was added.
+    With a sample, `revenue_error_per_mw` is half the 95% interval of the revenue, as if the
+    windows were drawn at random."""
     case: Case
     """The grid of the last round."""
     summary: dict[str, Any]
+    """`built_mw` by candidate. `settled` is false if more would pay, or if a sample cannot tell.
+    `in_doubt` lists, with a warning, the candidates whose cost lay within the interval of their
+    revenue when they last built or in the last round."""
 
     def __repr__(self) -> str:
         built = sum(self.summary["built_mw"].values())
@@ -58,7 +63,8 @@ def invest(
 
     Args:
         scenario: Anything that `run` takes. Its horizon is the representative period.
-        out: A folder for the tables and the final case. Without one, nothing is written.
+        out: A folder for `rounds.csv`, `appraisals.csv`, `investment.json` and the final `case/`.
+            Without one, nothing is written.
         settings: Any settings, by nested or dotted keys: `{"investment.credit_price": 30}`.
         overwrite: Replace the investment study that is in `out`.
     """
