@@ -78,7 +78,7 @@ def test_a_unit_scaled_by_two_is_two_such_units(curve):
     unit = UNIT_B | {"min_mw": 5, "ramp_mw_per_h": 30, "fixed_cost_per_h": 7}
     unit |= {"cost_per_mwh": None} if curve == "blocks" else {"quadratic_cost": 0.1}
     blocks = BLOCKS if curve == "blocks" else []
-    rest = {"loads": [LOAD | {"profile": "p"}], "profiles": profiles(p=[0.2, 1.6, 0.5])}
+    rest = {"loads": [LOAD | {"profile": "p"}], "profiles": profiles(p=[0.3, 1.25, 0.5])}
     one = grid_g(generators=[UNIT_A, unit], offers=blocks, **rest)
     two = grid_g(
         generators=[UNIT_A, unit, unit | {"generator": "C"}],
@@ -188,7 +188,6 @@ def test_changes_that_fall_short_warn():
 
 
 def test_doubling_gas_reaches_all_of_it_in_rts_gmlc():
-    pytest.importorskip("dispatches_data")
     before = load_case("rts-gmlc")
     case = after(before, {"select": {"fuel": "gas"}, "scale": {"cost_per_mwh": 2}})
     old, now = (each.grid.generators for each in (before, case))

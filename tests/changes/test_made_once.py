@@ -55,8 +55,8 @@ def test_a_study_builds_on_its_cases_changes(case, tmp_path):
 
 def test_a_sweep_varies_a_change(case, tmp_path):
     grid = {"changes.0.scale.cost_per_mwh": [1, 3], "window": [1, 2]}
-    runs = lmemarket.sweep(case, grid, out=tmp_path / "s", workers=1).runs
+    runs = lmemarket.sweep(case, grid=grid, out=tmp_path / "s", workers=1).runs
     assert list(runs["cost"]) == approx([1800, 1800, 4200, 4200])
     grid = {"changes.0.scale.cost_per_mwh": [2, 3], "window": [1]}
-    runs = lmemarket.sweep(case, grid, out=tmp_path / "s", workers=1).runs
+    runs = lmemarket.sweep(case, grid=grid, out=tmp_path / "s", workers=1).runs
     assert list(runs["cost"]) == approx([3000, 4200])
