@@ -10,12 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from lmemarket.cli import cap, cases, explain, invest, live, report, runs, sweep, trade, verify
+from lmemarket.cli.help import Command, Group
 from lmemarket.cli.streams import harden_streams
 from lmemarket.errors import LmeMarketError, LmeMarketWarning
 
 INTERRUPTED = 130
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -45,7 +47,7 @@ def _root(
 
 def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=panel)(_with_plain_errors(command))
+        app.command(cls=Command, rich_help_panel=panel)(_with_plain_errors(command))
 
 
 def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -93,8 +95,8 @@ def _say(message: str) -> None:
 
 _register("Run", runs.run, runs.export, report.report, report.compare, live.live)
 _register("Cases", cases.cases, cases.init, cases.check, cases.convert)
-_register("Equilibrium", verify.verify, explain.explain)
-_register("Credits", trade.trade, trade.threshold, cap.cap)
+_register("Verification", verify.verify, explain.explain)
+_register("Carbon studies", trade.trade, trade.threshold, cap.cap)
 _register("Experiments", sweep.sweep, invest.invest)
 
 
