@@ -93,6 +93,9 @@ class LinearProgram:
         self._accept(self._highs.addRows(len(lower), lower, upper, *packed))
         self.rows += len(lower)
 
+    def add_dense_rows(self, lower: Floats, upper: Floats, rows: Floats) -> None:
+        self.add_rows(lower, upper, Entries.of_dense(rows))
+
     def delete_rows(self, rows: Ints) -> None:
         self._accept(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
         self.rows -= len(rows)

@@ -44,7 +44,11 @@ class QuadraticProgram:
     row_upper: Floats
 
     def solve(
-        self, feasibility: float, optimality: float, start: tuple[Floats, Floats] | None = None
+        self,
+        feasibility: float,
+        optimality: float,
+        start: tuple[Floats, Floats] | None = None,
+        persist: bool = True,
     ) -> tuple[Floats, Floats]:
         """The optimal x and the rows' duals. No row or reduced cost is off by more than allowed."""
         rows, columns = self.matrix.shape
@@ -63,7 +67,7 @@ class QuadraticProgram:
         problem = cost, curvature, lower, upper, whole, sides
         method = _Multipliers(*problem, feasibility, optimality)
         found = method.solve(x, duals, QUICK_STEPS)
-        if found is None:
+        if found is None and persist:
             x, duals = interior_start(*problem) or (x, duals)
             found = method.solve(x, duals, MOST_STEPS)
         if found is None:

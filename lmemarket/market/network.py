@@ -147,6 +147,9 @@ class Network:
         flow += self._circulating_mw[:, None]
         return flow
 
+    def flows_on(self, lines: Ints, injection: Floats) -> Floats:
+        return np.asarray(self.shift_factors(lines) @ injection + self._circulating_mw[lines, None])
+
     def shift_factors(self, lines: Ints) -> Floats:
         """Line × bus: the flow on each chosen line per MW injected at each bus."""
         factors = np.empty((len(lines), self.buses))

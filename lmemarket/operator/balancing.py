@@ -15,8 +15,8 @@ from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans
 from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw
 from lmemarket.operator.diagnosis import least_imbalance
-from lmemarket.operator.sharing import fair_dispatch
-from lmemarket.operator.solving.quantities import Quantities
+from lmemarket.operator.sharing import share
+from lmemarket.operator.solving.freedom import Freedom
 
 # Shares of the agents' leeway. No more of it is used than rounding makes necessary.
 LEEWAY_USED = (0.0, 1e-4, 1e-2, 1.0)
@@ -28,18 +28,17 @@ def balance(network: Network, answers: Answers) -> Balance:
         return Balance(None)  # a line with no limit was given a price
     plans, leeway = response.plans, response.leeway
     with suppress(Infeasible, SolverError):
-        return _checked(network, plans, flows, fair_dispatch(Quantities(network, plans, flows))[0])
+        return _checked(network, plans, flows, share(Freedom(network, plans, flows)))
     # Equalities that repeat one another can disagree by rounding; this LP measures by how much.
-    for more in [0.0] if leeway is None else [share * leeway for share in LEEWAY_USED]:
+    for more in [0.0] if leeway is None else [part * leeway for part in LEEWAY_USED]:
         wider = replace(plans, lower=plans.lower - more, upper=plans.upper + more)
         nearest = least_imbalance(network, wider, flows)
         if nearest is not None and nearest.worst_mw <= RESIDUAL_MW:
             found = nearest.dispatch.plan
             lower, upper = (np.where(more, found, end) for end in (plans.lower, plans.upper))
-            choices = Quantities(network, replace(plans, lower=lower, upper=upper), flows)
-            return _checked(
-                network, wider, flows, fair_dispatch(choices, nearest.dispatch, is_vertex=False)[0]
-            )
+            narrow = replace(plans, lower=lower, upper=upper)
+            shared = share(Freedom(network, narrow, flows, nearest.dispatch))
+            return _checked(network, wider, flows, shared)
     return Balance(None, nearest.mw if nearest else None)
 
 

@@ -20,9 +20,10 @@ from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Duals, Signals
 from lmemarket.operator import curves
 from lmemarket.operator.diagnosis import Confirmed, least_imbalance
-from lmemarket.operator.sharing import fair_dispatch, tied_periods
+from lmemarket.operator.sharing import share
 from lmemarket.operator.signal_rule import ValidSignals
 from lmemarket.operator.solving import warm_start
+from lmemarket.operator.solving.freedom import Freedom
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 from lmemarket.operator.solving.period_chain import PeriodChain
 from lmemarket.operator.solving.quantities import Quantities
@@ -59,7 +60,8 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
     quantities = Quantities(network, offer.plans, limits)
     money, carbon, rates = found.signals.money, found.signals.carbon, offer.co2_t_per_mwh
     choices = curves.cheapest_of(quantities, offer, found.dispatch.plan, money).best(rates, carbon)
-    dispatch, several = fair_dispatch(choices, found.dispatch)
+    freedom = Freedom(network, choices.plans, choices.limits, found.dispatch)
+    dispatch = share(freedom)
     _check(network, offer.plans, limits, dispatch)
 
     # Money first. Then carbon, in which only what ties in money may move.
@@ -81,7 +83,7 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
                 valid = ValidSignals(quantities, falls & rises, suspects)
         carbon = valid.least(rates, carbon, falls, rises)
     published = Signals(replace(money, own=np.empty(0)), replace(carbon, own=np.empty(0)))
-    return Clearing(dispatch, published, tied_periods(choices, dispatch, several), kinked)
+    return Clearing(dispatch, published, freedom.tied_periods(), kinked)
 
 
 def _degenerate(quantities: Quantities, vertex: Floats) -> Bools:

@@ -177,6 +177,8 @@ def test_a_bad_residual_is_retried_cold_and_then_named(monkeypatch):
 
 
 def test_a_solver_that_stops_early_is_retried_and_then_named(monkeypatch):
+    monkeypatch.setattr("lmemarket.lp.dense_simplex.PIVOTS_PER_ROW", 0)
+    assert lmemarket.run(grid_g()).summary["cost"] == pytest.approx(1800)  # by HiGHS
     monkeypatch.setitem(lmemarket.lp.highs._OPTIONS, "simplex_iteration_limit", 0)
     assert lmemarket.run(grid_g()).summary["cost"] == pytest.approx(1800)  # by interior point
     monkeypatch.setitem(lmemarket.lp.highs._OPTIONS, "ipm_iteration_limit", 0)

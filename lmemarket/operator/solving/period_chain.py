@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, LinearProgram
+from lmemarket.lp.dense_simplex import DenseSimplex
+from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, LinearProgram
 from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, pinned
@@ -66,9 +67,12 @@ class PeriodChain:
         self.matrix = np.zeros((network.islands, len(variables)))
         each = np.arange(len(variables))[:, None]
         np.add.at(self.matrix, (network.island[variables.bus], each), variables.gain)
-        self.program = LinearProgram(**DEVEX)
-        self.program.add_columns(np.zeros(len(variables)), self.lower[0], self.upper[0])
-        self.program.add_rows(self.demand[:, 0], self.demand[:, 0], Entries.of_dense(self.matrix))
+        self.program: LinearProgram | DenseSimplex = DenseSimplex(len(variables))
+        one_sided = np.isinf(limits.lower) != np.isinf(limits.upper)
+        if one_sided.any() or not np.isfinite(self.upper - self.lower).all():
+            self.program = LinearProgram(**DEVEX)
+            self.program.add_columns(np.zeros(len(variables)), self.lower[0], self.upper[0])
+        self.program.add_dense_rows(self.demand[:, 0], self.demand[:, 0], self.matrix)
         self._in_force: Layer | None = None
 
     def clear(self, period: int) -> None:
@@ -127,7 +131,7 @@ class PeriodChain:
             most = max(LINES_PER_ROUND, len(self.lines) // 2)
             worst = overloaded[np.argsort(-excess[overloaded], kind="stable")[:most]]
             rows = self.variables.value(self.network.shift_factors(worst).T).T
-            self.program.add_rows(down[worst], up[worst], Entries.of_dense(rows))
+            self.program.add_dense_rows(down[worst], up[worst], rows)
             self.lines = np.concatenate([self.lines, worst])
             self.matrix = np.concatenate([self.matrix, rows])
 
