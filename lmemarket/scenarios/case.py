@@ -31,6 +31,12 @@ class Case:
     Names, and a profile's times, may be a column or the index. Bad input raises `InputError`
     with every problem found. A case never changes: its tables are copies, and `replace` gives
     a new case.
+
+    Attributes:
+        name: What it is called.
+        buses, lines, generators, offers, loads, storage, links, interfaces, profiles: The clean
+            tables, with defaults filled and emission rates resolved. No limit is `inf`.
+        grid: The same data as read-only arrays.
     """
 
     _name: str
@@ -135,11 +141,18 @@ class Case:
 
     @cached_property
     def digest(self) -> str:
-        """The SHA-256 of the tables' content, whatever files and spellings they came from."""
+        """The SHA-256 of the tables' content, whatever files and spellings they came from.
+
+        Columns that later releases add count only where they depart from their default.
+        """
         return digest_of(self._clean)
 
     def replace(self, *, name: str | None = None, **tables: pd.DataFrame | None) -> "Case":
-        """A new, validated case with these tables in place of its own. None removes one."""
+        """A new, validated case with these tables in place of its own. None removes one.
+
+        Warnings about numbers are worked out afresh. One about a file stays until its column is
+        replaced.
+        """
         source = replace(source_of(self.tables | tables), notes=self.notes)
         return successor(self, source, _DEFAULT_SETTINGS, self.name if name is None else name)
 

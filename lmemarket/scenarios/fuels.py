@@ -10,7 +10,7 @@ from lmemarket.tables.cells import header_key
 class Fuel:
     name: str
     co2_t_per_mwh: float
-    basis: str  # the sources are cited in docs/inputs.md
+    basis: str  # the sources are cited in docs/reference/inputs.md
     aliases: tuple[str, ...] = ()
     family: str = ""  # a user's rate for the family covers this fuel too
 

@@ -1,4 +1,4 @@
-"""Every table's columns. Reading, validation and docs/inputs.md all follow this one list."""
+"""Every table's columns. Reading, validation and the manual all follow this one list."""
 
 from dataclasses import dataclass
 from math import inf, nan

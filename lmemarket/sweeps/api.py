@@ -33,6 +33,7 @@ class Sweep:
 
     @property
     def folder(self) -> Path | None:
+        """Where it is saved. Without `out`, nothing is."""
         return self._folder
 
     @property
