@@ -26,6 +26,7 @@ from .studies.explanation.curves import emissions_curve as emissions_curve
 from .studies.explanation.sides import OneSided as OneSided
 from .studies.explanation.sides import one_sided as one_sided
 from .studies.explanation.why import explain as explain
+from .studies.impact.answer import Impact as Impact
 from .studies.investment.rounds import Investment as Investment
 from .studies.investment.rounds import invest as invest
 from .studies.verification.api import assert_equilibrium as assert_equilibrium
@@ -33,3 +34,4 @@ from .studies.verification.api import verify as verify
 from .studies.verification.findings import Verification as Verification
 from .sweeps.api import Sweep as Sweep
 from .sweeps.api import sweep as sweep
+from .sweeps.impact import impact as impact

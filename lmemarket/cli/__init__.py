@@ -9,7 +9,19 @@ from typing import Annotated, Any
 
 import typer
 
-from lmemarket.cli import cap, cases, explain, invest, live, report, runs, sweep, trade, verify
+from lmemarket.cli import (
+    cap,
+    cases,
+    explain,
+    impact,
+    invest,
+    live,
+    report,
+    runs,
+    sweep,
+    trade,
+    verify,
+)
 from lmemarket.cli.help import Command, Group
 from lmemarket.cli.streams import harden_streams
 from lmemarket.errors import LmeMarketError, LmeMarketWarning
@@ -96,7 +108,7 @@ def _say(message: str) -> None:
 _register("Run", runs.run, runs.export, report.report, report.compare, live.live)
 _register("Cases", cases.cases, cases.init, cases.check, cases.convert)
 _register("Verification", verify.verify, explain.explain)
-_register("Carbon studies", trade.trade, trade.threshold, cap.cap)
+_register("Carbon studies", impact.impact, trade.trade, trade.threshold, cap.cap)
 _register("Experiments", sweep.sweep, invest.invest)
 
 

@@ -33,9 +33,10 @@ WRITERS = {
     "compare": ("compare r r --out out/page.html", "page.html"),
     "sweep": ("sweep case/scenario.toml --out out --workers 1", "means.csv"),
     "invest": ("invest case --out out", "rounds.csv"),
+    "impact": ("impact case more.toml --out out --sizes none", "gains.csv"),
 }
 READERS = ["export r", "trade r", "threshold r", "verify r", "explain r", "report r", "cap r 99"]
-READERS += ["compare r r"]
+READERS += ["compare r r", "impact r more.toml"]
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +47,7 @@ def made(tmp_path_factory):
     demand = {"loads": [LOAD | {"profile": "demand"}], "profiles": profiles(demand=[1, 0.5, 1])}
     grid_g(storage=[battery], **demand).save(folder / "case")
     (folder / "case" / "scenario.toml").write_text(SETTINGS)
+    (folder / "more.toml").write_text("changes = [{ scale = { mw = 1.1 } }]")
     lmemarket.run(folder / "case", folder / "r")
     return folder
 
@@ -79,6 +81,9 @@ def test_only_its_own_files_are_replaced_and_only_by_whole_ones(writer, monkeypa
     assert not list(Path("out").rglob("*.partial")) and b"cut" not in after.values()
     if writer == "run":
         assert json.loads(after["summary.json"])["status"] == "unfinished"
+    elif writer == "impact":
+        assert json.loads(after["impact.json"])["status"] == "unfinished"
+        assert after[file] == before[file]
     elif writer == "sweep":
         assert after[file] == before[file]
     else:
@@ -122,13 +127,14 @@ def test_an_edited_table_is_set_aside(writer, manifest):
         "cap case 1000 --out case",
         "explain case --out case",
         "invest built/case --out built",
+        "impact built/before more.toml --out built",
         "verify case --dispatch v/witness_dispatch.csv --out v",
         "trade r --rules t/trade.json --out t",
         "report r --out r/summary.json",
     ],
 )
 def test_the_input_is_never_written_over(line):
-    for copy in ("r/inputs/edited", "built/case"):
+    for copy in ("r/inputs/edited", "built/case", "built/before"):
         shutil.copytree("case", copy)
     Path("built/investment.json").write_text("{}")
     Path("study.toml").write_text('case = "case"')

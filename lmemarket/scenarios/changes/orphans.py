@@ -14,7 +14,7 @@ _KEYS = ("name", "fuel", "zone", "owner")
 
 
 def without_orphans(settings: Settings, before: Roster, after: Roster, where: str) -> Settings:
-    """Lists of names lose those that are gone. A cap goes with the last unit under it."""
+    """Lists of names lose those that are gone. A cap or strategy goes with its last unit."""
     caps = []
     for cap in settings.caps:
         if not _selects(cap.select, before) or _selects(_pruned(cap.select, before, after), after):
@@ -27,6 +27,13 @@ def without_orphans(settings: Settings, before: Roster, after: Roster, where: st
             raise InputError(f"{where}: no unit is left to provide the reserve {reserve.name!r}.")
     if len(caps) < len(settings.caps):
         settings = settings.model_copy(update={"caps": tuple(caps)})
+    strategies = tuple(
+        each
+        for each in settings.strategies
+        if not _selects(each, before) or _selects(_pruned(each, before, after), after)
+    )
+    if len(strategies) < len(settings.strategies):
+        settings = settings.model_copy(update={"strategies": strategies})
     pruned: Settings = _pruned(settings, before, after)
     return pruned
 

@@ -66,13 +66,13 @@ def _forgone(outcome: Outcome, accounts: int) -> Floats:
     upper = np.where(ahead, plan, np.where(switching, 1.0, plans.upper))
     offer = replace(offer, plans=replace(plans, lower=lower, upper=upper))
     offer = offer.with_carbon_price(outcome.signals.carbon_price)
-    best = _own_best(offer, signals)
+    best = own_best(offer, signals)
     margin = offer.cost_between(plan, best) - plans.variables.value(signals.lmp)
     gain = sum_by(plans.variables.agent, (margin * (plan - best)).sum(axis=1), accounts)
     return np.maximum(gain, 0.0) * outcome.window.period_hours  # it may always do as it was told
 
 
-def _own_best(offer: Offer, signals: Signals) -> Floats:
+def own_best(offer: Offer, signals: Signals) -> Floats:
     linear = offer if offer.quadratic_cost is None else stepped(offer, STEPS)[0]
     on = linear.plans.variables.role == Role.ON
     margin, tie = objectives(linear, signals)[0]

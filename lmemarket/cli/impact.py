@@ -1,0 +1,117 @@
+"""`lmemarket impact`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lmemarket.cli import options
+from lmemarket.errors import InputError
+
+if TYPE_CHECKING:
+    from lmemarket.studies.impact.answer import Impact
+
+LISTED = 8  # rows of a table that may be long
+
+
+def impact(
+    scenario: options.ScenarioArgument,
+    project: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[PROJECT]",
+            help="A .toml of changes. By default, the scenario's own changes are the project.",
+            show_default=False,
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The study's folder; by default a new one under runs/."),
+    ] = None,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="SHARES", help="Shares of it to clear again: 0.1,0.5 or none."),
+    ] = None,
+    tolerance: Annotated[
+        float, typer.Option(metavar="SHARE", help="Claim and truth part beyond this.")
+    ] = 0.05,
+    buses: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="Rank buses for it: all, or 101,102.")
+    ] = None,
+    best: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many of the best buses to clear again.")
+    ] = 5,
+    rank_by: Annotated[str, typer.Option(metavar="WHAT", help="emissions or cost.")] = "emissions",
+    start: options.StartOption = None,
+    hours: options.HoursOption = None,
+    window: options.WindowOption = None,
+    no_storage: options.NoStorageOption = False,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an unfinished study.")] = False,
+    overwrite: options.OverwriteOption = False,
+    assignments: options.SetOption = None,
+) -> None:
+    """Set what the signals claim of a project beside what clearing again finds."""
+    from lmemarket.cli.display import console, progress_bar, show_files
+    from lmemarket.studies.impact.project import read_project
+    from lmemarket.studies.impact.sizes import SHARES
+    from lmemarket.studies.impact.study import Questions, Study
+    from lmemarket.sweeps.impact import Runs, carry_out
+
+    overrides = options.overrides_from(assignments, start, hours, window, no_storage)
+    names = buses if buses in (None, "all") else [bus.strip() for bus in str(buses).split(",")]
+    asked = Questions(SHARES if sizes is None else _shares(sizes), tolerance, names, best, rank_by)
+    found, reading = read_project(scenario, project, overrides)
+    name = f"{project.stem if project else found.base.name}-impact"
+    folder = out or options.default_folder(name, reuse=resume or overwrite)
+    with progress_bar(found.base.name, "runs") as progress:
+        runs = Runs(folder, reading, workers, scheduler, resume, overwrite, progress)
+        answer = carry_out(Study(found, asked), runs)
+    _show(answer)
+    show_files(folder)
+    for check in answer.summary["failed_checks"]:
+        console().print(f"A check FAILS: {check}.", style="bold red")
+    if answer.summary["failed_checks"]:
+        raise typer.Exit(1)
+
+
+def _shares(text: str) -> list[float]:
+    try:
+        return [] if text.lower() == "none" else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"--sizes: found {text!r}, expected 0.1,0.5 or none.") from None
+
+
+def _show(impact: "Impact") -> None:
+    from lmemarket.cli.display import console, plain_table
+    from lmemarket.studies.impact.sites import MEASURES
+    from lmemarket.studies.impact.wording import ROWS, grouped, on_sites, on_size, signed
+
+    screen, summary = console(), impact.summary
+    periods = f"{summary['periods']:,} period{'s' * (summary['periods'] != 1)}"
+    screen.print(f"{summary['name']}: {periods} from {summary['first_period']}", style="bold")
+    for change in summary["changes"]:
+        screen.print(change)
+    table = plain_table("The project's change", "Emissions, t", "Cost, $")
+    for title, keys in ROWS.items():
+        table.add_row(title, *(signed(summary[key]) for key in keys))
+    screen.print("", table, *filter(None, [on_size(summary)]), "", sep="\n")
+    by = "owner" if impact.gains["owner"].ne("").any() else "fuel"
+    groups = grouped(impact.gains, by)[["gain", "carbon_change_t", "energy_change_mwh"]]
+    groups = groups[groups.round(2).ne(0).any(axis=1)]
+    table = plain_table(f"Who gains, by {by}", "Gain, $", "Carbon account, t", "Energy, MWh")
+    largest = groups[groups.index.isin(groups["gain"].abs().nlargest(LISTED).index)]
+    for group, row in largest.iterrows():
+        table.add_row(str(group), *map(signed, row))
+    screen.print(table)
+    if len(groups) > LISTED:
+        screen.print(f"The largest {LISTED} of {len(groups):,}. See gains.csv.", style="dim")
+    if impact.sites is not None:
+        columns = list(MEASURES[summary["sites"]["rank_by"]])
+        unit = "t" if columns[0].endswith("_t") else "$"
+        table = plain_table("Bus", f"Claimed, {unit}", f"Cleared again, {unit}")
+        shown = impact.sites.set_index("bus")[columns].head(summary["sites"]["cleared"] or LISTED)
+        for bus, row in shown.iterrows():
+            table.add_row(str(bus), *map(signed, row))
+        screen.print("", table, on_sites(summary), sep="\n")

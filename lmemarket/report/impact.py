@@ -1,0 +1,179 @@
+"""An impact study's `report.html`."""
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.market.arrays import Floats
+from lmemarket.report import charts, theme
+from lmemarket.report.charts import Series
+from lmemarket.report.maps import Canvas
+from lmemarket.report.markup import Html, counted, join, tag, tile, tiles, warning_banner
+from lmemarket.report.page import Card, Figure, Section, Table, page
+from lmemarket.report.statistics import BUS_SIGNALS, Signal
+from lmemarket.report.theme import Spec
+from lmemarket.results.reader import RunReader
+from lmemarket.results.result import reader_of
+from lmemarket.studies.impact import wording
+from lmemarket.studies.impact.answer import Impact
+from lmemarket.studies.impact.sites import MEASURES
+
+MOST_BARS = 12
+_SIDES = {
+    "Claimed without it": theme.SKY,
+    "Cleared again": theme.INK,
+    "Claimed with it": theme.AMBER,
+}
+_AXES = {"Emissions": "Change of emissions, t", "Cost": "Change of cost, $"}
+_HEADERS = {
+    "claimed_before_t": "Claimed without, t", "emissions_change_t": "Emissions change, t",
+    "claimed_after_t": "Claimed with, t", "claimed_before_cost": "Claimed without, $",
+    "cost_change": "Cost change, $", "claimed_after_cost": "Claimed with, $", "gain": "Gain, $",
+    "profit_change": "Profit change, $", "carbon_change_t": "Carbon account change, t",
+    "energy_change_mwh": "Energy change, MWh", "unvalued": "Why it has no claim",
+    "signal_rank": "Rank by signals", "true_rank": "Rank when cleared",
+}  # fmt: skip
+
+
+def impact_page(impact: Impact) -> bytes:
+    canvas = Canvas(reader_of(impact.after).grid)
+    sections = [_sites(impact, canvas), _claims(impact), _map(impact, canvas), _gains(impact)]
+    return page(f"{impact.summary['name']} · lmemarket", _header(impact), sections)
+
+
+def _header(impact: Impact) -> Html:
+    summary = impact.summary
+    span = f"{counted(summary['periods'], 'period')} from {summary['first_period']}"
+
+    def figure(key: str, unit: str) -> str:
+        return wording.signed(summary[key], unit).replace("-", "−")
+
+    figures = [
+        tile(title, figure(tonnes, "t"), detail=f"Cost: {figure(cost, '$')}")
+        for title, (tonnes, cost) in wording.ROWS.items()
+    ]
+    remarks = [*summary["changes"], wording.on_size(summary), wording.on_sites(summary)]
+    return join([
+        tag("h1", summary["name"]),
+        tag("p.subtitle", f"What the project changes · {span}"),
+        *(tag("p.banner.bad", f"A check fails: {check}.") for check in summary["failed_checks"]),
+        warning_banner(summary["warnings"]),
+        tiles(*figures),
+        tag("ul.remarks", *(tag("li", remark) for remark in remarks if remark)),
+    ])  # fmt: skip
+
+
+def _series(table: pd.DataFrame, measure: int) -> list[Series]:
+    columns = [keys[measure] for keys in wording.ROWS.values()]
+    return [
+        Series(name, table[column].to_numpy(dtype=float), colour)
+        for (name, colour), column in zip(_SIDES.items(), columns, strict=True)
+        if table[column].notna().any()
+    ]
+
+
+def _pair(name: str, x: object, table: pd.DataFrame, xaxis: Spec) -> list[Figure]:
+    return [
+        Figure(f"{name}_{title}", charts.lines(x, _series(table, at), xaxis, axis), title)
+        for at, (title, axis) in enumerate(_AXES.items())
+    ]
+
+
+def _claims(impact: Impact) -> Section:
+    cards, sizes, windows = [], impact.sizes, impact.windows
+    if len(sizes) > 1:
+        in_mw = impact.summary["size_mw"] is not None
+        x = (sizes["mw"].abs() if in_mw else 100 * sizes["share"]).to_numpy()
+        axis = theme.axis("Size, MW" if in_mw else "Share of the project, %", rangemode="tozero")
+        caption = f"Each point is a run. {wording.on_size(impact.summary)}"
+        cards.append(Card.of("By size", caption, *_pair("size", x, sizes, axis)))
+    if len(windows) > 1:
+        times = pd.DatetimeIndex(windows["time"]).tz_localize(None).to_numpy()
+        sums = windows.drop(columns="time").cumsum()
+        figures = _pair("time", times, sums, {"type": "date"})
+        cards.append(Card.of("Over time", "Sums, up to and including each window.", *figures))
+    if len(impact.parts) > 1:
+        cards.append(Card.of("By asset", "", _table(impact.parts, "claimed_before_t")))
+    intro = "A claim takes the signals as fixed. Clearing again lets the project move them."
+    return Section("Claim and truth", cards, intro)
+
+
+def _map(impact: Impact, canvas: Canvas) -> Section:
+    before, after = reader_of(impact.before), reader_of(impact.after)
+    maps = []
+    for signal in BUS_SIGNALS:
+        change = (_mean(after, signal) - _mean(before, signal)).reindex(canvas.grid.buses.name)
+        title = f"Change of mean {signal.title}"
+        spec = _coloured(
+            canvas, signal, np.asarray(change, dtype=float), title, impact.summary["buses"]
+        )
+        maps.append(Figure(f"map_{signal.column}", spec, signal.name))
+    caption = f"Rings mark the project. {canvas.placement.caption}"
+    return Section("Map", [Card.of("How the project moves the signals", caption, *maps)])
+
+
+def _mean(run: RunReader, signal: Signal) -> "pd.Series[float]":
+    sums = [each[signal.column].sum(axis=0) for _, each in run.stream("buses", [signal.column])]
+    return pd.Series(np.sum(sums, axis=0) / len(run.times), run.grid.buses.name)
+
+
+def _coloured(
+    canvas: Canvas, signal: Signal, values: Floats, title: str, ringed: list[str]
+) -> Spec:
+    """On a scale whose middle is zero."""
+    reach = max(np.nan_to_num(np.abs(values)).max(), 10.0**-signal.decimals)
+    buses = canvas.buses(signal, values.astype(np.float32), title, theme.DIVERGING, (-reach, reach))
+    at = np.isin(canvas.grid.buses.name, ringed)
+    ring = {"symbol": "circle-open", "color": theme.INK, "line": {"width": 1.6}}
+    rings = {
+        "type": canvas.kind, "mode": "markers", "x": canvas.x[at], "y": canvas.y[at],
+        "marker": ring | {"size": buses["marker"]["size"] + 8}, "hoverinfo": "skip",
+    }  # fmt: skip
+    return canvas.plot(buses, rings)
+
+
+def _sites(impact: Impact, canvas: Canvas) -> Section:
+    if (sites := impact.sites) is None:
+        return Section("Sites", [])
+    rank_by = impact.summary["sites"]["rank_by"]
+    measure, (claimed, true) = list(MEASURES).index(rank_by), MEASURES[rank_by]
+    cleared, axis = sites[sites[true].notna()], list(_AXES.values())[measure]
+    values = sites.set_index("bus")[claimed].reindex(canvas.grid.buses.name).to_numpy()
+    signal = Signal(claimed, "Claim", ("t", "$")[measure], 0)
+    spec = _coloured(canvas, signal, values, axis, list(cleared["bus"]))
+    figures = [Figure("map_sites", spec, "Claimed at each bus, at the signals without it")]
+    if len(shown := cleared.head(MOST_BARS)):
+        bars = charts.bars(
+            [f"Bus {bus}" for bus in shown["bus"]], _series(shown, measure), axis, "+"
+        )
+        figures.append(Figure("best_sites", bars, "The best by signals, cleared again"))
+    caption = f"Rings mark the buses that were cleared again. {canvas.placement.caption}"
+    cards = [Card.of("Where to put it", caption, *figures), Card.of("Buses", "", _table(sites))]
+    return Section("Sites", cards, wording.on_sites(impact.summary))
+
+
+def _gains(impact: Impact) -> Section:
+    gains = impact.gains
+    views: dict[str, list[Figure | Table]] = {}
+    for by in ("fuel", "owner") if gains["owner"].ne("").any() else ("fuel",):
+        groups = wording.grouped(gains, by)
+        groups = groups[groups.index.isin(groups["gain"].abs().nlargest(MOST_BARS).index)]
+        views[f"By {by}"] = [
+            Figure(
+                f"{column}_by_{by}",
+                charts.bars(
+                    list(groups.index), [Series(title, groups[column], colour)], title, "+"
+                ),
+            )
+            for column, colour in (("gain", theme.BLUE), ("carbon_change_t", theme.ORANGE))
+            if (title := _HEADERS[column])
+        ]
+    views["By agent"] = [_table(gains.loc[:, gains.ne("").any()], "gain")]
+    caption = (
+        "A load gains what it no longer pays. Building costs, and a new load's worth, are left out."
+    )
+    return Section("Gains", [Card("Who gains and who loses", caption, views)])
+
+
+def _table(frame: pd.DataFrame, sort_by: str | None = None) -> Table:
+    named = frame.rename(columns=lambda column: _HEADERS.get(column, column.capitalize()))
+    return Table(named, sort_by and _HEADERS[sort_by])

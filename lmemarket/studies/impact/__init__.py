@@ -1,0 +1,1 @@
+"""What the signals claim of a project, beside what clearing again finds."""

@@ -1,0 +1,42 @@
+"""An impact study's folder: its tables and page, and a run folder for each side."""
+
+from lmemarket.errors import InputError
+from lmemarket.folders.files import Content, as_json
+from lmemarket.folders.folder import Folder
+from lmemarket.results.layout import REPORT
+from lmemarket.studies.impact.answer import Impact
+from lmemarket.studies.impact.study import AFTER, BEFORE, FORMAT
+from lmemarket.tables.spreadsheet import csv_files
+
+SUMMARY = "impact.json"
+TABLES = ("parts", "windows", "sizes", "sites", "gains")
+_OWN = (SUMMARY, REPORT, *(f"{table}.csv" for table in TABLES))
+
+
+def check(folder: Folder, resume: bool, overwrite: bool) -> None:
+    """Called before any run, so that none is made in vain."""
+    folder.check([*_OWN, BEFORE, AFTER])
+    if folder.is_empty():
+        return
+    if not ((folder.path / SUMMARY).exists() or folder.listed):
+        raise InputError(
+            f"{folder.path} holds files that are not an impact study. Choose a new or empty folder."
+        )
+    if not (resume or overwrite):
+        raise InputError(
+            f"{folder.path} already holds an impact study. Choose another folder, or ask to resume "
+            "it (--resume) or to replace it (--overwrite)."
+        )
+
+
+def begin(folder: Folder, resume: bool) -> None:
+    """The summary says "unfinished" for as long as the runs may not be those of the tables."""
+    if not (resume and (folder.path / SUMMARY).exists()):
+        folder.save({SUMMARY: as_json({"format": FORMAT, "status": "unfinished"})}, overwrite=True)
+
+
+def save(folder: Folder, impact: Impact, page: bytes | None) -> None:
+    tables = {name: table for name in TABLES if (table := getattr(impact, name)) is not None}
+    files: dict[str, Content] = csv_files(tables) | ({REPORT: page} if page else {})
+    stale = [name for name in _OWN if name in folder.listed]
+    folder.save(files | {SUMMARY: as_json(impact.summary, False)}, True, stale)

@@ -1,0 +1,62 @@
+"""The plain words for an impact study, shared by the terminal and the page."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+import pandas as pd
+
+from lmemarket.results.wording import KINDS, whole
+
+# A row's title, and its keys for tonnes and for dollars.
+ROWS = {
+    "Claimed at the signals without it": ("claimed_before_t", "claimed_before_cost"),
+    "Found by clearing again": ("emissions_change_t", "cost_change"),
+    "Claimed at the signals with it": ("claimed_after_t", "claimed_after_cost"),
+}
+
+
+def signed(value: float | None, unit: str = "") -> str:
+    if value is None or not isfinite(value):
+        return "none"
+    digits = whole(abs(value))
+    sign = "" if not digits.strip("0.") else "+" if value > 0 else "-"
+    return f"{sign}${digits}" if unit == "$" else f"{sign}{digits} {unit}".strip()
+
+
+def on_size(summary: Mapping[str, Any]) -> str:
+    """Where the tonnes claimed without the project leave the truth."""
+    agree, part = summary["agree_up_to_share"], summary["part_at_share"]
+    if agree is None:
+        return ""
+
+    def size(share: float) -> str:
+        mw = f" ({abs(summary['size_mw']) * share:,.4g} MW)" if summary["size_mw"] else ""
+        return f"{100 * share:.3g}% of the project{mw}"
+
+    subject = "The tonnes claimed without it are"
+    within = f"within {100 * summary['tolerance']:g}% of the truth"
+    if part is None:
+        return f"{subject} {within} at every size tried."
+    if not agree:
+        return f"{subject} not {within} even at {size(part)}, the smallest size tried."
+    return f"{subject} {within} up to {size(agree)}, and not at {size(part)}."
+
+
+def on_sites(summary: Mapping[str, Any]) -> str:
+    if "sites" not in summary:
+        return ""
+    sites = summary["sites"]
+    said = f"Of {sites['ranked']:,} buses, the signals put {sites['best_by_signals']} first"
+    if sites["best"] is None:
+        return f"{said} for {sites['rank_by']}."
+    return (
+        f"{said} for {sites['rank_by']}. Of the {sites['cleared']} that were cleared again, "
+        f"{sites['best']} is best."
+    )
+
+
+def grouped(gains: pd.DataFrame, by: str) -> pd.DataFrame:
+    """By "fuel" or "owner", the largest gain first. An agent that has none goes by its kind."""
+    group = gains[by].where(gains[by] != "", gains["kind"].map(KINDS))
+    return gains.groupby(group).sum(numeric_only=True).sort_values("gain", ascending=False)
