@@ -13,9 +13,11 @@ from lmemarket.market.window import time_label
 from lmemarket.results.wording import amount, whole
 from lmemarket.settings import Settings
 from lmemarket.studies.credits import wording
+from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.threshold import first_to_deviate
 
 MOST_ROWS = 10
+MOST_OWNERS = 5
 MOST_BUYERS = 3
 
 _BALANCE = {
@@ -53,10 +55,16 @@ def show_trading(
         label = label if total else f"  {label}"
         balance.add_row(label, whole(summary[key]), style="bold" if total else "")
     shown = [balance, _schemes(table("schemes"))]
+    owners = table("variant_owners" if "variants" in tables else "schemes_by_owner")
     for buyer in list(dict.fromkeys(each["buyer"] for each in rules["contracts"]))[:MOST_BUYERS]:
-        owners = table("variant_owners" if "variants" in tables else "schemes_by_owner")
         if len(own := owners[(owners["owner"] == buyer) & owners["energy_mwh"].notna()]):
             shown.append(_buyer(buyer, own))
+    if "scope_2" in tables and len(by_owner := table("scope_2")):
+        shown.append(_scope_2(by_owner))
+    if "zone_factors" in tables and (zones := table("zone_factors"))["zone"].nunique() > 1:
+        shown.append(_zone_factors(zones))
+    if "contracts" in tables:
+        shown.append(_contracts(table("contracts")))
     if "variants" in tables:
         shown += _variants(table("variants"))
     if "dispatch_prices" in tables:
@@ -67,23 +75,38 @@ def show_trading(
     screen.print()
     show_checks(summary["checks"])
     if summary["threshold"]:
-        said = wording.threshold(summary["threshold"], settings.carbon_price, settings.commitment)
-        screen.print(f"\n{said}")
+        screen.print(f"\n{wording.thresholds(summary, settings.carbon_price, settings.commitment)}")
 
 
-def show_thresholds(by_agent: pd.DataFrame, settings: Settings) -> None:
+def show_thresholds(tables: Mapping[str, pd.DataFrame], settings: Settings, credits: bool) -> None:
+    above, price = tables["thresholds"], settings.carbon_price
+    said = wording.threshold(first_to_deviate(above), price, settings.commitment, credits)
+    both = "Credit + carbon price" if price else "Credit price"
+    _show_agents(said, above, f"{both if credits else 'Carbon price'} above, $/t")
+    if (below := tables.get("thresholds_below")) is not None:
+        said = wording.threshold_below(first_to_deviate(below))
+        _show_agents(f"\n{said}", below, "Carbon price below, $/t")
+
+
+def _show_agents(said: str, by_agent: pd.DataFrame, title: str) -> None:
     screen = console()
-    screen.print(
-        wording.threshold(first_to_deviate(by_agent), settings.carbon_price, settings.commitment)
-    )
-    table = plain_table("Agent", "When", "Deviates above, $/t", text_columns=2)
+    screen.print(said)
+    table = plain_table("Agent", "When", title, text_columns=2)
     for kind, name, price, time in by_agent.head(MOST_ROWS).itertuples(index=False):
         table.add_row(f"{kind} {name}", time_label(time), wording.dollars(price))
     if len(by_agent):
         screen.print()
-        screen.print(table)
-    if len(by_agent) > MOST_ROWS:
-        screen.print(f"and {len(by_agent) - MOST_ROWS:,} more.")
+        screen.print(_noting_more(table, by_agent))
+
+
+def _noting_more(table: Table, rows: pd.DataFrame) -> Table:
+    if len(rows) > table.row_count:
+        table.caption, table.caption_justify = f"and {len(rows) - table.row_count:,} more.", "left"
+    return table
+
+
+def _figure(value: float, form: str) -> str:
+    return "" if pd.isna(value) else format(value, form)
 
 
 def _price(price: float) -> str:
@@ -101,8 +124,49 @@ def _schemes(schemes: pd.DataFrame) -> Table:
 def _buyer(name: str, by_variant: pd.DataFrame) -> Table:
     table = plain_table(f"Emissions of {name}, t", *by_variant.get("variant", [""]))
     for scheme, label in wording.SCHEMES.items():
-        table.add_row(label, *map(whole, by_variant[scheme]))
+        if scheme in by_variant:
+            table.add_row(label, *map(whole, by_variant[scheme]))
+    for score, label in wording.SCORES.items():
+        if score in by_variant:
+            table.add_row(label, *(_figure(share, ".1%") for share in by_variant[score]))
     return table
+
+
+def _with_year(rows: pd.DataFrame, names: str) -> pd.DataFrame:
+    year = ", " + rows["year"] if rows["year"].nunique() > 1 else ""
+    return rows.assign(label=rows[names] + year)
+
+
+def _scope_2(by_owner: pd.DataFrame) -> Table:
+    """Those that hold certificates come first, and then the largest."""
+    titles = "Location-\nbased, t", "Market-\nbased, t", "Matched\nannually", "Matched\nhourly"
+    table = plain_table("Scope 2", *titles, "24/7\nscore")
+    rows = _with_year(by_owner, "owner").assign(holds=by_owner["matched_annual"] > 0)
+    rows = rows.sort_values(["holds", "energy_mwh"], ascending=False)
+    for row in rows.head(MOST_OWNERS).to_dict("records"):
+        tonnes = whole(row["location_based_t"]), whole(row["market_based_t"])
+        table.add_row(row["label"], *tonnes, *(_figure(row[s], ".1%") for s in wording.SCORES))
+    return _noting_more(table, rows)
+
+
+def _zone_factors(zones: pd.DataFrame) -> Table:
+    table = plain_table("Zone, t/MWh", "Generation", "Location-based", "Residual mix")
+    for row in _with_year(zones.replace({"zone": {"": "(none)"}}), "zone")[:MOST_ROWS].to_dict(
+        "records"
+    ):
+        factors = (row[f"{name}_t_per_mwh"] for name in ("generation", "location", "residual"))
+        table.add_row(row["label"], *(_figure(factor, ".3f") for factor in factors))
+    return _noting_more(table, zones)
+
+
+def _contracts(contracts: pd.DataFrame) -> Table:
+    titles = "MWh", "Strike,\n$/MWh", "Market,\n$/MWh", "Buyer pays, $"
+    table = plain_table("Contract on", "Buyer", *titles, text_columns=2)
+    for row in contracts.head(MOST_ROWS).to_dict("records"):
+        prices = (_figure(row[name], ",.2f") for name in ("strike_per_mwh", "market_per_mwh"))
+        energy, payment = whole(row["energy_mwh"]), whole(row["payment"])
+        table.add_row(row["generator"], row["buyer"], energy, *prices, payment)
+    return _noting_more(table, contracts)
 
 
 def _variants(variants: pd.DataFrame) -> list[Table]:
@@ -121,11 +185,14 @@ def _variants(variants: pd.DataFrame) -> list[Table]:
 
 
 def _dispatch_prices(prices: pd.DataFrame) -> Table:
-    table = plain_table("Price, $/t", "Cost, $", "Emissions, t", "Loads' LME", "Would deviate")
-    for row in prices.to_dict("records"):
-        totals = whole(row["cost"]), whole(row["emissions_t"])
-        lme, deviating = f"{row['load_lme']:.3f}", f"{row['deviating_agents']:,}"
-        table.add_row(f"{row['price']:g}", *totals, lme, deviating)
+    paid = "Loads' LMP,\n$/MWh", "+ carbon", "= paid"
+    table = plain_table(
+        "Carbon\nprice", "Cost, $", "Emitted, t", "Loads'\nLME", *paid, "Would\ndeviate"
+    )
+    for row in with_load_price(prices).to_dict("records"):
+        totals = whole(row["cost"]), whole(row["emissions_t"]), f"{row['load_lme']:.3f}"
+        parts = (f"{row[name]:,.2f}" for name in ("load_lmp", "load_carbon_charge", "load_price"))
+        table.add_row(f"{row['price']:g}", *totals, *parts, f"{row['deviating_agents']:,}")
     return table
 
 

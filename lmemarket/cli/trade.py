@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from lmemarket.results.result import Result
 
 
+RulesOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A .toml whose credits table replaces the run's own."),
+]
+
+
 def trade(
     run: options.RunArgument,
-    rules: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .toml whose credits table replaces the run's own."),
-    ] = None,
+    rules: RulesOption = None,
     assignments: options.SetOption = None,
     out: OutOption = None,
     overwrite: options.OverwriteOption = False,
@@ -30,26 +33,36 @@ def trade(
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
     write_tables(folder_for(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
-    tables, settings = trading.tables, reader_of(run).settings
+    reader = reader_of(run)
+    tables, settings = trading.tables, reader.settings
     show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), settings)
-    if trading.summary["threshold"] is None:
+    if trading.summary["threshold"] is None and not reader.summary["agents_depart"]:
         typer.echo(
-            "\n`lmemarket threshold` finds the price at which agents would leave this dispatch."
+            "\n`lmemarket threshold`, given the same rules, finds the price at which agents "
+            "would leave this dispatch."
         )
     finish(out, trading.summary["checks"])
 
 
 def threshold(
-    run: options.RunArgument, out: OutOption = None, overwrite: options.OverwriteOption = False
+    run: options.RunArgument,
+    out: OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    rules: RulesOption = None,
+    assignments: options.SetOption = None,
 ) -> None:
-    """Find the credit price at which a run's dispatch stops being an equilibrium."""
+    """Find the credit or carbon price at which agents would leave a run's dispatch."""
     from lmemarket.cli.credit_display import show_thresholds
     from lmemarket.results.result import reader_of
-    from lmemarket.studies.credits.threshold import credit_thresholds
+    from lmemarket.studies.credits import threshold as find
 
-    table = credit_thresholds(run)
-    write_tables(folder_for(out, "threshold"), {"thresholds": table}, {}, overwrite)
-    show_thresholds(table, reader_of(run).settings)
+    reader = reader_of(run)
+    chosen = find.rules_in_force(reader, rules, options.overrides_from(assignments))
+    tables = {"thresholds": find.thresholds(reader, find.exposure_of(reader, chosen))}
+    if reader.settings.carbon_price:
+        tables["thresholds_below"] = find.thresholds_below(reader)
+    write_tables(folder_for(out, "threshold", filter(None, [rules])), tables, {}, overwrite)
+    show_thresholds(tables, reader.settings, credits=chosen is not None)
     finish(out, {})
 
 

@@ -11,23 +11,30 @@ from lmemarket.report.fuels import fuel_colours
 from lmemarket.report.markup import Html, compact, dollars, fixed, tag, tile, tiles
 from lmemarket.report.page import Card, Figure, Item, Section, Table
 from lmemarket.report.saved import saved_table, titled
+from lmemarket.report.scope_2 import in_percent, scope_2_cards
 from lmemarket.report.theme import Spec
 from lmemarket.report.verdicts import verdict
 from lmemarket.results.reader import RunReader
-from lmemarket.settings import Settings
-from lmemarket.studies.credits.wording import CHECKS, SCHEMES, threshold
+from lmemarket.studies.credits.books import with_load_price
+from lmemarket.studies.credits.wording import CHECKS, SCHEMES, thresholds
 
 _MOST_NODES = 10
+_BY_PERIOD = ("cash", "single_use", "conservation")
 _TITLES = {
     "carbon_t": "Carbon account, t",
     "credit_profit": "Credit profit, $",
+    "contract_profit": "From strikes, $",
     "profit": "Total profit, $",
+    "carbon_charge": "Carbon price paid, $",
+    "profit_after_carbon": "Profit after it, $",
     "price": "Price, $/t",
     "payments": "Payments, $",
     "cost": "Production cost, $",
     "cost_per_t_avoided": "Cost of a tonne avoided, $",
     "load_lmp": "LMP of demand, $/MWh",
     "load_lme": "LME of demand, t/MWh",
+    "load_carbon_charge": "Carbon price × LME, $/MWh",
+    "load_price": "Paid by demand, $/MWh",
     **{scheme: f"{name}, t" for scheme, name in SCHEMES.items()},
 }
 
@@ -40,12 +47,13 @@ def credit_section(reader: RunReader) -> Section:
 
     periods, flows, prices = table("periods"), table("flows"), table("dispatch_prices")
     checks = [
-        verdict(check, *CHECKS[name], of=None if name == "priced_dispatch" else "compliance period")
+        verdict(check, *CHECKS[name], of="compliance period" if name in _BY_PERIOD else None)
         for name, check in found["checks"].items()
     ]
     market = [_headlines(found), tag("div.verdicts", *checks)]
-    if not reader.summary["agents_depart"]:
-        market.insert(1, tag("div.statements", tag("p", _threshold(found, reader.settings))))
+    if found["threshold"]:
+        said = thresholds(found, reader.settings.carbon_price, reader.settings.commitment)
+        market.insert(1, tag("div.statements", tag("p", said)))
     cards = [Card.of("The credit market", "", *market)]
     if len(periods) > 1:
         cards.append(Card.of("By compliance period", "", *_by_period(periods)))
@@ -54,14 +62,22 @@ def credit_section(reader: RunReader) -> Section:
     if len(schemes := table("schemes")):
         caption = "The dashed line is physical emissions."
         cards.append(Card.of("Accounting schemes", caption, _schemes(schemes)))
+    cards += scope_2_cards(table("scope_2"), table("zone_factors"), table("contracts"))
     if len(prices):
-        caption = "The market cleared again, with agents counting carbon at each price."
-        cards.append(Card.of("Dispatch at a credit price", caption, *_priced(prices)))
+        caption = (
+            "The market cleared again, with each price on every tonne. A load pays the LMP, plus "
+            "that price × its LME."
+        )
+        cards.append(
+            Card.of("Dispatch at a carbon price", caption, *_priced(with_load_price(prices)))
+        )
+    money = ["credit_profit", *["contract_profit"] * bool(len(table("contracts"))), "profit"]
+    money += ["carbon_charge", "profit_after_carbon"] * bool(reader.settings.carbon_price)
     owners = ["owner", "carbon_t", "issued_t", "bought_t", "sold_t", "retired_t", "reported_t"]
     variants = ["variant", "issued_t", "traded_t", "retired_t", "reported_t", "price", "payments"]
     books = {
-        "Owners": table("owners").filter([*owners, "credit_profit", "profit"]),
-        "Schemes by owner": table("schemes_by_owner"),
+        "Owners": table("owners").filter([*owners, *money]),
+        "Schemes by owner": in_percent(table("schemes_by_owner")),
         "Variants": table("variants").filter(variants),
     }
     views = {
@@ -90,13 +106,6 @@ def _headlines(found: dict[str, Any]) -> Html:
             f"{compact(found['physical_t'])} physical",
         ),
     )
-
-
-def _threshold(found: dict[str, Any], settings: Settings) -> str:
-    first = found["threshold"] or {"price": None}
-    passed = first["price"] is not None and (found["price"] or 0) > first["price"]
-    said = threshold(first, settings.carbon_price, settings.commitment)
-    return said + " Credits traded above the threshold." * passed
 
 
 def _by_period(periods: pd.DataFrame) -> list[Figure]:
@@ -167,7 +176,7 @@ def _schemes(schemes: pd.DataFrame) -> Figure:
 
 
 def _priced(prices: pd.DataFrame) -> list[Item]:
-    x, xaxis = np.asarray(prices["price"], dtype=float), theme.axis("Credit price, $/t")
+    x, xaxis = np.asarray(prices["price"], dtype=float), theme.axis("Carbon price, $/t")
     figures = [
         Figure(name, charts.lines(x, [Series(title, prices[column], colour)], xaxis, title))
         for name, column, title, colour in (
@@ -175,4 +184,12 @@ def _priced(prices: pd.DataFrame) -> list[Item]:
             ("cost_by_credit_price", "cost", "Production cost, $", theme.BLUE),
         )
     ]
-    return [*figures, Table(titled(prices, _TITLES))]
+    parts = [
+        Series("Paid", prices["load_price"], theme.INK),
+        Series("LMP", prices["load_lmp"], theme.BLUE),
+        Series("Carbon price × LME", prices["load_carbon_charge"], theme.ORANGE),
+    ]
+    paid = Figure("load_price_by_carbon_price", charts.lines(x, parts, xaxis, "Demand, $/MWh"))
+    first = ["price", "cost", "emissions_t", "load_lmp", "load_carbon_charge", "load_price"]
+    shown = prices[[*first, *prices.columns.difference(first, sort=False)]]
+    return [*figures, paid, Table(titled(shown, _TITLES))]

@@ -25,7 +25,7 @@ def one_bus(wind, step="1D", start="2024-01-01", **loads):
 
 
 def run(case, **settings):
-    return lmemarket.run(case, settings={"report": False, **settings})
+    return lmemarket.run(case, workers=1, settings={"report": False, **settings})
 
 
 def traded(result, **rules):

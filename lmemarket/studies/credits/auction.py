@@ -1,12 +1,15 @@
 """A uniform-price double auction.
 
-Volume: the most that trades with no accepted bid below an accepted ask.
-Ties: orders at one price are filled in proportion to their size.
+Demand: at a price p, a buyer wants what it bid at p or more, as far as its funds buy at p.
 Price: the middle of the range in which every filled order is content and no unfilled one would
 rather trade. So scarce credits fetch the last bid, and plentiful ones the last ask.
+Volume: the most that trades at that price.
+Ties: orders at that very price are filled in proportion to their size.
 """
 
-from collections.abc import Sequence
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,40 +32,73 @@ class Auction:
     price: float  # NaN if nothing trades
     bought: dict[int, float]  # tonnes by owner
     sold: dict[int, float]
+    bid_t: float  # what was bid for, as far as funds went
 
 
 class _Side:
-    """Orders by level of price, the keenest first. `sign` is −1 for bids."""
+    """`sign` is +1 for bids, which are keener the higher they are, and −1 for asks."""
 
-    def __init__(self, orders: Sequence[Order], sign: float) -> None:
-        self.orders = orders
-        self.rank, self.level = np.unique([sign * o.price for o in orders], return_inverse=True)
-        self.tonnes = np.bincount(self.level, [order.tonnes for order in orders])
-        self.through: Floats = np.cumsum(self.tonnes, dtype=np.float64)
+    def __init__(self, orders: Sequence[Order], sign: float, funds: Mapping[int, float]) -> None:
+        owner, self.tonnes, self.price = np.array(orders, dtype=float).reshape(-1, 3).T
+        self.owners, self.owner = np.unique(owner.astype(np.intp), return_inverse=True)
+        self.sign = sign
+        self.funds = np.array([funds.get(each, np.inf) for each in self.owners.tolist()])
 
-    def fill(self, volume: float) -> tuple[dict[int, float], float, float]:
-        """Tonnes by owner, the last rank that trades, and the first that is left wanting."""
-        slack = SAME_VOLUME * volume
-        full = self.through <= volume + slack
-        left = volume - (self.through - self.tonnes)
-        share = np.where(full, 1.0, np.where(left > slack, left / self.tonnes, 0.0))
-        filled: dict[int, float] = {}
-        for order, part in zip(self.orders, share[self.level].tolist(), strict=True):
-            if part:
-                filled[order.owner] = filled.get(order.owner, 0.0) + part * order.tonnes
-        return filled, self.rank[share > 0].max(), self.rank[~full].min(initial=np.inf)
+    def affordable(self, tonnes: Floats, price: float) -> Floats:
+        """The orders' `tonnes` by owner, cut to what its funds buy."""
+        by_owner = np.bincount(self.owner, tonnes, len(self.owners))
+        return np.asarray(np.minimum(by_owner, self.funds / price if price else np.inf), float)
+
+    def least(self, price: float) -> Floats:
+        """By owner: what it insists on at this price."""
+        return self.affordable(self.tonnes * (self.sign * (self.price - price) > 0), price)
+
+    def most(self, price: float) -> Floats:
+        return self.affordable(self.tonnes * (self.sign * (self.price - price) >= 0), price)
+
+    def fill(self, price: float, volume: float) -> dict[int, float]:
+        least, most = self.least(price), self.most(price)
+        if most.sum() <= volume * (1 + SAME_VOLUME):
+            filled = most
+        elif least.sum() >= volume * (1 - SAME_VOLUME):
+            filled = least * (volume / least.sum())
+        else:
+            filled = least + (most - least) * ((volume - least.sum()) / (most - least).sum())
+        return dict(zip(self.owners[filled > 0].tolist(), filled[filled > 0].tolist(), strict=True))
 
 
-def clear(bids: Sequence[Order], asks: Sequence[Order]) -> Auction:
-    """Every order must be for more than zero tonnes."""
-    if not bids or not asks:
-        return Auction(np.nan, {}, {})
-    demand, supply = _Side(bids, -1.0), _Side(asks, 1.0)
-    affordable = np.searchsorted(supply.rank, -demand.rank, side="right")
-    volume = np.minimum(demand.through, np.append(0.0, supply.through)[affordable]).max()
+def clear(
+    bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float] | None = None
+) -> Auction:
+    """Every order must be for more than zero tonnes. `funds` are the most that owners can pay."""
+    demand, supply = _Side(bids, 1.0, funds or {}), _Side(asks, -1.0, {})
+    if not bids:
+        return Auction(np.nan, {}, {}, 0.0)
+    levels = np.union1d(demand.price, supply.price).tolist()
+    with np.errstate(over="ignore"):  # funds buy without limit at a price next to zero
+        lowest = _first(
+            levels, lambda p: demand.least(p).sum() <= supply.most(p).sum() * (1 + SAME_VOLUME)
+        )
+        highest = _first(
+            levels, lambda p: demand.most(p).sum() < supply.least(p).sum() * (1 - SAME_VOLUME)
+        )
+    price = (lowest + highest) / 2
+    volume = float(min(demand.most(price).sum(), supply.most(price).sum()))
+    bid_t = float(demand.affordable(demand.tonnes, price).sum())
     if volume == 0:
-        return Auction(np.nan, {}, {})
-    bought, last_bid, next_bid = demand.fill(volume)
-    sold, last_ask, next_ask = supply.fill(volume)
-    lowest, highest = max(last_ask, -next_bid), min(-last_bid, next_ask)
-    return Auction(float(lowest + highest) / 2, bought, sold)
+        return Auction(np.nan, {}, {}, bid_t)
+    return Auction(price, demand.fill(price, volume), supply.fill(price, volume), bid_t)
+
+
+def _first(levels: Sequence[float], holds: Callable[[float], bool]) -> float:
+    """The price from which on something `holds`. Only a budget puts it between two levels."""
+    at = bisect_left(levels, True, key=holds)
+    if at in (0, len(levels)):
+        return levels[min(at, len(levels) - 1)]
+    low, high = levels[at - 1], levels[at]
+    if holds(math.nextafter(low, high)):
+        return low
+    if holds(math.nextafter(high, low)):
+        while (middle := (low + high) / 2) not in (low, high):
+            low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

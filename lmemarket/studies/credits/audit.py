@@ -10,10 +10,12 @@ from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.market import Books
-from lmemarket.studies.credits.registry import EXPIRED, ISSUED, REGISTRY_ACCOUNTS, RETIRED
+from lmemarket.studies.credits.registry import EXPIRED, ISSUED, POOL, REGISTRY_ACCOUNTS, RETIRED
 from lmemarket.studies.credits.rulebook import Rulebook
 
 LEAST_TOLERANCE = 1e-6  # a gram, or a ten-thousandth of a cent
+# Flow tracing rests on every bus's balance, which the solver meets only so closely.
+TRACING_TOLERANCE = 1e-7
 
 
 def audit(books: Books, rules: Rulebook, history: History) -> dict[str, Verdict]:
@@ -23,6 +25,18 @@ def audit(books: Books, rules: Rulebook, history: History) -> dict[str, Verdict]
         "single_use": replay.single_use(),
         "conservation": replay.conservation(),
     }
+
+
+def reconcile(schemes: pd.DataFrame, turnover_t: float) -> Verdict:
+    """Each scheme's sum, less the gap that its own rules imply, is physical emissions."""
+    sums = schemes["loads_t"] + schemes["others_t"] - schemes["expected_gap_t"]
+    gap = np.abs(sums - schemes["physical_t"]).to_numpy()
+    size = turnover_t + float(schemes["loads_t"].abs().max())
+    where, tolerance = (
+        schemes["scheme"].iloc[gap.argmax()],
+        LEAST_TOLERANCE + TRACING_TOLERANCE * size,
+    )
+    return Verdict.of(scheme=Gap(float(gap.max()), tolerance, "t", where))
 
 
 class _Replay:
@@ -88,7 +102,11 @@ class _Replay:
         """The furthest below zero that an account's part of any lot goes, move by move."""
         account = np.column_stack([self.source, self.target]).ravel()
         change = np.column_stack([-self.tonnes, self.tonnes]).ravel()
-        holding = np.repeat(self.journal["lot"].to_numpy(), 2) * len(self.accounts) + account
+        # The pool mixes lots, and answers for each vintage.
+        vintage = _positions(self.journal["vintage"], self.history.labels)
+        pooled = account == len(self.accounts) + POOL
+        lot = np.where(pooled, np.repeat(vintage, 2), np.repeat(self.journal["lot"].to_numpy(), 2))
+        holding = lot * len(self.accounts) + account
         balance = pd.Series(change).groupby(holding, sort=False).cumsum().to_numpy()
         worst = np.zeros_like(self.change_t)
         np.maximum.at(worst, (np.repeat(self.period, 2), account), -balance)

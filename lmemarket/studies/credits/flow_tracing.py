@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from lmemarket.market.arrays import Floats, Ints, Matrix, matrix
 from lmemarket.market.grid import Grid
-from lmemarket.results.reader import RunReader
+from lmemarket.studies.credits.energy import Saved
 
 IDLE_MW = 1e-12
 MOST_SWEEPS = 200
@@ -28,13 +28,10 @@ class Traced:
     others_t: float  # taken by all but loads: charging, link losses and units that consume
 
 
-def trace(reader: RunReader, window: int, load_mw: Floats) -> Traced:
+def trace(grid: Grid, saved: Saved) -> Traced:
     """Storage answers for what it charges, so what it discharges is free of carbon."""
-    grid, hours = reader.grid, reader.grid.period_hours
-    units = reader.window(window, "generators", ["mw", "emissions_t"])
-    storage = reader.window(window, "storage", ["mw"])["mw"]
-    flow = reader.window(window, "lines", ["mw"])["mw"]
-    sent = reader.window(window, "links", ["mw"])["mw"]
+    hours, units = grid.period_hours, saved["generators"]
+    load_mw, storage, flow, sent = (saved[t]["mw"] for t in ("loads", "storage", "lines", "links"))
     periods, buses = len(load_mw), len(grid.buses.name)
     first = np.arange(periods)[:, None] * buses
 

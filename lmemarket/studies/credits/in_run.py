@@ -6,40 +6,63 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
+from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.results.reader import RunReader
 from lmemarket.settings.credits import CreditSettings
+from lmemarket.studies.credits.books import with_load_price
+from lmemarket.studies.credits.certificates import regions_of
+from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.priced import dispatch_at_prices
 from lmemarket.studies.credits.rulebook import rulebooks
-from lmemarket.studies.credits.threshold import first_to_deviate, thresholds
+from lmemarket.studies.credits.strikes import settlement_buses
+from lmemarket.studies.credits.threshold import (
+    exposure_of,
+    first_to_deviate,
+    thresholds,
+    thresholds_below,
+)
 from lmemarket.studies.credits.trading import trade_run
 
 
-def check_rules(settings: CreditSettings, roster: Roster, agents_depart: bool) -> None:
+def check_rules(
+    settings: CreditSettings, roster: Roster, agents_depart: bool, grid: Grid | None = None
+) -> None:
     """Raise InputError before the first window for what would otherwise fail after the last."""
-    rulebooks(settings, roster)
+    for rules in rulebooks(settings, roster).values():
+        if grid is not None:
+            regions_of(rules, grid)
+            settlement_buses(rules, grid)
     if settings.dispatch_prices and agents_depart:
         raise InputError(
-            "credits.dispatch_prices: these are for the paper's truthful price-takers. With other "
-            "strategies, set carbon_price and make a run for each price."
+            "credits.dispatch_prices: each is a competitive equilibrium of truthful price-takers. "
+            "With other strategies, set carbon_price and make a run for each price."
         )
 
 
 def credit_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     settings, agents_depart = reader.settings, reader.summary["agents_depart"]
     rules = settings.credits or CreditSettings()
-    check_rules(rules, reader.roster, agents_depart)
-    trading = trade_run(reader, rules)
+    check_rules(rules, reader.roster, agents_depart, reader.grid)
+    days = History.by_day(reader)
+    trading = trade_run(reader, rules, days)
     summary, tables = trading.summary, trading.tables
-    summary["threshold"] = None
+    summary["threshold"] = summary["threshold_below"] = None
     if agents_depart:
         return summary, tables
-    tables["thresholds"] = by_agent = thresholds(reader)
-    summary["threshold"] = first_to_deviate(by_agent)
+    exposure = exposure_of(reader, rules, days)
+    tables["thresholds"] = above = thresholds(reader, exposure)
+    below = thresholds_below(reader)
+    summary["threshold"], summary["threshold_below"] = map(first_to_deviate, (above, below))
+    if settings.carbon_price:
+        tables["thresholds_below"] = below
     if rules.dispatch_prices:
         table, verdict = dispatch_at_prices(reader.case.grid, settings, rules.dispatch_prices)
-        deviating = np.searchsorted(by_agent["price"], table["price"])
+        # These are carbon prices, on every tonne whatever the rules expose.
+        above = above if exposure.is_full else thresholds(reader)
+        deviating = np.searchsorted(above["price"], table["price"])
+        deviating += np.searchsorted(-below["price"], -table["price"])
         table.insert(table.shape[1] - 1, "deviating_agents", deviating)
-        tables["dispatch_prices"] = table
+        tables["dispatch_prices"] = with_load_price(table)
         summary["checks"]["priced_dispatch"] = verdict.to_json()
     return summary, tables

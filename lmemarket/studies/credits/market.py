@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, fields
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.agents.base import Model
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.studies.credits import auction
 from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.registry import Registry, labelled
@@ -17,6 +18,8 @@ from lmemarket.studies.credits.traders import Statement, Trader
 # A marginal unit's account is zero but for rounding, which must not be sold as a credit.
 ROUNDING_T = 1e-9
 ROUNDING_OF_TURNOVER = 1e-13
+# With more pairs of a negative and a positive account, the journal takes sales through the pool.
+MOST_PAIRS = 100_000
 
 FIGURES = [field.name for field in fields(Statement)]
 
@@ -30,47 +33,65 @@ class Books:
     auctions: pd.DataFrame  # by period
 
 
+class Netting(NamedTuple):
+    """One period's accounts: what is not eligible is forfeited, contracts take, the rest nets."""
+
+    rounding_t: float
+    account: Floats  # by asset, as are the next two
+    forfeited: Floats
+    kept: Floats
+    sold: Floats  # by contract and asset
+    net: Floats  # by owner
+
+    @classmethod
+    def of(cls, rules: Rulebook, history: History, period: int) -> "Netting":
+        contracts, owners, account = rules.contracts, len(rules.owners), history.carbon_t[period]
+        rounding = ROUNDING_T + ROUNDING_OF_TURNOVER * float(np.abs(account).sum())
+
+        def exact(tonnes: Floats) -> Floats:
+            return np.where(np.abs(tonnes) > rounding, tonnes, 0.0)
+
+        account = exact(account)
+        forfeited = np.where(rules.eligible, 0.0, np.maximum(-account, 0.0))
+        kept = exact((account + forfeited) * contracts.kept(len(account)))
+        sold = (account + forfeited)[contracts.asset] * contracts.share
+        taken_on = sum_by(contracts.buyer, np.maximum(sold, 0.0), owners)
+        net = exact(sum_by(rules.owner_of, kept, owners) + taken_on)
+        return cls(rounding, account, forfeited, kept, sold, net)
+
+
 class CreditMarket(Model):
     def __init__(self, rules: Rulebook, history: History) -> None:
         super().__init__(rng=0)  # nothing here is random
         self.rules, self.history = rules, history
         self.registry = Registry()
         self.traders = [Trader(self, *owner, self.registry) for owner in enumerate(rules.terms)]
-        self._rounding_t = ROUNDING_T + ROUNDING_OF_TURNOVER * history.turnover_t
+        sides = (history.carbon_t < -ROUNDING_T, history.carbon_t > ROUNDING_T)
+        self._pooled = bool(sides[0].sum(axis=1) @ sides[1].sum(axis=1) > MOST_PAIRS)
         self._statements: list[Floats] = []
         self._auctions: list[tuple[float, float, float]] = []
 
     def step(self) -> None:
-        active = self._open(self.history.carbon_t[self.registry.period])
+        active = self._open(Netting.of(self.rules, self.history, self.registry.period))
         bids = [order for trader in active for order in trader.bids()]
+        funds = {trader.owner: trader.funds for trader in active}
         asks = [order for trader in active for order in trader.asks()]
-        cleared = auction.clear(bids, asks)
+        cleared = auction.clear(bids, asks, funds)
         self._settle(cleared)
         for trader in active:
             trader.comply()
         self._close(active)
-        sizes = [sum(order.tonnes for order in side) for side in (bids, asks)]
-        self._auctions.append((sizes[0], sizes[1], cleared.price))
+        self._auctions.append((cleared.bid_t, sum(ask.tonnes for ask in asks), cleared.price))
         self.registry.period += 1
         self.running = self.registry.period < len(self.history.labels)
 
-    def _open(self, account: Floats) -> list[Trader]:
-        """Forfeit what is not eligible, carry out contracts, net the rest, and issue credits."""
+    def _open(self, netting: Netting) -> list[Trader]:
+        """Carry out contracts, and issue credits."""
         rules, registry, contracts = self.rules, self.registry, self.rules.contracts
-        registry.rounding_t = rounding = float(self._rounding_t[registry.period])
-
-        def exact(tonnes: Floats) -> Floats:
-            return np.where(np.abs(tonnes) > rounding, tonnes, 0.0)
+        registry.rounding_t, account, forfeited, kept, sold, net = netting
 
         def by_owner(tonnes: Floats) -> Floats:
-            return np.asarray(np.bincount(rules.owner_of, tonnes, len(self.traders)), np.float64)
-
-        account = exact(account)
-        forfeited = np.where(rules.eligible, 0.0, np.maximum(-account, 0.0))
-        kept = exact((account + forfeited) * contracts.kept(len(account)))
-        sold = (account + forfeited)[contracts.asset] * contracts.share
-        taken_on = np.bincount(contracts.buyer, np.maximum(sold, 0.0), len(self.traders))
-        net = exact(by_owner(kept) + taken_on)
+            return sum_by(rules.owner_of, tonnes, len(self.traders))
 
         opening = np.column_stack([by_owner(account), np.maximum(net, 0.0), by_owner(forfeited)])
         involved = net != 0
@@ -82,7 +103,7 @@ class CreditMarket(Model):
         ):
             trader.statement = Statement(carbon_t=carbon, positive_t=positive, forfeited_t=lost)
 
-        for leg in np.flatnonzero(sold < -rounding).tolist():
+        for leg in np.flatnonzero(sold < -registry.rounding_t).tolist():
             self._deliver(leg, -float(sold[leg]))
         # An owner's net credit comes from its negative accounts, in proportion to their size.
         negative = np.minimum(kept, 0.0)
@@ -103,22 +124,16 @@ class CreditMarket(Model):
         asset, buyer = int(contracts.asset[leg]), int(contracts.buyer[leg])
         seller, price = int(self.rules.owner_of[asset]), float(contracts.price[leg])
         self.registry.deliver(seller, buyer, self._issue(asset, tonnes), price)
-        self.traders[seller].sell(tonnes, price)
-        self.traders[buyer].buy(tonnes, price)
+        paid = 0.0 if np.isnan(price) else price  # the credits come with the energy
+        self.traders[seller].sell(tonnes, paid)
+        self.traders[buyer].buy(tonnes, paid)
 
     def _settle(self, cleared: auction.Auction) -> None:
-        """Everyone pays or is paid for their own fill. Sellers then deliver to buyers in turn."""
         for owner, tonnes in cleared.bought.items():
             self.traders[owner].buy(tonnes, cleared.price)
-        waiting = list(cleared.bought.items())[::-1]
-        for seller, left in cleared.sold.items():
-            self.traders[seller].sell(left, cleared.price)
-            while left > 0 and waiting:
-                buyer, owed = waiting.pop()
-                self.registry.transfer(seller, buyer, min(left, owed), cleared.price)
-                if owed > left:
-                    waiting.append((buyer, owed - left))
-                left -= owed
+        for owner, tonnes in cleared.sold.items():
+            self.traders[owner].sell(tonnes, cleared.price)
+        self.registry.share_out(cleared.sold, cleared.bought, cleared.price, self._pooled)
 
     def _close(self, active: list[Trader]) -> None:
         registry, life = self.registry, self.rules.settings.bank_periods

@@ -1,7 +1,8 @@
 """The registry: every credit is in exactly one account, and every move is in the journal."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,18 @@ from lmemarket.market.arrays import Ints, Names
 from lmemarket.market.roster import Roster
 
 # Owners' accounts are numbered from zero, and the registry's own from the end.
-REGISTRY_ACCOUNTS = ("(issued)", "(retired)", "(expired)")
-ISSUED, RETIRED, EXPIRED = -3, -2, -1
-ACTIONS = ("issue", "contract", "auction", "retire", "expire")
-ISSUE, CONTRACT, AUCTION, RETIRE, EXPIRE = range(len(ACTIONS))
+REGISTRY_ACCOUNTS = ("(pool)", "(issued)", "(retired)", "(expired)")
+POOL, ISSUED, RETIRED, EXPIRED = -4, -3, -2, -1
+ACTIONS = ("issue", "contract", "auction", "retire", "expire", "pool")
+ISSUE, CONTRACT, AUCTION, RETIRE, EXPIRE, POOLING = range(len(ACTIONS))
+MIXED = -1  # the origin of a lot that the pool made
 
 
 class Registry:
-    """A lot is the credits of one issue: one origin and one vintage. The oldest lots move first."""
+    """A lot is the credits of one issue: one origin and one vintage.
+
+    The oldest vintage moves first, and its lots in proportion to their size.
+    """
 
     def __init__(self) -> None:
         self.period = 0
@@ -31,9 +36,7 @@ class Registry:
         return sum(self.holdings[owner].values())
 
     def issue(self, owner: int, origin: int, tonnes: float) -> int:
-        lot = len(self._origin)
-        self._origin.append(origin)
-        self._vintage.append(self.period)
+        lot = self._new_lot(origin, self.period)
         self._post(ISSUE, ISSUED, owner, lot, tonnes, np.nan)
         return lot
 
@@ -43,6 +46,26 @@ class Registry:
 
     def transfer(self, seller: int, buyer: int, tonnes: float, price: float) -> None:
         self._move(AUCTION, seller, buyer, tonnes, price)
+
+    def share_out(
+        self, sold: Mapping[int, float], bought: Mapping[int, float], price: float, pooled: bool
+    ) -> None:
+        """Give every buyer the same mixture of all that was sold.
+
+        If `pooled`, the pool takes the lots and gives out one for each vintage, which needs a move
+        for each lot and for each buyer, and not for each pair of them.
+        """
+        lots = [(seller, *each) for seller in sold for each in self._take(seller, sold[seller])]
+        if pooled:
+            by_vintage: defaultdict[int, float] = defaultdict(float)
+            for seller, lot, tonnes in lots:
+                self._post(POOLING, seller, POOL, lot, tonnes, price)
+                by_vintage[self._vintage[lot]] += tonnes
+            lots = [(POOL, self._new_lot(MIXED, v), t) for v, t in sorted(by_vintage.items())]
+        volume = sum(bought.values())
+        for seller, lot, tonnes in lots:
+            for buyer, wanted in bought.items():
+                self._post(AUCTION, seller, buyer, lot, tonnes * (wanted / volume), price)
 
     def retire(self, owner: int, tonnes: float) -> float:
         """Retire up to `tonnes`, and say how many there were."""
@@ -56,18 +79,34 @@ class Registry:
             self._post(EXPIRE, owner, EXPIRED, lot, held.pop(lot), np.nan)
         return expired
 
+    def _new_lot(self, origin: int, vintage: int) -> int:
+        self._origin.append(origin)
+        self._vintage.append(vintage)
+        return len(self._origin) - 1
+
     def _move(self, action: int, source: int, target: int, tonnes: float, price: float) -> float:
-        held, moved = self.holdings[source], 0.0
-        while held and tonnes - moved > self.rounding_t:
-            lot = min(held)
-            part = tonnes - moved
-            if held[lot] - part > self.rounding_t:
-                held[lot] -= part
-            else:
-                part = held.pop(lot)
+        taken = self._take(source, tonnes)
+        for lot, part in taken:
             self._post(action, source, target, lot, part, price)
-            moved += part
-        return moved
+        return sum((part for _, part in taken), 0.0)
+
+    def _take(self, owner: int, tonnes: float) -> list[tuple[int, float]]:
+        """Take up to `tonnes` out of an account, by lot."""
+        held, taken, vintage = self.holdings[owner], [], self._vintage.__getitem__
+        for _, group in groupby(sorted(held, key=vintage), vintage):
+            if tonnes <= self.rounding_t:
+                break
+            lots = list(group)
+            there = sum(held[lot] for lot in lots)
+            for lot in lots:
+                if there - tonnes > self.rounding_t:
+                    part = tonnes * (held[lot] / there)
+                    held[lot] -= part
+                else:
+                    part = held.pop(lot)
+                taken.append((lot, part))
+            tonnes -= there
+        return taken
 
     def _post(
         self, action: int, source: int, target: int, lot: int, tonnes: float, price: float
@@ -92,8 +131,8 @@ class Registry:
                 "tonnes": entries[:, 5],
                 "price": entries[:, 6],
                 "lot": lot + 1,
-                "origin_kind": labelled(origin, roster.kind),
-                "origin": labelled(origin, roster.name),
+                "origin_kind": labelled(origin, [*roster.kind, "pool"]),
+                "origin": labelled(origin, [*roster.name, REGISTRY_ACCOUNTS[POOL]]),
                 "vintage": labelled(np.array(self._vintage, dtype=np.intp)[lot], periods),
             }
         )

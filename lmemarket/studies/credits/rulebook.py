@@ -14,15 +14,19 @@ from lmemarket.settings.credits import BASE, SHARE_ROUNDING, CreditSettings, Ter
 from lmemarket.settings.selection import Kind, Selection
 from lmemarket.studies.credits.registry import REGISTRY_ACCOUNTS
 
+_ALLOWED = ("eligible", "certified")
+
 
 @dataclass(frozen=True)
 class Contracts:
     """One entry for each contract and asset."""
 
+    number: Ints
     asset: Ints
     buyer: Ints
     share: Floats
-    price: Floats
+    price: Floats  # NaN where there is none, as is the next
+    strike_per_mwh: Floats
 
     def kept(self, assets: int) -> Floats:
         """The share of each asset's account that stays with its owner."""
@@ -37,22 +41,27 @@ class Rulebook:
     owner_of: Ints  # by asset
     terms: Sequence[CreditSettings]  # by owner
     eligible: Bools  # by asset
+    certified: Bools  # by asset
     contracts: Contracts
+    where: str  # the rules' name in errors
 
     @classmethod
     def of(cls, settings: CreditSettings, roster: Roster, where: str = "credits") -> "Rulebook":
-        """Raises InputError if the settings name something that the grid does not have."""
+        """Raises InputError if the settings name an asset or owner that the grid does not have."""
         roster = replace(roster, owner=_owner_names(settings, roster, where))
         owner_of, owners = pd.factorize(roster.owner)
         terms = [settings] * len(owners)
-        eligible = _any_of(settings.eligible, roster, f"{where}.eligible")
+        allowed = {
+            key: _any_of(getattr(settings, key), roster, f"{where}.{key}") for key in _ALLOWED
+        }
 
         def override(members: Ints, changes: Terms, place: str) -> None:
             for owner in members.tolist():
                 terms[owner] = amended(terms[owner], changes)
-            if changes.eligible is not None:
-                theirs = np.isin(owner_of, members)
-                eligible[theirs] = _any_of(changes.eligible, roster, f"{place}.eligible")[theirs]
+            for key, assets in allowed.items():
+                if (choices := getattr(changes, key)) is not None:
+                    theirs = np.isin(owner_of, members)
+                    assets[theirs] = _any_of(choices, roster, f"{place}.{key}")[theirs]
 
         for name, group in settings.groups.items():
             place = f"{where}.groups.{name}"
@@ -62,7 +71,9 @@ class Rulebook:
             place = f"{where}.owners.{name}"
             override(np.array([_find_owner(name, owners, place)]), owner, place)
         contracts = _contracts(settings, roster, owners, owner_of, where)
-        return cls(settings, roster, owners, owner_of, terms, eligible, contracts)
+        return cls(
+            settings, roster, owners, owner_of, terms, contracts=contracts, where=where, **allowed
+        )
 
 
 def rulebooks(settings: CreditSettings, roster: Roster) -> dict[str, Rulebook]:
@@ -122,7 +133,7 @@ def _find_owner(name: str, owners: Names, where: str) -> int:
 def _contracts(
     settings: CreditSettings, roster: Roster, owners: Names, owner_of: Ints, where: str
 ) -> Contracts:
-    rows: list[tuple[int, int, float, float]] = []
+    rows: list[tuple[float | None, ...]] = []
     sold = np.zeros(len(roster))
     for number, contract in enumerate(settings.contracts):
         place = f"{where}.contracts.{number}"
@@ -131,12 +142,18 @@ def _contracts(
             what = roster.describe(asset)
             if owner_of[asset] == buyer:
                 raise InputError(f"{place}: its buyer, {contract.buyer!r}, already owns {what}.")
+            if contract.strike_per_mwh is not None and roster.kind[asset] != "generator":
+                raise InputError(
+                    f"{place}.strike_per_mwh: a strike is for generators' output, and this "
+                    f"contract takes {what}. Give that a contract of its own, with a price in $/t."
+                )
             sold[asset] += contract.share
             if sold[asset] > 1 + SHARE_ROUNDING:
                 raise InputError(
                     f"{place}.share: contracts for {what} sum to {sold[asset]:g}, expected 1 at "
                     "most."
                 )
-            rows.append((asset, buyer, contract.share, contract.price))
-    assets, buyers, shares, prices = np.array(rows).reshape(-1, 4).T
-    return Contracts(assets.astype(np.intp), buyers.astype(np.intp), shares, prices)
+            prices = contract.price, contract.strike_per_mwh
+            rows.append((number, asset, buyer, contract.share, *prices))
+    columns = np.array(rows, dtype=float).reshape(-1, 6).T
+    return Contracts(*columns[:3].astype(np.intp), *columns[3:])

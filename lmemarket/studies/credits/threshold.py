@@ -1,94 +1,150 @@
-"""The credit price at which each agent would rather leave the dispatch.
+"""The price of a tonne at which each agent would rather leave the dispatch.
 
 Once a tonne is worth λ, an agent minimises money + λ × carbon over its own plans. At the published
 signals its plan stays best up to
 
     λ* = min over plans that save carbon of (money lost) / (carbon saved).
 
-All of an agent's best plans have the same money and carbon, so λ* needs no dispatch: only the
-signals and the agent's own data.
-
-Where costs are curved the least ratio is that of a very small move, so marginal costs at the best
-plan take the place of costs. Inside a curve such a move loses nothing, and λ* is the present price.
+A carbon price is on every tonne. A credit price is on those that the rules expose.
 
 A solved commitment is taken as given. An agent whose periods are linked plans over the hours ahead
-too, so its threshold is that of its whole plan.
+too, so its threshold is that of its whole plan, at its greatest exposure in the window.
 """
 
 import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.best_response import best_plans, curves_settled
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.monitor import Monitor
-from lmemarket.market.plans import Offer, Plans
+from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window, time_label
 from lmemarket.operator.solving import ties
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
+from lmemarket.settings.credits import CreditSettings
 from lmemarket.simulation.model import MarketModel
-
-# Saved signals have been rounded a few more times than the operator's.
-COARSER = 10.0
-# Stands for a missing limit. The threshold depends only on which ways a plan can move.
-FAR_MW = 1e6
-LEAST_SAVING_T = LEAST_ROOM_MW = 1e-6
-LEAST_PROGRESS = 1e-9
+from lmemarket.studies.credits.chosen_rules import chosen_rules
+from lmemarket.studies.credits.exposure import Exposure, price_that_pays
+from lmemarket.studies.credits.history import History
+from lmemarket.studies.credits.margins import LEAST_PROGRESS, LEAST_SAVING_T, Margins
+from lmemarket.studies.credits.rulebook import Rulebook
 
 
-def credit_thresholds(run: Result | str | os.PathLike[str]) -> pd.DataFrame:
-    """Each agent's threshold in $/t, and the time it applies to, the first to deviate first.
+def credit_thresholds(
+    run: Result | str | os.PathLike[str],
+    rules: str | os.PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
+    below: bool = False,
+) -> pd.DataFrame:
+    """Find the price of a tonne at which each agent would leave a run's dispatch.
 
-    Agents that no credit price would move are left out.
+    Under credit rules it is a credit price, on the tonnes that they expose, plus any carbon price
+    that the run had. With no rules it is a carbon price, on every tonne.
+
+    Args:
+        run: A result or a run folder.
+        rules: A TOML file whose `[credits]` table replaces the run's own.
+        settings: Changes to the rules, by nested or dotted keys: `{"credits.offset_share": 0.5}`.
+        below: Find instead the carbon prices, under the run's own, below which agents would leave.
+
+    Returns:
+        Each agent's `kind`, `name`, `price` in $/t and the `time` at which its plan changes, the
+        first to deviate first. Agents that no price would move are left out.
+
+    Raises:
+        InputError: The rules are at fault, or the run's agents follow other strategies.
     """
     reader = reader_of(run)
+    chosen = rules_in_force(reader, rules, settings)
+    return thresholds_below(reader) if below else thresholds(reader, exposure_of(reader, chosen))
+
+
+def rules_in_force(
+    reader: RunReader, file: str | os.PathLike[str] | None, changes: Mapping[str, object] | None
+) -> CreditSettings | None:
     if reader.summary["agents_depart"]:
         raise InputError(
-            f"{reader.folder}: a threshold is for the paper's truthful price-takers, and this "
-            "run's agents follow other strategies."
+            f"{reader.folder}: a threshold is that of a competitive equilibrium, and this run's "
+            "agents follow other strategies."
         )
-    return thresholds(reader)
+    if not reader.windows:
+        raise InputError(f"{reader.folder} has no finished window. Resume the run.")
+    return chosen_rules(reader, file, changes) if file or changes else reader.settings.credits
 
 
-def thresholds(reader: RunReader) -> pd.DataFrame:
-    grid, roster = reader.grid, reader.roster
+def exposure_of(
+    reader: RunReader, rules: CreditSettings | None, days: History | None = None
+) -> Exposure:
+    if rules is None:
+        return Exposure.full(len(reader.roster))
+    history = (days or History.by_day(reader)).by(rules.period, rules.year_start)
+    return Exposure.of(Rulebook.of(rules, reader.roster), history)
+
+
+def thresholds(reader: RunReader, exposure: Exposure | None = None) -> pd.DataFrame:
+    """With no `exposure`, those of a carbon price."""
+    lowest = _Lowest.at(np.inf, exposure or Exposure.full(len(reader.roster)))
+    for seen in _windows(reader):
+        _small_moves(seen, seen.margins, lowest)
+    turning = np.asarray(np.isfinite(lowest.exposure.unpaid_t).any(axis=0))
+    turning[reader.roster.participants :] = False
+    while (turning := turning & (lowest.price > 0)).any():
+        turning = _large_moves(reader, turning, lowest)
+    return _table(reader, lowest, np.isfinite(lowest.price), 1.0)
+
+
+def thresholds_below(reader: RunReader) -> pd.DataFrame:
+    price = reader.settings.carbon_price
+    fall = _Lowest.at(price, Exposure.full(len(reader.roster)))
+    for seen in _windows(reader) if price else ():
+        _small_moves(seen, replace(seen.margins, sign=-1.0), fall)
+    return _table(reader, fall, fall.price < price, -1.0)
+
+
+def first_to_deviate(table: pd.DataFrame) -> dict[str, Any]:
+    if table.empty:
+        return dict.fromkeys(("price", "kind", "name", "time"))
+    kind, name, price, time = table.iloc[0]
+    return {"price": float(price), "kind": kind, "name": name, "time": time_label(time)}
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """One window, as the agents saw it."""
+
+    periods: Ints  # those that are settled, among the run's
+    margins: Margins
+    line_agent: Ints  # of each limit on flows that has an SCI
+    rent: Floats
+    sci: Floats
+    room: Bools
+
+
+def _windows(reader: RunReader) -> Iterator[_Seen]:
     price, model = reader.settings.carbon_price, MarketModel(reader.case.grid, reader.settings)
     model.saved_commitment = reader.commitment
-    lowest = _Lowest(np.full(len(roster), np.inf), np.zeros(len(roster), dtype=np.intp))
     for index, periods in enumerate(reader.windows):
         if reader.settings.carry_state and index:
             model.recall(reader.closing_state(index - 1))
         window = model.window(index)
-        offer, own = model.offer(window)[0], window.own
+        offer = model.offer(window)[0]
         monitor, lmp, lme, congestion_price, sci = _signals(reader, model, window, offer)
-        margins = _Margins.of(
-            monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme
-        )
-        plans = margins.plans
-        alone = np.flatnonzero(plans.movable & ~plans.linked)
-        room = plans.upper[alone] > plans.lower[alone]
-        prices = margins.flip(margins.money[alone], margins.carbon[alone], room)
-        prices[margins.slides[alone]] = 0.0
-        lowest.note(plans.variables.agent[alone], prices[:, own], periods.start)
-        if plans.constraints:
-            _search(margins.select(plans.linked), lowest, periods.start)
-
         binding = np.flatnonzero(sci.any(axis=1))
-        rent = congestion_price[binding] - price * sci[binding]
-        room = monitor.limits.upper[binding] > monitor.limits.lower[binding]
-        prices = margins.flip(-rent, sci[binding], room)
-        lowest.note(monitor.account[binding], prices[:, own], periods.start)
-
-    table = roster.frame()[["kind", "name"]].assign(
-        price=lowest.price + price, time=grid.times[lowest.period]
-    )
-    order = ["price", "time", "kind", "name"]
-    return table[np.isfinite(lowest.price)].sort_values(order, ignore_index=True)
+        yield _Seen(
+            np.arange(periods.start, periods.stop) - reader.windows[0].start,
+            Margins.of(monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme),
+            monitor.account[binding],
+            congestion_price[binding] - price * sci[binding],
+            sci[binding],
+            monitor.limits.upper[binding] > monitor.limits.lower[binding],
+        )
 
 
 def _signals(
@@ -108,112 +164,83 @@ def _signals(
     return model.watch.monitor(window), lmp, lme, congestion_price, sci
 
 
-def first_to_deviate(table: pd.DataFrame) -> dict[str, Any]:
-    if table.empty:
-        return dict.fromkeys(("price", "kind", "name", "time"))
-    kind, name, price, time = table.iloc[0]
-    return {"price": float(price), "kind": kind, "name": name, "time": time_label(time)}
-
-
 @dataclass(frozen=True)
 class _Lowest:
-    """Each agent's threshold so far, above the carbon price that the run already had."""
+    """Each agent's threshold so far, counted from the carbon price that the run already had."""
 
+    exposure: Exposure
     price: Floats
     period: Ints
 
-    def note(self, agents: Ints, prices: Floats, first_period: int) -> None:
-        """`prices` has a row for each of `agents`, and a column for each period."""
-        least, period = prices.min(axis=1), prices.argmin(axis=1)
-        for row in np.flatnonzero(least < self.price[agents]).tolist():
-            agent = agents[row]
-            if least[row] < self.price[agent] * (1 - LEAST_PROGRESS):
-                self.price[agent], self.period[agent] = least[row], first_period + period[row]
-
-
-@dataclass(frozen=True)
-class _Margins:
-    """What a MWh of each variable loses at the published signals, in money and in carbon."""
-
-    plans: Plans
-    money: Floats
-    carbon: Floats
-    money_tie: Floats  # by period
-    carbon_tie: Floats
-    curved: Bools
-    present: Floats  # where curved, the best output
-
     @classmethod
-    def of(cls, offer: Offer, nodal: Floats, lme: Floats) -> "_Margins":
-        """The offer and the nodal prices count any carbon price."""
+    def at(cls, price: float, exposure: Exposure) -> "_Lowest":
+        agents = len(exposure.kept)
+        return cls(exposure, np.full(agents, price), np.zeros(agents, dtype=np.intp))
 
-        def tie(per_mwh: Floats, signal: Floats) -> Floats:
-            finest = ties.finest_resolution(per_mwh[offer.plans.movable, 0])
-            return np.array([COARSER * ties.resolution(finest, each) for each in signal.T])
-
-        cost, co2, value = offer.cost_per_mwh, offer.co2_t_per_mwh, offer.plans.variables.value
-        money, money_tie = cost - value(nodal), tie(cost, nodal)
-        curved, present = offer.curvature > 0, np.zeros(cost.shape)
-        if offer.quadratic_cost is not None:
-            best = curves_settled(offer.plans, (money, money_tie), offer.quadratic_cost)
-            present = np.where(curved, best.lower, 0.0)
-            money = offer.cost_between(present, present) - value(nodal)
-        return cls(offer.plans, money, co2 - value(lme), money_tie, tie(co2, lme), curved, present)
-
-    def select(self, which: Bools) -> "_Margins":
-        parts = {
-            name: getattr(self, name)[which] for name in ("money", "carbon", "curved", "present")
-        }
-        return replace(self, plans=self.plans.select(which), **parts)
-
-    @property
-    def slides(self) -> Bools:
-        """Where a curve that stands alone meets the price, and has room to save carbon."""
-        room = np.where(
-            self.carbon > 0, self.present - self.plans.lower, self.plans.upper - self.present
-        )
-        level = self.curved & (np.abs(self.money) <= self.money_tie)
-        return level & (np.abs(self.carbon) > self.carbon_tie) & (room > LEAST_ROOM_MW)
-
-    def flip(self, money: Floats, carbon: Floats, room: Bools) -> Floats:
-        """The λ at which money + λ × carbon changes sign, for variables that stand alone."""
-        opposed = room & (money * carbon < 0)
-        opposed &= (np.abs(money) > self.money_tie) & (np.abs(carbon) > self.carbon_tie)
-        return np.asarray(
-            np.divide(-money, carbon, out=np.full(money.shape, np.inf), where=opposed)
-        )
+    def note(self, agents: Ints, prices: Floats, periods: Ints) -> Bools:
+        """Keep those that are lower, and say whose they were."""
+        lower = np.zeros(len(self.price), dtype=bool)
+        for row in np.flatnonzero(prices < self.price[agents]).tolist():
+            agent = agents[row]
+            if prices[row] < self.price[agent] * (1 - LEAST_PROGRESS):
+                self.price[agent], self.period[agent] = prices[row], periods[row]
+                lower[agent] = True
+        return lower
 
 
-def _search(own: _Margins, lowest: _Lowest, first_period: int) -> None:
-    """Dinkelbach's method, for agents whose periods are linked.
+def _small_moves(seen: _Seen, margins: Margins, lowest: _Lowest) -> None:
+    """Those that leave each account on its side of zero."""
+    span = lowest.exposure.span_of(seen.periods)
+    share, fixed = lowest.exposure.share, lowest.exposure.fixed
+    lines = seen.line_agent, margins.flip(-seen.rent, seen.sci, seen.room)
+    for agents, ratio in (margins.alone(), lines):
+        at = span, agents[:, None]
+        prices = price_that_pays(ratio[:, : len(span)], share[at], fixed[at])
+        lowest.note(agents, prices.min(axis=1), seen.periods[prices.argmin(axis=1)])
+    if margins.plans.constraints:
+        share, fixed = (each[span[0] : span[-1] + 1].max(axis=0) for each in (share, fixed))
+        worth = np.where(share > 0, lowest.price, 0.0) * share + fixed
+        ratio, period = margins.linked(worth * (lowest.price > 0))
+        prices = price_that_pays(ratio, share, fixed)
+        lowest.note(np.arange(len(ratio)), prices, seen.periods[0] + period)
 
-    Take the best plan at the lowest threshold yet. If it beats the present plan, its own ratio of
-    money lost to carbon saved is a lower threshold. This ends, since a set has few vertices.
+
+def _large_moves(reader: RunReader, turning: Bools, lowest: _Lowest) -> Bools:
+    """A step of Dinkelbach's method over whole compliance periods. It says who found a lower price.
+
+    A buyer that offsets only part of its account gains in full from what it saves beyond zero.
     """
-    plans = own.plans
-    lower = np.where(np.isinf(plans.lower), -FAR_MW, plans.lower)
-    upper = np.where(np.isinf(plans.upper), FAR_MW, plans.upper)
-    own = replace(own, plans=replace(plans, lower=lower, upper=upper))
-    layers = [(own.money, own.money_tie), (own.carbon, own.carbon_tie)]
-    lower, upper = (np.where(own.curved, own.present, bound) for bound in (lower, upper))
-    present = best_plans(replace(plans, lower=lower, upper=upper), layers).best
-    while len(present):
-        agents, agent = np.unique(own.plans.variables.agent, return_inverse=True)
-        before = lowest.price[agents]
-        weight = 1 / (1 + before[agent, None])  # of money, so that λ may be infinite
-        blend = weight * own.money + (1 - weight) * own.carbon
-        tie = np.minimum(own.money_tie, own.carbon_tie)
-        move = best_plans(own.plans, [(blend, tie)]).best - present
-        lost = np.bincount(agent, (own.money * move).sum(axis=1))
-        saved = -np.bincount(agent, (own.carbon * move).sum(axis=1))
-        size = sum_by(agent, np.abs(move), len(agents))
-        slides = np.bincount(agent, own.curved.any(axis=1)) > 0
-        slides &= lost <= size @ own.money_tie
-        real = (saved > LEAST_SAVING_T + size @ own.carbon_tie) & ((lost > 0) | slides)
-        lost[slides] = 0.0
-        # A new plan takes effect in the first period that it changes.
-        prices = np.full(size.shape, np.inf)
-        prices[real, (size[real] > ties.AT_BOUND_MW).argmax(axis=1)] = lost[real] / saved[real]
-        lowest.note(agents, prices, first_period)
-        again = (lowest.price[agents] < before)[agent]
-        own, present = own.select(again), present[again]
+    exposure, hours = lowest.exposure, reader.grid.period_hours
+    lost, saved = np.zeros((2, *exposure.share.shape))
+    first = np.full(lost.shape, len(reader.times))
+    worth = np.where(turning, lowest.price, 0.0) * exposure.kept
+    for seen in _windows(reader):
+        plans = seen.margins.plans
+        own = seen.margins.select(turning[plans.variables.agent] & (plans.movable | plans.linked))
+        agent, spans = own.plans.variables.agent, exposure.span_of(seen.periods)
+        move = own.best_at(worth, whole_curves=True) - own.present()
+        loss = (own.money + own.curvature / 2 * move) * move * hours
+        for span in np.unique(spans).tolist():
+            at = np.flatnonzero(spans == span)
+            paid = np.where(own.plans.linked, loss.sum(axis=1), loss[:, at].sum(axis=1))
+            lost[span] += sum_by(agent, paid, len(turning))
+            saved[span] -= sum_by(agent, (own.carbon * move)[:, at].sum(axis=1), len(worth)) * hours
+            row, column = np.nonzero(np.abs(move[:, at]) > ties.AT_BOUND_MW)
+            np.minimum.at(first[span], agent[row], seen.periods[at[column]])
+    counted = np.minimum(saved, exposure.most_t)
+    sold = exposure.kept * counted - exposure.unpaid_t
+    prices = np.full(lost.shape, np.inf)
+    real = sold > LEAST_SAVING_T
+    prices[real] = np.maximum(lost, 0.0)[real] * counted[real] / saved[real] / sold[real]
+    agents = np.arange(len(turning))
+    return lowest.note(agents, prices.min(axis=0), first[prices.argmin(axis=0), agents])
+
+
+def _table(reader: RunReader, lowest: _Lowest, found: Bools, sign: float) -> pd.DataFrame:
+    table = reader.roster.frame()[["kind", "name"]].assign(
+        price=reader.settings.carbon_price + sign * lowest.price,
+        time=reader.grid.times[reader.windows[0].start + lowest.period],
+    )
+    rising = [sign > 0, True, True, True]
+    order = ["price", "time", "kind", "name"]
+    return table[found].sort_values(order, ascending=rising, ignore_index=True)

@@ -1,10 +1,10 @@
 """An owner, as a Mesa agent in the credit market. It knows its own account and terms alone."""
 
+import math
 from dataclasses import dataclass
-from operator import attrgetter
 
 from lmemarket.agents.base import Agent, Model
-from lmemarket.settings.credits import CreditSettings, steps_of
+from lmemarket.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
 from lmemarket.studies.credits.auction import Order
 from lmemarket.studies.credits.registry import Registry
 
@@ -32,7 +32,7 @@ class Trader(Agent):
     def __init__(self, model: Model, owner: int, terms: CreditSettings, registry: Registry) -> None:
         super().__init__(model)
         self.owner, self.terms, self.registry = owner, terms, registry
-        self.bid_steps = sorted(steps_of(terms.bid), key=attrgetter("price"), reverse=True)
+        self.bid_steps = steps_of(terms.bid)
         self.ask_steps = steps_of(terms.ask)
         self.statement = Statement()
 
@@ -40,20 +40,23 @@ class Trader(Agent):
     def target_t(self) -> float:
         return self.terms.offset_share * self.statement.positive_t
 
+    @property
+    def funds(self) -> float:
+        """What contracts have left of its budget."""
+        budget = self.terms.budget
+        return math.inf if budget is None else max(budget + self.statement.credit_profit, 0.0)
+
     def bids(self) -> list[Order]:
-        """For what its target still needs, never below the penalty, and within its budget."""
-        terms, needed = self.terms, self.target_t - self.registry.balance(self.owner)
-        orders, so_far = [], 0.0
-        for step in self.bid_steps:
-            price, tonnes = max(step.price, terms.penalty), step.share * needed
-            if terms.budget is not None and price > 0:
-                # If this step is filled, every tonne costs this price at most.
-                funds = terms.budget + self.statement.credit_profit
-                tonnes = min(tonnes, funds / price - so_far)
-            if tonnes > self.registry.rounding_t:
-                orders.append(Order(self.owner, tonnes, price))
-                so_far += tonnes
-        return orders
+        """For what its target still needs. Every tonne of that is worth the penalty at least."""
+        penalty, needed = self.terms.penalty, self.target_t - self.registry.balance(self.owner)
+        steps = [(step.share, max(step.price, penalty)) for step in self.bid_steps]
+        if penalty and (rest := 1 - sum(share for share, _ in steps)) > SHARE_ROUNDING:
+            steps.append((rest, penalty))
+        return [
+            Order(self.owner, share * needed, price)
+            for share, price in steps
+            if share * needed > self.registry.rounding_t
+        ]
 
     def asks(self) -> list[Order]:
         """For the credits that it holds beyond its target."""

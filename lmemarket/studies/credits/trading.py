@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,19 +11,30 @@ from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
-from lmemarket.scenarios.scenario_file import read_scenario_file
-from lmemarket.settings import Settings
 from lmemarket.settings.credits import BASE, CreditSettings
-from lmemarket.settings.parse import Layer, as_layer, nest, resolve_settings
 from lmemarket.studies.credits import books as tables
+from lmemarket.studies.credits.certificates import certified
+from lmemarket.studies.credits.chosen_rules import chosen_rules
+from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.rulebook import rulebooks
-from lmemarket.studies.credits.trial import RunFacts, Trial
-from lmemarket.warn import warn
+from lmemarket.studies.credits.threshold import (
+    exposure_of,
+    first_to_deviate,
+    thresholds,
+    thresholds_below,
+)
+from lmemarket.studies.credits.trial import Trial, try_rules
 
 
 @dataclass(frozen=True, repr=False)
 class Trading:
-    """What `trade` returns: a run's `summary["credits"]`, and its credit tables by name."""
+    """What `trade` returns.
+
+    Attributes:
+        summary: The keys of a run's `summary["credits"]`.
+        tables: The credit tables, by name.
+        rules: The `[credits]` table that was traded by, with its defaults.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -47,20 +57,39 @@ def trade(
         run: A result or a run folder.
         rules: A TOML file whose `[credits]` table replaces the run's own.
         settings: Changes to the rules, by nested or dotted keys: `{"credits.bid": 40}`.
+
+    Returns:
+        The summary and tables that a run with those rules has.
+
+    Raises:
+        InputError: The run or the rules are at fault.
     """
     reader = reader_of(run)
     if not reader.windows:
         raise InputError(f"{reader.folder} has no finished window to trade. Resume the run.")
-    trading = trade_run(reader, _rules(reader, rules, settings))
-    # The threshold belongs to the dispatch, so it is the same under any rules.
-    trading.summary["threshold"] = reader.summary.get("credits", {}).get("threshold")
+    chosen, days = chosen_rules(reader, rules, settings), History.by_day(reader)
+    trading = trade_run(reader, chosen, days)
+    trading.summary.update(_thresholds(reader, chosen, days))
     return trading
 
 
-def trade_run(reader: RunReader, settings: CreditSettings) -> Trading:
-    books = rulebooks(settings, reader.roster)
-    run = RunFacts.of(reader)
-    trials = {name: Trial(run, rules) for name, rules in books.items()}
+def _thresholds(reader: RunReader, rules: CreditSettings, days: History) -> dict[str, Any]:
+    """Only for a run that found its own, since they take longer than trading does."""
+    saved = reader.summary.get("credits", {})
+    found = {key: saved.get(key) for key in ("threshold", "threshold_below")}
+    if found["threshold"] is None:
+        return found
+    exposure, own = (exposure_of(reader, each, days) for each in (rules, reader.settings.credits))
+    if found["threshold_below"] is None:  # an earlier release's, which counted every tonne
+        found["threshold_below"] = first_to_deviate(thresholds_below(reader))
+        own = exposure_of(reader, None)
+    if not exposure.same_as(own):
+        found["threshold"] = first_to_deviate(thresholds(reader, exposure))
+    return found
+
+
+def trade_run(reader: RunReader, settings: CreditSettings, days: History) -> Trading:
+    trials = try_rules(reader, rulebooks(settings, reader.roster), days)
     base = trials[BASE]
     summary = {
         "period": settings.period,
@@ -68,6 +97,7 @@ def trade_run(reader: RunReader, settings: CreditSettings) -> Trading:
         "owners": len(base.owners),
         **base.totals,
         "schemes": base.scheme_totals,
+        "contract_payments": float(base.settlements["payment"].sum()),
         "checks": {name: _over_variants(trials, name).to_json() for name in base.checks},
     }
     frames = {
@@ -76,12 +106,16 @@ def trade_run(reader: RunReader, settings: CreditSettings) -> Trading:
         "owner_periods": base.books.statements,
         "journal": base.books.journal,
         "flows": tables.flows(base.books, base.rules),
-        "portfolios": tables.portfolios(base.rules),
+        "portfolios": tables.portfolios(base.rules, certified(base.rules, reader.grid)),
         "schemes": base.schemes,
         "schemes_by_load": base.schemes_by_load,
         "schemes_by_owner": base.schemes_by_owner,
-        "bus_factors": run.footprints.bus_factors,
+        "bus_factors": base.footprints.bus_factors,
+        "scope_2": base.scope_2,
+        "zone_factors": base.zone_factors,
     }
+    if len(base.settlements):
+        frames["contracts"] = base.settlements
     if settings.variants:
         frames |= _variant_tables(trials)
     return Trading(summary, frames, settings.model_dump(mode="json", exclude_none=True))
@@ -110,30 +144,3 @@ def _variant_tables(trials: Mapping[str, Trial]) -> dict[str, pd.DataFrame]:
         "variants": pd.DataFrame(rows).astype({"price": float}),
         "variant_owners": pd.concat(owners, names=["variant"]).reset_index(),
     }
-
-
-def _rules(
-    reader: RunReader, file: str | os.PathLike[str] | None, changes: Mapping[str, object] | None
-) -> CreditSettings:
-    own = reader.settings.credits or CreditSettings()
-    base = Layer({"credits": own.model_dump(mode="json")}, "the run")
-    if file is not None:
-        base = read_scenario_file(Path(file)).layer
-        if "credits" not in base.values:
-            raise InputError(f"{file}: found no [credits] table, expected the rules to trade by.")
-    layer = as_layer(changes)
-    given = nest(layer)
-    for key in given.keys() & Settings.model_fields.keys() - {"credits"}:
-        raise InputError(
-            f"{layer.origin}, {key}: trading makes no new dispatch, so only keys that start with "
-            "`credits.` can change. Use `lmemarket run` for this one."
-        )
-    if isinstance(rules := given.get("credits"), dict) and rules.get("dispatch_prices"):
-        raise InputError(
-            f"{layer.origin}, credits.dispatch_prices: trading makes no new dispatch. "
-            "Use `lmemarket run` for this one."
-        )
-    resolved = resolve_settings(base, layer).credits or CreditSettings()
-    if file is not None and resolved.dispatch_prices:
-        warn(f"{file}: dispatch_prices is left out, as it needs a `run`.")
-    return resolved

@@ -10,9 +10,13 @@ CHECKS = {
         "Carbon conservation",
         "Reported emissions, less credits held, expired or forfeited, are physical emissions.",
     ),
+    "scope_2": (
+        "Reconciliation",
+        "Every accounting scheme sums to physical emissions, but for the gap that its rules imply.",
+    ),
     "priced_dispatch": (
         "Priced dispatch",
-        "Both theorems and both identities hold at every dispatch price.",
+        "Both theorems and both identities hold at every carbon price.",
     ),
     "cap": ("The cap", "Emissions meet it, and exactly so where it has a price."),
     "best_response": ("Best response", "At that price no agent could earn more."),
@@ -21,11 +25,19 @@ SCHEMES = {
     "lme": "LME accounts",
     "lme_traded": "LME after trading",
     "lme_shifted": "LME shifted to the total",
-    "system_average": "System average, annual",
-    "hourly_average": "System average, hourly",
+    "system_average": "Location-based, annual",
+    "hourly_average": "Location-based, hourly",
+    "zonal_annual": "Location-based by zone, annual",
+    "zonal_hourly": "Location-based by zone, hourly",
     "market_annual": "Market-based, annual",
     "market_hourly": "Market-based, hourly",
     "flow_traced": "Flow-traced average",
+}
+
+SCORES = {
+    "matched_annual": "Matched annually",
+    "matched_hourly": "Matched hourly",
+    "cfe_score": "24/7 carbon-free score",
 }
 
 
@@ -34,22 +46,62 @@ def dollars(price: float) -> str:
     return f"{price:,.2f}" if price >= 0.1 or price == 0 else f"{price:.2g}"
 
 
-def threshold(first: Mapping[str, Any], carbon_price: float, commitment: str = "none") -> str:
+def threshold(
+    first: Mapping[str, Any], carbon_price: float, commitment: str = "none", credits: bool = True
+) -> str:
+    """With no `credits`, the price is on every tonne."""
     given = " That is given the commitment, which a lower price may change."
-    return _threshold(first, carbon_price) + given * (commitment == "solve")
+    said = (_credit_threshold if credits else _carbon_threshold)(first, carbon_price)
+    return said + given * (commitment == "solve")
 
 
-def _threshold(first: Mapping[str, Any], carbon_price: float) -> str:
+def threshold_below(first: Mapping[str, Any], credit_price: float | None = None) -> str:
+    """For a run that has a carbon price."""
     if first["price"] is None:
-        return "No credit price would make an agent leave this dispatch."
+        return "No lower carbon price would make an agent leave it."
+    said = f"Below a carbon price of ${dollars(first['price'])}/t it changes: {_who(first)}."
+    if credit_price is not None and credit_price < first["price"]:
+        said += f" So credits at ${dollars(credit_price)}/t would not hold it by themselves."
+    return said
+
+
+def thresholds(found: Mapping[str, Any], carbon_price: float, commitment: str) -> str:
+    """All that a summary of credits has to say of them."""
+    first, traded = found["threshold"], found["price"]
+    if "threshold_below" not in found:  # an earlier release's, which counted every tonne
+        return threshold(first, carbon_price, commitment, credits=False)
+    said = [threshold(first, carbon_price, commitment)]
+    if first["price"] is not None and (traded or 0) > first["price"] - carbon_price:
+        said.append("Credits traded above the threshold.")
+    if carbon_price:
+        said.append(threshold_below(found["threshold_below"], traded))
+    return " ".join(said)
+
+
+def _who(first: Mapping[str, Any]) -> str:
+    return f"{first['kind']} {first['name']} deviates first, at {first['time']}"
+
+
+_STOPS = "This dispatch stops being a competitive equilibrium"
+
+
+def _carbon_threshold(first: Mapping[str, Any], carbon_price: float) -> str:
+    if first["price"] is None:
+        higher = "higher " * bool(carbon_price)
+        return f"No {higher}carbon price would make an agent leave this dispatch."
     if first["price"] == carbon_price:
         return (
-            f"Any credit price above the run's carbon price of ${dollars(carbon_price)}/t changes "
-            f"this dispatch: at {first['time']}, {first['kind']} {first['name']} is on a cost "
-            "curve with a rate that differs from its LME, so a small move saves carbon at no cost."
+            f"Any carbon price above ${dollars(carbon_price)}/t changes this dispatch: "
+            f"{_who(first)}, as a small move along a cost curve saves carbon at no cost."
         )
-    return (
-        f"This dispatch stops being an equilibrium above a credit price of "
-        f"${dollars(first['price'])}/t: {first['kind']} {first['name']} deviates first, "
-        f"at {first['time']}."
-    )
+    return f"{_STOPS} above a carbon price of ${dollars(first['price'])}/t: {_who(first)}."
+
+
+def _credit_threshold(first: Mapping[str, Any], carbon_price: float) -> str:
+    on_top = f", on top of the carbon price of ${dollars(carbon_price)}/t," * bool(carbon_price)
+    if first["price"] is None:
+        return f"Under these rules no credit price{on_top} would make an agent leave this dispatch."
+    if first["price"] == carbon_price:
+        return f"Any credit price above zero{on_top} changes this dispatch: {_who(first)}."
+    price = dollars(first["price"] - carbon_price)
+    return f"{_STOPS} above a credit price of ${price}/t{on_top.removesuffix(',')}: {_who(first)}."
