@@ -4,10 +4,18 @@ VENV ?= .venv
 LOWEST ?= .venv-lowest
 PYTEST_ARGS ?= -n 2 --dist loadfile
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo docs reference test test-lowest lint
 
 demo: $(VENV)/.run
 	$(VENV)/bin/lmemarket run rts-gmlc
+
+# The manual, as a site that works offline: open site/index.html.
+docs: $(VENV)/.docs
+	$(VENV)/bin/python -m mkdocs build --strict
+
+# The manual's generated reference, and the guides' notebooks and pictures.
+reference: $(VENV)/.docs
+	$(VENV)/bin/python -m tools.manual --pictures
 
 test: $(VENV)/.dev
 	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
@@ -20,7 +28,7 @@ test-lowest:
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
 		-e ".[pandapower,dask,learning,test]"
 	$(LOWEST)/bin/python -m pytest $(PYTEST_ARGS) \
-		--deselect "tests/test_docs.py::test_examples[importing.md]"
+		--deselect "tests/test_docs.py::test_examples[reference/importing.md]"
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
@@ -33,6 +41,10 @@ $(VENV)/bin/python:
 
 $(VENV)/.run: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet -e ".[docs]"
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/python

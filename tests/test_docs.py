@@ -9,17 +9,23 @@ import pytest
 from typer.testing import CliRunner
 
 from lmemarket.cli import app
+from tools.manual import markdown
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def examples(page):
+    if page.parent.name == "guides":
+        return []  # tests/manual runs their notebooks
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
 def test_examples(page, tmp_path, monkeypatch):
     """A page's blocks run in order. A command's comment may say `exits N`."""
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
@@ -36,11 +42,11 @@ def test_examples(page, tmp_path, monkeypatch):
             assert done.exit_code == int(expected[1] if expected else 0), f"{line}\n{done.output}"
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+            assert anchor in map(markdown.anchor, titles), f"{path}#{anchor}"

@@ -72,7 +72,8 @@ class Deviations:
         parts = [self._of_participants(dispatch.plan), self._of_network(dispatch.flow)]
         table = pd.concat([part for part in parts if len(part)] or parts[:1])
         table["deviation_mw"] = table["best_mw"] - table["mw"]
-        table = table.reindex(columns=list(COLUMNS)).fillna({"limit": ""})
+        table = table.reindex(columns=list(COLUMNS))
+        table["limit"] = table["limit"].astype(object).fillna("").astype(str)
         return table.sort_values("time", kind="stable", ignore_index=True)
 
     def _of_participants(self, plan: Floats) -> pd.DataFrame:
