@@ -21,7 +21,7 @@ from tools.manual.markdown import blocks, code, one_line
 TITLES = {
     "Cases, runs and results": ("runner", "results", "case", "load", "comparison", "importers"),
     "Verification": ("verification", "explanation"),
-    "Carbon studies": ("impact", "credits", "allowances"),
+    "Carbon studies": ("impact", "credits", "allowances", "capping"),
     "Experiments": ("sweeps", "investment", "stepping"),
     "Strategies": ("base", "terms", "strategies"),
     "Learning environments": ("environments",),

@@ -93,7 +93,8 @@ class _Page:
         elif kind in ("array", "object"):
             item = field.get("items") or field.get("additionalProperties")
             inner = " or ".join(self._values(item)) if isinstance(item, dict) else ""
-            yield f"list of {inner}" if kind == "array" else f"{inner or 'value'} by name"
+            inner = re.sub(r"\b(table|selection|number|text)\b", r"\1s", inner or "values")
+            yield f"list of {inner}" if kind == "array" else f"{inner} by name"
         elif kind not in (None, "null"):
             bounds = [f"{sign} {field[key]:g}" for key, sign in BOUNDS.items() if key in field]
             yield f"{TYPES.get(kind, kind)} {', '.join(bounds)}".strip()
