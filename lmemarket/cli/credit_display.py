@@ -42,7 +42,7 @@ def show_trading(
     span = f"{periods:,} compliance period{'s' * (periods != 1)}"
     screen.print(Text.assemble(("Credits", "bold"), f": {summary['owners']:,} owners, {span}"))
     price = summary["price"]
-    traded = "none" if price is None else f"{whole(summary['traded_t'])} t"
+    traded = f"{whole(summary['traded_t'])} t" if summary["traded_t"] else "none"
     at = "" if price is None else f" at a mean of {_price(price)}"
     screen.print(f"{whole(summary['issued_t'])} t issued, and {traded} traded{at}.")
     if summary["penalties"]:
@@ -68,7 +68,7 @@ def show_trading(
     if "variants" in tables:
         shown += _variants(table("variants"))
     if "dispatch_prices" in tables:
-        shown.append(_dispatch_prices(table("dispatch_prices")))
+        shown += _dispatch_prices(table("dispatch_prices"))
     for each in shown:
         screen.print()
         screen.print(each)
@@ -184,16 +184,15 @@ def _variants(variants: pd.DataFrame) -> list[Table]:
     return [table, market]
 
 
-def _dispatch_prices(prices: pd.DataFrame) -> Table:
-    paid = "Loads' LMP,\n$/MWh", "+ carbon", "= paid"
-    table = plain_table(
-        "Carbon\nprice", "Cost, $", "Emitted, t", "Loads'\nLME", *paid, "Would\ndeviate"
-    )
+def _dispatch_prices(prices: pd.DataFrame) -> list[Table]:
+    table = plain_table("Carbon price, $/t", "Cost, $", "Emissions, t", "Would deviate")
+    paid = plain_table("Carbon price, $/t", "Loads' LME", "LMP", "+ price × LME", "= paid, $/MWh")
     for row in with_load_price(prices).to_dict("records"):
-        totals = whole(row["cost"]), whole(row["emissions_t"]), f"{row['load_lme']:.3f}"
+        price, totals = f"{row['price']:g}", (whole(row["cost"]), whole(row["emissions_t"]))
+        table.add_row(price, *totals, f"{row['deviating_agents']:,}")
         parts = (f"{row[name]:,.2f}" for name in ("load_lmp", "load_carbon_charge", "load_price"))
-        table.add_row(f"{row['price']:g}", *totals, *parts, f"{row['deviating_agents']:,}")
-    return table
+        paid.add_row(price, f"{row['load_lme']:.3f}", *parts)
+    return [table, paid]
 
 
 def show_checks(checks: Mapping[str, Any]) -> None:

@@ -38,8 +38,8 @@ def trade(
     show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), settings)
     if trading.summary["threshold"] is None and not reader.summary["agents_depart"]:
         typer.echo(
-            "\n`lmemarket threshold`, given the same rules, finds the price at which agents "
-            "would leave this dispatch."
+            "\n`lmemarket threshold` finds the price at which agents would leave this dispatch.\n"
+            "It takes the same --rules and --set."
         )
     finish(out, trading.summary["checks"])
 

@@ -92,7 +92,8 @@ def credit_section(reader: RunReader) -> Section:
 
 
 def _headlines(found: dict[str, Any]) -> Html:
-    price = "no trade" if found["price"] is None else f"{dollars(fixed(found['price'], 2))}/t"
+    unpriced = "in strikes" if found["traded_t"] else "no trade"
+    price = unpriced if found["price"] is None else f"{dollars(fixed(found['price'], 2))}/t"
     return tiles(
         tile(
             "Issued", compact(found["issued_t"]), "t", f"{compact(found['forfeited_t'])} forfeited"

@@ -20,14 +20,29 @@ from lmemarket.studies.credits.schemes import Footprints, Scheme, market_based
 from lmemarket.studies.credits.strikes import audit_strikes, settle_strikes
 from lmemarket.studies.credits.wording import SCHEMES, SCORES
 
+# Variants that differ only in these match certificates alike.
+_OF_TRADING = {
+    "period",
+    "bank_periods",
+    "bid",
+    "ask",
+    "offset_share",
+    "budget",
+    "penalty",
+    "eligible",
+}
+
 
 def try_rules(
     reader: RunReader, books: Mapping[str, Rulebook], days: History
 ) -> dict[str, "Trial"]:
     footprints = Footprints(reader, books[BASE].settings.year_start)
-    market = {name: market_based(reader, rules, footprints.year) for name, rules in books.items()}
+    keys = {
+        name: rules.settings.model_dump_json(exclude=_OF_TRADING) for name, rules in books.items()
+    }
+    market = {key: market_based(reader, books[name], footprints.year) for name, key in keys.items()}
     footprints.read(scheme for schemes in market.values() for scheme in schemes.values())
-    return {name: Trial(rules, days, footprints, market[name]) for name, rules in books.items()}
+    return {name: Trial(books[name], days, footprints, market[key]) for name, key in keys.items()}
 
 
 class Trial:
