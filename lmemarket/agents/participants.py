@@ -183,7 +183,7 @@ class LimitFleet(Fleet):
     kind, member = "limit", LimitAgent
 
     def true_offer(self, window: Window) -> Offer:
-        return shares.limit_offer(self.grid, self.accounts.start, window)
+        return shares.limit_offer(self.grid, self.accounts.start, window, self.carbon_price)
 
 
 def inherited(fresh: Rows, earlier: Rows, names: Names, earlier_names: Names) -> Rows:

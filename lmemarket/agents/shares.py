@@ -59,8 +59,11 @@ def storage_with_limits(offer: Offer, grid: Grid, first: int, window: Window) ->
     return _counted(offer, grid, np.empty(0, dtype=np.intp))
 
 
-def limit_offer(grid: Grid, first: int, window: Window) -> Offer:
-    """A reserve takes its MW in every period. A cap hands out its total whenever that pays most."""
+def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> Offer:
+    """A reserve takes its MW in every period. A cap hands out its total whenever that pays most.
+
+    Allowances are sold in any number, for the dollars and tonnes that they are worth elsewhere.
+    """
     limits, each = grid.limits, np.arange(grid.limits.nodes)
     is_cap = each >= len(limits.reserves)
     variables = Variables.at(first + each, Role.LIMIT, 0 * each, 0.0)
@@ -71,19 +74,22 @@ def limit_offer(grid: Grid, first: int, window: Window) -> Offer:
     )
     endless = np.full((len(limits.caps), window.periods), np.inf)
     plans = Plans.box(variables, np.vstack([mw, -endless]), np.vstack([mw, endless]))
-    if limits.caps:
-        plans = replace(plans, constraints=_totals(limits.caps, first, len(mw), window))
-    return Offer(plans, np.zeros(plans.lower.shape), np.zeros(plans.lower.shape))
+    if bounded := tuple(cap for cap in limits.caps if not cap.traded):
+        plans = replace(plans, constraints=_totals(bounded, first, len(mw), limits.nodes, window))
+    cost, tonnes = np.zeros((2, *plans.lower.shape))
+    if terms := window.allowances:
+        cost[-1], tonnes[-1] = terms.price - carbon_price * terms.elsewhere_t, terms.elsewhere_t
+    return Offer(plans, cost, tonnes)
 
 
-def _totals(caps: tuple[Cap, ...], first: int, reserves: int, window: Window) -> Constraints:
+def _totals(caps: tuple[Cap, ...], first: int, reserves: int, nodes: int, window: Window) -> Constraints:
     """The hours ahead have a total of their own, so that what is settled keeps to the cap."""
     stretch = (np.arange(window.periods) >= window.own.stop).astype(np.intp)
     hours = np.bincount(stretch) * window.period_hours
     sums = matrix(
         window.period_hours, stretch, np.arange(window.periods), (len(hours), window.periods)
     )
-    holders = sparse.eye_array(len(caps), reserves + len(caps), k=reserves)
+    holders = sparse.eye_array(len(caps), nodes, k=reserves)
     scale = np.array([hours if cap.hourly else hours / hours[0] for cap in caps])
     return Constraints(
         np.repeat(first + reserves + np.arange(len(caps)), len(hours)),

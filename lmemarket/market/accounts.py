@@ -39,13 +39,15 @@ def settle(
     network, agents = monitor.network, roster.participants
     variables = truth.plans.variables
     energy = dispatch.plan * hours
+    # What a limit asks for an allowance stands for other windows' cost and tonnes, not for its own.
+    real = (variables.role != Role.LIMIT)[:, None]
 
     def by_agent(per_mwh: Floats) -> Floats:
         return sum_by(variables.agent, per_mwh * energy, agents)
 
     unserved = ((variables.role == Role.UNSERVED) | (variables.role == Role.RELIEF))[:, None]
-    cost = by_agent(np.where(unserved, 0.0, truth.cost_between(0.0, dispatch.plan)))
-    emissions = by_agent(truth.co2_t_per_mwh)
+    cost = by_agent(np.where(unserved | ~real, 0.0, truth.cost_between(0.0, dispatch.plan)))
+    emissions = by_agent(real * truth.co2_t_per_mwh)
     profit = by_agent(variables.value(signals.lmp)) - cost
     carbon = emissions - by_agent(variables.value(signals.lme))
     rent = 0.0 - row_accounts(network, signals.money, dispatch.flow, hours)

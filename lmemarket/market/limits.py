@@ -14,6 +14,7 @@ import numpy as np
 from lmemarket.market.arrays import Floats, Ints, Names
 
 OUTAGES = "outages"  # the one account of all the rows after outages
+ALLOWANCES = "allowances"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Cap:
     least: float
     most: float
     hourly: bool  # the bounds are multiplied by the window's hours
+    traded: bool = False  # it has no bounds, and sells at the price of allowances; it comes last
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ class Limits:
     @property
     def nodes(self) -> int:
         return len(self.reserves) + len(self.caps)
+
+    @property
+    def traded(self) -> Cap | None:
+        return self.caps[-1] if self.caps and self.caps[-1].traded else None
 
     @property
     def name(self) -> Names:

@@ -21,6 +21,16 @@ class Targets:
 
 
 @dataclass(frozen=True)
+class AllowanceTerms:
+    """What the market for allowances publishes, by dispatch period."""
+
+    price: Floats
+    elsewhere_t: Floats  # tonnes added in the rest of the run by using one here: −1 under a cap
+    period: Ints  # the compliance period
+    quantity_t: Floats | None = None  # covered tonnes where those two leave a tie, and else NaN
+
+
+@dataclass(frozen=True)
 class Window:
     index: int
     times: pd.DatetimeIndex
@@ -28,6 +38,7 @@ class Window:
     profiles: Floats  # the grid's, then a row of ones for NO_PROFILE to index
     ahead: int = 0  # how many of its periods, the last, are cleared but not settled
     targets: Targets | None = None
+    allowances: AllowanceTerms | None = None
 
     @classmethod
     def of(cls, grid: Grid, periods: slice, index: int = 0) -> "Window":

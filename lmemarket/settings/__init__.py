@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from lmemarket.settings.allowances import AllowanceSettings
 from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.settings.changes import Change
 from lmemarket.settings.credits import CreditSettings
@@ -30,7 +31,7 @@ class Settings(ExperimentSettings):
     value_of_lost_load: float | None = Field(default=None, gt=0)
     """$/MWh at which firm load is shed. By default a shortage stops the run."""
     carbon_price: float = Field(default=0.0, ge=0)
-    """$/t that agents count as money, and that the market clears with."""
+    """$/t on every tonne: agents count it as money, and the market clears with it."""
     quadratic_blocks: int | None = Field(default=None, ge=1, le=1000)
     """Replace each quadratic cost by this many offer blocks. By default the curve is exact."""
     commitment: Literal["none", "solve", "relaxed"] = "none"
@@ -53,6 +54,7 @@ class Settings(ExperimentSettings):
     security: Security = Security()
     reserves: tuple[ReserveSettings, ...] = ()
     caps: tuple[CapSettings, ...] = ()
+    allowances: AllowanceSettings | None = None
     credits: CreditSettings | None = None
     audit: AuditSettings = AuditSettings()
     nash: NashSettings | None = None

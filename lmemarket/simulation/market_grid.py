@@ -8,7 +8,7 @@ import numpy as np
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Ints
 from lmemarket.market.grid import NO_PROFILE, Grid
-from lmemarket.market.limits import Cap, Limits, Outages, Reserve
+from lmemarket.market.limits import ALLOWANCES, Cap, Limits, Outages, Reserve
 from lmemarket.market.outages import splitting
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import split_horizon
@@ -21,12 +21,16 @@ def market_grid(grid: Grid, settings: Settings) -> Grid:
     roster = Roster.of(grid)
     run = split_horizon(grid, settings.start, settings.hours, np.inf)[0]
     hours = (run.stop - run.start) * grid.period_hours
+    caps = [_cap(each, roster, hours, f"caps.{n}") for n, each in enumerate(settings.caps)]
+    if settings.allowances:
+        covered = CapSettings(name=ALLOWANCES, select=settings.allowances.select, max_t=0)
+        caps.append(replace(_cap(covered, roster, hours, ALLOWANCES), most=np.inf, traded=True))
     limits = Limits(
         tuple(
             _reserve(each, grid, roster, f"reserves.{n}")
             for n, each in enumerate(settings.reserves)
         ),
-        tuple(_cap(each, roster, hours, f"caps.{n}") for n, each in enumerate(settings.caps)),
+        tuple(caps),
         grid.interfaces.name,
         _outages(settings.security, grid),
     )

@@ -2,26 +2,32 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lmemarket.agents.base import Model
+from lmemarket.agents.best_response import best_response
 from lmemarket.agents.participants import NetworkAgent, Traders, create_fleets, inherited
 from lmemarket.equilibrium.checks import WindowChecks
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.accounts import settle
-from lmemarket.market.dispatch import Balance, Clearing
+from lmemarket.market.dispatch import Answers, Balance, Clearing, Response
 from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import Window, split_horizon, whole_periods
+from lmemarket.market.window import AllowanceTerms, Window, split_horizon, whole_periods
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.operator.commitment import Commitment
 from lmemarket.settings import Settings
+from lmemarket.simulation.allowances.calendar import Calendar
+from lmemarket.simulation.allowances.pricing import check_market, price_allowances
+from lmemarket.simulation.allowances.rationing import rationed, with_real_average
+from lmemarket.simulation.allowances.schedule import Schedule
+from lmemarket.simulation.allowances.trials import links_periods
 from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
@@ -47,6 +53,7 @@ class MarketModel(Model):
     ) -> None:
         super().__init__(rng=settings.seed)
         self.settings = settings
+        self.fresh = partial(MarketModel, grid, settings, folder, absent)
         listed = market_grid(grid, settings)
         presence = Presence(listed, absent)
         self.market_grid = grid = presence.grid()
@@ -71,21 +78,32 @@ class MarketModel(Model):
         self.operator = OperatorAgent(self, self.watch, settings)
         # A saved run is replayed with its own, since a MIP may stop elsewhere another time.
         self.saved_commitment: Callable[[int], Commitment | None] = lambda window: None
+        self.calendar: Calendar | None = None
+        # Found when it is first needed, unless a saved run or a search on workers has set it.
+        self.schedule: Schedule | None = None
+        if settings.allowances:
+            check_market(self)
+            run = slice(self.windows[0].start, self.windows[-1].stop)
+            self.calendar = Calendar.of(settings.allowances, grid, run)
         self.outcome: Outcome
 
     def step(self) -> None:
+        self.play_window(self.window(self.next_window))
+        self.next_window += 1
+        self.running = self.next_window < len(self.windows)
+
+    def play_window(self, window: Window) -> None:
         """Offer, clear, publish, perhaps revise, respond, balance, settle and check."""
-        window = self.window(self.next_window)
         traders, operator = self.traders, self.operator
 
         stated, commitment = self.offer(window)
-        monitor, clearing = self._clear(window, stated)
+        monitor, clearing = self.clear(window, stated)
         first, offers = clearing, [stated]
         if revision := traders.revise(clearing.signals):
             offers.append(stated := revision.offer)
-            monitor, clearing = self._clear(window, stated)
+            monitor, clearing = self.clear(window, stated)
         answers = traders.respond(monitor, clearing.signals)
-        balance = operator.balance(window, monitor, answers)
+        balance = operator.balance(window, monitor, self._rationed(window, answers, stated))
 
         if balance.dispatch:
             balance = Balance(traders.as_run(balance.dispatch))
@@ -103,16 +121,22 @@ class MarketModel(Model):
             published, answers, balance, settled, accounts, checks, traders.decisions, commitment,
             tuple(offers),
         )  # fmt: skip
-        self.next_window += 1
-        self.running = self.next_window < len(self.windows)
 
-    def window(self, index: int) -> Window:
+    def window(self, index: int, terms: AllowanceTerms | None = None) -> Window:
         """A window's own periods, and those that it looks ahead to within the run."""
         own = self.windows[index]
         cleared = slice(own.start, min(own.stop + self.ahead, self.windows[-1].stop))
         targets = self._seasons.targets(cleared) if self.seasonal.any() else None
         window = Window.of(self.market_grid, cleared, index)
-        return replace(window, ahead=cleared.stop - own.stop, targets=targets)
+        if self.calendar and terms is None:
+            self.schedule = self.schedule or price_allowances(self.fresh)
+            terms = self.schedule.terms(index, self.calendar.during(own))
+        return replace(window, ahead=cleared.stop - own.stop, targets=targets, allowances=terms)
+
+    @property
+    def allowance_account(self) -> int:
+        """The seller's, in a market that has allowances."""
+        return int(self.roster.span["limit"].start) + self.market_grid.limits.nodes - 1
 
     @cached_property
     def _seasons(self) -> Seasons:
@@ -129,12 +153,26 @@ class MarketModel(Model):
             commitment = saved or self.operator.commit(window, Pieces.of(stated).offer)
         return self.traders.commit(commitment.on), commitment
 
-    def _clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
+    def clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
         pieces = Pieces.of(stated)
         with strategies_blamed(self.strategists, self.settings):
             monitor, clearing = self.operator.clear(window, pieces.offer)
-        dispatch = self.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
-        return monitor, replace(clearing, dispatch=dispatch)
+        dispatch, signals = clearing.dispatch, clearing.signals
+        if window.allowances and window.allowances.quantity_t is not None:
+            priced = pieces.offer.with_carbon_price(self.settings.carbon_price)
+            relief, flows = self.lines.respond(monitor, signals)
+            best = Answers(Response.join([best_response(priced, signals), *relief]), flows)
+            shared = self.operator.balance(window, monitor, self._rationed(window, best, stated))
+            dispatch = shared.dispatch or dispatch
+        dispatch = self.traders.as_run(pieces.whole_dispatch(dispatch))
+        if window.allowances:
+            signals = with_real_average(signals, monitor.with_relief(stated), dispatch)
+        return monitor, replace(clearing, dispatch=dispatch, signals=signals)
+
+    def _rationed(self, window: Window, answers: Answers, stated: Offer) -> Answers:
+        if window.allowances is None or window.allowances.quantity_t is None:
+            return answers
+        return rationed(answers, window, self.allowance_account, links_periods(stated.plans))
 
     def window_checks(
         self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing
@@ -183,3 +221,9 @@ class MarketModel(Model):
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         self.traders.recall(memory)
+
+    def reopen(self, memory: Mapping[str, Any]) -> None:
+        """As `recall`, but even to before the first window, when no output was yet carried."""
+        for fleet in self.fleets:
+            fleet.carried = None
+        self.recall(memory)

@@ -1,0 +1,1 @@
+"""Finding the prices of allowances, before the first window is played."""

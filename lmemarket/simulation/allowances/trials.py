@@ -1,0 +1,92 @@
+"""A trial: one window cleared at given allowance prices, reduced to what the search needs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmemarket.lp.highs import Infeasible, Unbounded
+from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.arrays import Floats
+from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.plans import Offer, Plans, Role
+from lmemarket.market.window import AllowanceTerms, Window
+from lmemarket.operator.clearing import optimum
+from lmemarket.strategies.steps import Pieces
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
+
+
+@dataclass(frozen=True)
+class Request:
+    window: int
+    terms: AllowanceTerms
+    by_the_rules: bool  # or else any cheapest dispatch will do, which takes half the time
+    opening: dict[str, Any] | None = None  # the state that is carried into the window
+
+
+@dataclass(frozen=True)
+class Trial:
+    """By dispatch period, on the stated offers."""
+
+    covered_t: Floats
+    cost: Floats  # with lost load, penalties and any carbon price, but not the allowances
+    emissions_t: Floats
+    curves: Floats  # curved variable × period: the roots of the quadratic parts of the cost
+    linked: bool  # whether some agent's choice in one period limits it in another
+    true_cost: float  # with lost load and penalties
+    true_t: Floats  # by participant
+
+
+# Clears the requests, here or on workers, and gives their trials in order.
+Clearer = Callable[[Sequence[Request]], Iterable[Trial]]
+
+
+@one_blas_thread()
+def trial(model: "MarketModel", request: Request) -> Trial:
+    if request.opening is not None:
+        model.reopen(request.opening)
+    window = model.window(request.window, request.terms)
+    pieces, hours = Pieces.of(model.offer(window)[0]), window.period_hours
+    offer, dispatch = _cleared(model, window, pieces.offer, request.by_the_rules)
+    plan, seller = dispatch.plan, offer.plans.variables.agent == model.allowance_account
+    real = np.where(seller[:, None], 0.0, plan)
+    priced = offer.with_carbon_price(model.settings.carbon_price)
+    curved = offer.curvature.any(axis=1)
+
+    truth = model.traders.truth
+    run = model.traders.as_run(pieces.whole_dispatch(dispatch)).plan
+    variables, penalties = truth.plans.variables, slice(len(pieces.offer.plans.variables), None)
+    run = np.where((variables.role == Role.LIMIT)[:, None], 0.0, run[: len(variables)])
+    true_cost = (truth.cost_between(0.0, run) * run).sum()
+    true_t = (truth.co2_t_per_mwh * run).sum(axis=1)
+    return Trial(
+        plan[seller][0] * hours,
+        (priced.cost_between(0.0, real) * real).sum(axis=0) * hours,
+        (offer.co2_t_per_mwh * real).sum(axis=0) * hours,
+        np.sqrt(offer.curvature[curved] / 2 * hours) * plan[curved],
+        links_periods(offer.plans),
+        float(true_cost + (offer.cost_per_mwh * plan)[penalties].sum()) * hours,
+        np.bincount(variables.agent, true_t, model.roster.participants) * hours,
+    )
+
+
+def links_periods(plans: Plans) -> bool:
+    row, column = plans.constraints.matrix.nonzero()
+    return bool((np.diff(column % plans.periods) != 0)[np.diff(row) == 0].any())
+
+
+def _cleared(
+    model: "MarketModel", window: Window, stated: Offer, by_the_rules: bool
+) -> tuple[Offer, Dispatch]:
+    if not (by_the_rules or model.watch.outages):
+        monitor = model.watch.monitor(window)
+        priced = stated.with_carbon_price(model.settings.carbon_price)
+        try:
+            return stated, optimum(monitor.network, priced, monitor.limits).dispatch
+        except (Infeasible, Unbounded):  # the operator says why
+            pass
+    monitor, clearing = model.operator.clear(window, stated)
+    return monitor.with_relief(stated), clearing.dispatch
