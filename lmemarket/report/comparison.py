@@ -64,7 +64,12 @@ class Comparison:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Measure × run. NaN where a run has no such thing."""
+        """Measure × run. NaN where a run has no such thing.
+
+        The measures are `cost`, `emissions_t`, `served_mwh`, `unserved_mwh`, mean and median
+        signals (`mean_lme`, `median_lmp`) and each kind's accounts (`load_carbon_t`,
+        `line_profit`). Credits add `credits_traded_t`, `credit_price` and `reported_t`.
+        """
         table = pd.DataFrame(
             {name: _measures(run) for name, run in self._runs.items()}, dtype=float
         )

@@ -17,7 +17,7 @@ from lmemarket.errors import LmeMarketError
 from lmemarket.folders.pages import OPENING
 from lmemarket.report.embed import pack
 from lmemarket.report.markup import Html, decimals_for, join, tag
-from lmemarket.report.theme import Spec
+from lmemarket.report.theme import Spec, with_side_toolbar
 
 ASSETS = Path(__file__).with_name("assets")
 
@@ -115,7 +115,10 @@ def plotly_figures(sections: Sequence[Section]) -> dict[str, Any]:
     """The sections' figures as `plotly.graph_objects.Figure`s, by name."""
     from plotly import graph_objects
 
-    return {figure.name: graph_objects.Figure(figure.spec) for figure in figures_in(sections)}
+    return {
+        figure.name: graph_objects.Figure(with_side_toolbar(figure.spec))
+        for figure in figures_in(sections)
+    }
 
 
 def figures_in(sections: Sequence[Section]) -> Iterator[Figure]:

@@ -51,10 +51,12 @@ class Result:
 
     @property
     def folder(self) -> Path:
+        """Where the files are."""
         return self._reader.folder
 
     @property
     def summary(self) -> dict[str, Any]:
+        """Totals, checks, warnings and settings: the contents of `summary.json`."""
         return self._reader.summary
 
     @property

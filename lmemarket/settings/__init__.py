@@ -19,21 +19,28 @@ class Settings(ExperimentSettings):
     hours: float | None = Field(default=None, gt=0)
     """How many hours to run. By default, to the case's end."""
     window: float = Field(default=24.0, gt=0)
-    """Hours cleared together. Storage and ramps link periods inside a window."""
+    """Hours cleared together. Storage and ramps link periods inside a window. Windows of whole
+    days follow the local clock, so one may have 23 or 25 hours."""
     storage: bool = True
     """Whether storage units take part."""
     carry_state: bool | Literal["generators"] = False
-    """Open each window with the state of charge and the outputs that the last one closed with."""
+    """Open each window with the state of charge and the outputs that the last one closed with.
+    Storage then need only close with its `final_mwh`, and sees no value in energy beyond the
+    window. "generators", the default under `commitment`, leaves storage's state out."""
     lookahead: float = Field(default=0.0, ge=0)
-    """Hours after each window that are cleared with it, but not settled."""
+    """Hours after each window that are cleared with it, but not settled. Turns on `carry_state`."""
     seasonal_targets: bool = False
-    """Give cyclic and long-lasting stores closing states, from a coarse market of the whole run."""
+    """Give cyclic and long-lasting stores closing states, from a coarse market of the whole run.
+    Turns on `carry_state`."""
     value_of_lost_load: float | None = Field(default=None, gt=0)
-    """$/MWh at which firm load is shed. By default a shortage stops the run."""
+    """$/MWh at which firm load is shed. By default a shortage stops the run. Shedding is always
+    reported, and is not part of `cost`."""
     carbon_price: float = Field(default=0.0, ge=0)
     """$/t on every tonne: agents count it as money, and the market clears with it."""
     quadratic_blocks: int | None = Field(default=None, ge=1, le=1000)
-    """Replace each quadratic cost by this many offer blocks. By default the curve is exact."""
+    """Replace each quadratic cost by this many offer blocks. By default the curve is exact. Blocks
+    of width w overstate cost by at most q·w²/4 $/h, and marginal cost is off by at most q·w. LMEs
+    can be wrong by any amount, and the run warns of that."""
     commitment: Literal["none", "solve", "relaxed"] = "none"
     """Committable units are always on; or a MIP decides; or they may be partly on."""
     commitment_gap: float = Field(default=1e-3, ge=0, lt=1)
@@ -45,7 +52,7 @@ class Settings(ExperimentSettings):
     seed: int = Field(default=0, ge=0)
     """The seed of all randomness."""
     report: bool = True
-    """Whether a saved run gets `report.html`."""
+    """Whether a saved run gets `report.html`. If it cannot be written, the run only warns."""
 
     files: FileSettings = FileSettings()
     time: TimeSettings = TimeSettings()

@@ -35,6 +35,10 @@ class Unit(Agent):
         kind: "load", "generator", "storage" or "link".
         strategy: A strategy of its own: a name, class or instance, or a `[[strategies]]` table.
         columns: Its row in the case's table of that kind, such as `bus` and `max_mw`.
+
+    Attributes:
+        name, kind, bus, zone, fuel, owner: What it is.
+        energy_mwh, profit, carbon_t: The last window's, as in a run's accounts; 0 before its first.
     """
 
     energy_mwh = profit = carbon_t = 0.0  # the last window's
@@ -68,6 +72,13 @@ class Market(Model):
         keep: Keep every window, so that the market can be saved.
         settings: Settings by nested or dotted keys, as for `run`.
         kwargs: Settings by name. `rng` is Mesa's name for `seed`; for either, None draws one.
+
+    Attributes:
+        window_start, cost, emissions_t: When the last window began, and its totals.
+        checks_hold: Whether its four checks hold. Without strategies, a failure also warns.
+        seed: The seed in use, of the strategies, `random` and `rng`.
+        datacollector: Has the first four of these, and each agent's name, kind and figures, for
+            every step. If you replace it, call `collect` yourself.
     """
 
     # Mesa's SolaraViz takes further keywords under no name but `kwargs`.
