@@ -14,6 +14,11 @@ from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results import rule_warnings
+from lmemarket.results.layout import SCHEDULE
+from lmemarket.running.pricing import find_schedule
+from lmemarket.studies.allowances.books import Owners
+from lmemarket.studies.allowances.measures import measure_allowances
+from lmemarket.studies.allowances.section import allowance_section
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
 from lmemarket.results.storage_warnings import storage_warnings
@@ -107,6 +112,7 @@ def run_scenario(
     # A temporary folder goes with the writer if the run fails, and else with the reader.
     cleanup = weakref.finalize(writer, shutil.rmtree, folder, True) if out is None else None
     with writer.writing(scenario.case, resume, overwrite):
+        _price_allowances(player.model, writer, workers, scheduler, progress)
         _play(player, writer, workers, scheduler, progress)
         _add_sections(scenario, writer, workers, scheduler)
         found = warnings_of(scenario, player.model, _reader(scenario, writer))
@@ -132,6 +138,7 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
     found += rule_warnings.before_run(
         scenario.case.grid, model.market_grid, model.settings, len(model.windows)
     )
+    found += rule_warnings.of_allowances(model.calendar)
     found += rule_warnings.after_run(run) if run else []
     return list(dict.fromkeys(found))
 
@@ -143,12 +150,26 @@ def prepare(scenario: Scenario) -> Player:
     measures: list[Measure] = [experiment] if settings.strategies or settings.nash else []
     if settings.commitment != "none" and grid.generators.committable.any():
         measures.append(measure_commitment)
+    if settings.allowances:
+        measures.append(measure_allowances)
     player = Player(grid, settings, scenario.folder, measures)
     if experiment in measures:
         experiment.prepare(player.model)
     if (rules := scenario.settings.credits) is not None:
         check_rules(rules, player.model.roster, player.model.agents_depart)
+    if settings.allowances:
+        Owners.of(settings, player.model.roster)
     return player
+
+
+def _price_allowances(
+    model: MarketModel, writer: RunWriter, workers: int | None, scheduler: str | None, show: Progress
+) -> None:
+    """A resumed run keeps the prices that it found before."""
+    if model.calendar:
+        saved = RunReader(writer.folder).schedule
+        model.schedule = saved or model.schedule or find_schedule(model, workers, scheduler, show)
+        writer.files.add({SCHEDULE: model.schedule.to_json()}, writer.files.sync)
 
 
 def _play(
@@ -174,6 +195,8 @@ def _add_sections(
     """What is worked out from all the windows together."""
     if "starts" in writer.tally.totals:
         writer.add_section("commitment", commitment_section(_reader(scenario, writer)), {})
+    if scenario.settings.allowances:
+        writer.add_section("allowances", *allowance_section(_reader(scenario, writer)))
     if scenario.settings.credits is not None:
         writer.add_section("credits", *credit_section(_reader(scenario, writer)))
     if writer.header["agents_depart"] or scenario.settings.nash:

@@ -9,6 +9,7 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.folders.folder import Folder
 from lmemarket.results import layout
+from lmemarket.results.load_price import CHARGE, FULL, carbon_is_priced
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
 from lmemarket.tables.spreadsheet import write_csv
@@ -51,6 +52,9 @@ def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) 
     for name, (table, column) in USUAL.items():
         writers[name] = partial(_write_series, reader, table, column)
         usual += [name] if len(layout.PERIOD_TABLES[table].names(reader.grid)) else []
+    for name in (FULL, CHARGE):
+        writers[name] = partial(_write_series, reader, "buses", name)
+        usual += [name] if carbon_is_priced(reader.summary) else []
     for table, spec in layout.PERIOD_TABLES.items():
         for column in spec.columns:
             writers[f"{table}/{column}"] = partial(_write_series, reader, table, column)

@@ -11,11 +11,12 @@ FORMAT = 1
 SUMMARY = "summary.json"
 ACCOUNTS = "accounts.parquet"
 REPORT = "report.html"
+SCHEDULE = "allowance_prices.json"  # what the search found, before the first window
 EXPORTS = "csv"
 INPUTS = "inputs"
 WINDOWS = "windows"  # a window is finished once its record is here
 TOTALS = "totals"
-SECTIONS = ("credits", "experiment")  # folders of tables, each with an entry in the summary
+SECTIONS = ("credits", "experiment", "allowances")  # folders of tables, each with an entry in the summary
 
 
 @dataclass(frozen=True)

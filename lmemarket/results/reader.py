@@ -21,9 +21,11 @@ from lmemarket.market.window import split_horizon
 from lmemarket.operator.commitment import Commitment
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
+from lmemarket.results.load_price import CHARGE, FULL, load_price, price_columns
 from lmemarket.results.summary import FINISHED, Tally
 from lmemarket.scenarios.case import Case, case_from, source_of
 from lmemarket.settings import Settings
+from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.market_grid import market_grid
 
 
@@ -41,9 +43,18 @@ class RunReader:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        if self.saved_summary["status"] == FINISHED:
-            return self.saved_summary
-        return self.saved_summary | self.tally.to_json()
+        summary = self.saved_summary
+        if summary["status"] != FINISHED:
+            summary = summary | self.tally.to_json()
+        return summary | {"load_price": load_price(summary)}
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        """The prices of allowances, once the search has found them."""
+        path = self.folder / layout.SCHEDULE
+        if not (self.settings.allowances and path.exists()):
+            return None
+        return Schedule.from_json(_read_json(path))
 
     @cached_property
     def settings(self) -> Settings:
@@ -94,6 +105,16 @@ class RunReader:
         shape = (periods.stop - periods.start, len(layout.PERIOD_TABLES[table].names(self.grid)))
         if shape[1] == 0:
             return {column: np.empty(shape) for column in columns}
+        if table == "buses" and {FULL, CHARGE}.intersection(columns):
+            own = ["lmp", "lme", *[CHARGE] * bool(self.settings.allowances)]
+            signals = self._columns(index, table, own, shape)
+            signals |= price_columns(signals, self.settings.carbon_price)
+            return {column: signals[column] for column in columns}
+        return self._columns(index, table, columns, shape)
+
+    def _columns(
+        self, index: int, table: str, columns: Sequence[str], shape: tuple[int, int]
+    ) -> dict[str, Floats]:
         path = layout.window_file(self.folder, table, index)
         saved = read_parquet(path, columns)
         if saved.num_rows != shape[0] * shape[1] or saved.num_columns != len(columns):
@@ -140,7 +161,7 @@ class RunReader:
         return dict(_read_json(layout.window_file(self.folder, layout.WINDOWS, index))["findings"])
 
     def section_tables(self) -> dict[str, Path]:
-        """The tables that credits and experiments added, by names like "credits/journal"."""
+        """The tables that credits, allowances and experiments added, by names like "credits/journal"."""
         return {
             name.removesuffix(".parquet"): self.folder / name
             for section in layout.SECTIONS

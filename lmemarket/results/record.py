@@ -16,6 +16,7 @@ from lmemarket.market.roster import Roster
 from lmemarket.results.bid_tables import bid_tables
 from lmemarket.results.layout import PERIOD_TABLES, TABLE_OF_KIND, TOTALS, PeriodTable
 from lmemarket.results.limit_tables import limit_columns, lists
+from lmemarket.results.load_price import CHARGE
 from lmemarket.simulation.outcome import Outcome
 
 Columns = dict[str, Floats]
@@ -27,6 +28,7 @@ class Measured:
 
     totals: Columns = field(default_factory=dict)  # by agent; they add up over a run
     findings: Mapping[str, Any] = field(default_factory=dict)  # JSON
+    carbon_charge: Floats | None = None  # bus × period, where allowances make it no LME's multiple
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class Recorder:
         outcome = outcome.without_lookahead()
         tables = self.tables(outcome)
         totals = self._totals(outcome, tables) | measured.totals
+        charged = {}
+        if (charge := measured.carbon_charge) is not None:
+            tables["buses"][CHARGE] = np.where(self.unpriced[:, None], np.nan, charge)
+            paid = (charge[self.grid.loads.bus] * tables["loads"]["mw"]).sum()
+            charged["load_carbon_charge"] = float(paid * outcome.window.period_hours)
         files = self._files(outcome, tables, totals) if self.keeps_files else {}
         hours, storage = outcome.window.period_hours, tables["storage"]
         both_ways = np.minimum(storage["charge_mw"], storage["mw"] + storage["charge_mw"])
@@ -71,6 +78,7 @@ class Recorder:
             "charged_while_discharging_mwh": float(both_ways.sum() * hours),
             "tied_periods": int(np.count_nonzero(outcome.clearing.tied)),
             "kinked_periods": int(np.count_nonzero(outcome.clearing.kinked)),
+            **charged,
             "checks": {name: verdict.to_json() for name, verdict in outcome.checks.items()},
             "findings": dict(measured.findings),
             "memory": memory,
@@ -151,10 +159,11 @@ class Recorder:
     def _encode(self, table: PeriodTable, times: Any, columns: Columns) -> bytes:
         names = self.names[table.folder]
         name = np.tile(np.arange(len(names), dtype=np.int32), len(times))
+        saved = dict.fromkeys([*table.columns, *columns])
         arrays = {
             "time": _wrapped(times.to_numpy().repeat(len(names)).view(np.int64), times.type),
             table.key: pa.DictionaryArray.from_arrays(name, names, safe=False),
-            **{name: _wrapped(columns[name].T.ravel(), pa.float64()) for name in table.columns},
+            **{name: _wrapped(columns[name].T.ravel(), pa.float64()) for name in saved},
         }
         fields = [pa.field(column, array.type, nullable=False) for column, array in arrays.items()]
         return _parquet(pa.table(list(arrays.values()), schema=pa.schema(fields)), table.key)

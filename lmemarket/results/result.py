@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.results import layout
+from lmemarket.results.load_price import CHARGE, FULL
 from lmemarket.results.reader import RunReader, inventory_of, read_parquet
 from lmemarket.results.summary import FINISHED
 from lmemarket.scenarios.builtin import BUILTINS
@@ -29,7 +30,8 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self.summary
-        failed = [name for name, check in summary["checks"].items() if not check["holds"]]
+        checks = summary["checks"] | summary.get("allowances", {}).get("checks", {})
+        failed = [name for name, check in checks.items() if not check["holds"]]
         verdict = f"{', '.join(failed)} failed" if failed else "all checks hold"
         if count := len(summary["warnings"]):
             verdict += f", {count} warning{'s' * (count > 1)}"
@@ -66,8 +68,18 @@ class Result:
 
     @cached_property
     def lmp(self) -> pd.DataFrame:
-        """$/MWh by bus. NaN on an island where nobody trades."""
+        """$/MWh by bus, without any `carbon_price`. NaN on an island where nobody trades."""
         return self._reader.wide("buses", "lmp")
+
+    @cached_property
+    def full_price(self) -> pd.DataFrame:
+        """$/MWh by bus that a load really pays: `lmp` + `carbon_price` × `lme`."""
+        return self._reader.wide("buses", FULL)
+
+    @cached_property
+    def carbon_charge(self) -> pd.DataFrame:
+        """The part of `full_price` that is due to a carbon price or to allowances."""
+        return self._reader.wide("buses", CHARGE)
 
     @cached_property
     def lme(self) -> pd.DataFrame:

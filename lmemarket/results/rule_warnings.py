@@ -8,6 +8,7 @@ from lmemarket.market.grid import Grid
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import whole
 from lmemarket.settings import Settings
+from lmemarket.simulation.allowances.calendar import Calendar
 from lmemarket.tables.findings import listed
 
 ROUNDING = 1e-6
@@ -47,6 +48,14 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
         )
 
 
+def of_allowances(calendar: Calendar | None) -> Iterator[str]:
+    if calendar and calendar.partial and len(calendar) > 1:
+        yield (
+            f"The run covers only part of the compliance period {listed(calendar.partial)}, and "
+            "its hours there get the whole period's cap."
+        )
+
+
 def after_run(run: RunReader) -> Iterator[str]:
     summary, limits = run.summary, run.grid.limits
     if summary["overload_mwh"] > ROUNDING:
@@ -60,9 +69,9 @@ def after_run(run: RunReader) -> Iterator[str]:
             f"In {late:,} of the windows the commitment stopped at commitment_seconds, with a gap "
             f"of up to {summary['commitment']['gap']:.2%}."
         )
-    if any(cap.in_tonnes for cap in limits.caps):
+    if bounded := [cap for cap in limits.caps if cap.in_tonnes and not cap.traded]:
         binds = (run.wide("limits", "price").abs() > ROUNDING).sum()
-        for cap in (cap for cap in limits.caps if cap.in_tonnes and binds[cap.name]):
+        for cap in (cap for cap in bounded if binds[cap.name]):
             yield (
                 f"The cap {cap.name!r} binds in {binds[cap.name]:,} of the periods. More demand "
                 "then changes no tonne that it covers, so those are in the cap's own account and "

@@ -44,6 +44,8 @@ class Tally:
         self.memory = facts["memory"]
         for name in _SUMS:
             self.sums[name] += facts.get(name, 0.0)
+        if (charge := facts.get("load_carbon_charge")) is not None:
+            self.sums["load_carbon_charge"] = self.sums.get("load_carbon_charge", 0.0) + charge
         for name, count in self.counts.items():
             self.counts[name] = count + facts[name] if count is not None and name in facts else None
         for column, values in totals.items():
@@ -80,6 +82,7 @@ def library_versions() -> dict[str, str]:
 
 def failed_checks(summary: Mapping[str, Any]) -> list[str]:
     """The checks that should hold and do not. Agents that depart may break the theorems."""
-    excused = THEOREMS if summary["agents_depart"] else ()
+    excused = (*THEOREMS, "covered") if summary["agents_depart"] else ()
     checks = summary["checks"] | summary.get("credits", {}).get("checks", {})
+    checks |= summary.get("allowances", {}).get("checks", {})
     return [name for name, check in checks.items() if not check["holds"] and name not in excused]

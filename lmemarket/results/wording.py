@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lmemarket.equilibrium.verdicts import Gap, Verdict
+from lmemarket.results.load_price import carbon_is_priced
 from lmemarket.tables.findings import listed
 
 CHECKS = {
@@ -11,6 +12,12 @@ CHECKS = {
     "second_theorem": ("Second theorem", "No agent would rather leave the central dispatch."),
     "footprint": ("Carbon footprint", "The carbon accounts sum to physical emissions."),
     "money": ("Money identity", "The profits sum to minus the production cost."),
+}
+ALLOWANCE_CHECKS = {
+    "market": ("Allowance market", "Every covered tonne has one, and none is spare above the floor."),
+    "covered": ("Covered generators", "At its period's price, none could earn more."),
+    "banking": ("Banking", "Nobody would gain by holding more allowances, or fewer."),
+    "surrender": ("Surrender", "By the registry, each owner gave up one for each of its tonnes."),
 }
 # Where agents depart from the paper's, the operator clears on what they state.
 STATED_FIRST_THEOREM = "The agents' own choices give the dispatch cleared on their stated offers."
@@ -95,5 +102,49 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             f"LME carries their {whole(found['commitment_t'])} t from starts and no-load running."
         )
     if price := summary["settings"]["carbon_price"]:
-        said.append(f"Agents counted carbon at ${price:,.2f}/t. Cost and profits leave that out.")
+        said.append(
+            f"Agents counted carbon at ${price:,.2f}/t. The LMP, cost and profits leave that "
+            "carbon price out: a load pays LMP + carbon price × LME."
+        )
+    if summary["settings"].get("allowances"):
+        said.append(
+            "The LME shown is the one under the cap, not at a fixed price: where the cap sets the "
+            "price, a covered tonne displaces another and counts as zero. The LMP and profits "
+            "include the price of allowances."
+        )
+    return said
+
+
+def load_price_parts(summary: Mapping[str, Any]) -> tuple[str, str] | None:
+    """Where carbon has a price: the mean that loads pay, and its two parts."""
+    paid = summary["load_price"]
+    if paid["full"] is None or not carbon_is_priced(summary):
+        return None
+    full, energy, carbon = (
+        f"${paid[part]:z,.2f}".replace("$-", "-$") for part in ("full", "energy", "carbon")
+    )
+    return full, f"{energy} for energy + {carbon} for carbon"
+
+
+def allowance_remarks(found: Mapping[str, Any]) -> list[str]:
+    cut = found["uncapped_covered_t"] - found["covered_t"]
+    said = [
+        f"Covered generators emit {whole(found['covered_t'])} t, against "
+        f"{whole(found['uncapped_covered_t'])} t with no cap. The cap adds "
+        f"${whole(found['cost_of_cap'])} to the cost, and the regulator takes in "
+        f"${whole(found['revenue'])}.".replace("$-", "-$")
+    ]
+    if leaked := found["leakage_t"]:
+        share = found["leakage_share"]
+        said.append(
+            f"Leakage: uncovered generators emit {whole(abs(leaked))} t "
+            + ("more" if leaked > 0 else "less")
+            + (f", which is {abs(share):.0%} of the covered cut" if share else "")
+            + f". In all, the cap {'raises' if leaked > cut else 'lowers'} emissions by "
+            f"{whole(abs(leaked - cut))} t."
+        )
+    if round(found["extra_t"], 2):
+        said.append(f"{whole(found['extra_t'])} t beyond the cap were sold at the ceiling.")
+    if round(found["unused_t"], 2):
+        said.append(f"{whole(found['unused_t'])} t of the cap went unsold or expired.")
     return said

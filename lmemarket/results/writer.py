@@ -14,6 +14,7 @@ from lmemarket.folders.pages import is_page
 from lmemarket.market.roster import Roster
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
+from lmemarket.results.load_price import load_price
 from lmemarket.results.reader import DamagedSummaryError, read_summary, read_tally
 from lmemarket.results.record import WindowRecord
 from lmemarket.results.summary import FINISHED, UNFINISHED, Tally
@@ -78,7 +79,9 @@ class RunWriter:
 
     def save_summary(self, status: str, **more: str) -> None:
         lead = {"format": layout.FORMAT, "status": status, **more, "name": self.header["name"]}
-        self._save(lead | self.tally.to_json() | self.sections | self.header)
+        totals = self.tally.to_json()
+        totals["load_price"] = load_price(totals | self.header)
+        self._save(lead | totals | self.sections | self.header)
 
     def _save(self, summary: Mapping[str, Any]) -> None:
         write_file(self.folder / layout.SUMMARY, as_json(summary, False), self.files.sync)
@@ -126,6 +129,8 @@ class RunWriter:
         whole = {name for names in windows for name in names}
         for name in whole - self.files.listed.keys():
             self.files.listed[name] = str(checksum(self.folder / name))
+        if resume and earlier and self.files.is_intact(layout.SCHEDULE):
+            whole.add(layout.SCHEDULE)
         self.files.remove(own - whole)
         self.tally = read_tally(self.folder, self.tally.roster)
 

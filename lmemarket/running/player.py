@@ -49,7 +49,9 @@ class Player:
         measured = Measured()
         for found in (measure(self.model, outcome) for measure in self.measures):
             measured = Measured(
-                measured.totals | found.totals, {**measured.findings, **found.findings}
+                measured.totals | found.totals,
+                {**measured.findings, **found.findings},
+                measured.carbon_charge if found.carbon_charge is None else found.carbon_charge,
             )
         return self.recorder.record(outcome, memory, measured)
 
@@ -75,7 +77,7 @@ class Player:
     def _on_workers(
         self, windows: range, workers: int, scheduler: str | None
     ) -> Generator[WindowRecord, None, None]:
-        task = _RemotePlayer(pickled(self.arguments))
+        task = _RemotePlayer(pickled((self.arguments, self.model.schedule)))
         with closing(in_order(task, windows, min(workers, len(windows)), scheduler)) as records:
             for record in records:
                 if isinstance(record, Exception):
@@ -91,6 +93,8 @@ class _RemotePlayer:
 
     def __call__(self, window: int) -> WindowRecord:
         if getattr(_worker, "run", None) != self.run:
-            _worker.player, _worker.run = Player(*cloudpickle.loads(self.arguments)), self.run
+            arguments, schedule = cloudpickle.loads(self.arguments)
+            _worker.player, _worker.run = Player(*arguments), self.run
+            _worker.player.model.schedule = schedule
         player: Player = _worker.player
         return player.play(window)

@@ -140,6 +140,17 @@ class Market(Model):
         return self._by_bus("lmp")
 
     @property
+    def full_price(self) -> pd.DataFrame:
+        """What a load really paid in the last window: `lmp` + `carbon_price` × `lme`."""
+        return self.lmp + self._engine.settings.carbon_price * self.lme
+
+    @property
+    def allowance_price(self) -> float | None:
+        """$/t at the end of the last window. None before it, or with no allowances."""
+        terms = self._last[0].window.allowances if self._last else None
+        return float(terms.price[-1]) if terms else None
+
+    @property
     def lme(self) -> pd.DataFrame:
         """The last window's, in t/MWh: time × bus."""
         return self._by_bus("lme")
@@ -206,6 +217,11 @@ class Market(Model):
 
     def _rebuild(self, loaded: Scenario, absent: set[Key], changes: list[str]) -> None:
         """Nothing changes unless the new model can be built."""
+        if self._engine.calendar and self._engine.next_window:
+            raise InputError(
+                "Allowances were priced for the units that the market began with, and "
+                f"{changes[0]} since. Change units before the first step, or use carbon_price."
+            )
         engine = MarketModel(loaded.case.grid, loaded.settings, loaded.folder, absent)
         engine.take_over(self._engine)
         when = time_label(self.window_start) if self.window_start else None

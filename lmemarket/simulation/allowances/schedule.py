@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class Schedule:
         return json.dumps(saved, default=np.ndarray.tolist).encode()
 
     @classmethod
-    def from_json(cls, text: bytes) -> "Schedule":
-        saved = json.loads(text)
+    def from_json(cls, content: Mapping[str, Any]) -> "Schedule":
+        saved = dict(content)
         quantities = saved.pop("quantities_t")
         return cls(
             quantities_t={int(at): np.array(each, dtype=float) for at, each in quantities.items()},

@@ -11,6 +11,7 @@ from lmemarket.errors import InfeasibleError
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.dispatch import Answers
+from lmemarket.market.plans import Offer, Role
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Role
 from lmemarket.market.roster import Roster
@@ -58,9 +59,7 @@ def _measure(model: MarketModel, outcome: Outcome) -> Measured:
     if outcome.window.ahead:
         gains = _gains(model, outcome, _within_own_hours(outcome, answers))
     losses, refusals = _refusal(model, outcome)
-    stated = (outcome.stated.co2_t_per_mwh * outcome.settled.plan)[:, outcome.window.own].sum(
-        axis=1
-    )
+    stated = (_own_rates(outcome.stated) * outcome.settled.plan)[:, outcome.window.own].sum(axis=1)
     agent, hours = outcome.truth.plans.variables.agent, outcome.window.period_hours
     totals = {
         "stated_emissions_t": sum_by(agent, stated, len(model.roster)) * hours,
@@ -170,11 +169,16 @@ def _imbalance_mw(outcome: Outcome) -> float | None:
     return None if mw is None else float(np.abs(mw).sum(axis=0).max())
 
 
+def _own_rates(offer: Offer) -> Floats:
+    """An allowance's rate stands for tonnes in other windows."""
+    return np.where((offer.plans.variables.role == Role.LIMIT)[:, None], 0.0, offer.co2_t_per_mwh)
+
+
 def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | None] | None:
     """The least and the most that any balanced choice among the answers emits."""
     if not outcome.balanced:
         return None
-    answers, rates = outcome.answers, outcome.truth.co2_t_per_mwh.copy()
+    answers, rates = outcome.answers, _own_rates(outcome.truth)
     rates[:, outcome.window.own.stop :] = 0.0
     found: dict[str, float | None] = {}
     for name, sign in (("best_emissions_t", 1.0), ("worst_emissions_t", -1.0)):

@@ -1,7 +1,7 @@
 """What is to be verified: a market of truthful agents, its windows, and any tables to judge."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -118,6 +118,9 @@ def subject_of(
     model = MarketModel(case.grid, settings)
     if run is not None:
         model.saved_commitment = run.commitment
+        if (schedule := run.schedule) and run.summary["agents_depart"]:
+            schedule = replace(schedule, quantities_t={})  # those settled the strategies' ties
+        model.schedule = schedule
     windows = range(len(model.windows)) if run is None else _windows_of(run, overrides)
 
     times = case.grid.times[model.windows[windows[0]].start : model.windows[windows[-1]].stop]
@@ -150,7 +153,7 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
     if given.keys() & {"lmp", "lme"}:
         left_out = {
             "reserves": limits.reserves,
-            "caps": limits.caps,
+            "caps": [cap for cap in limits.caps if not cap.traded],
             "overloads after outages": limits.outages and limits.outages.penalty,
             "the hours ahead": subject.model.ahead,
         }

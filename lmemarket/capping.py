@@ -1,0 +1,120 @@
+"""`lmemarket.meet_cap`: a run with allowances, whose one compliance period is all its hours."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmemarket.equilibrium.verdicts import Verdict
+from lmemarket.errors import InputError
+from lmemarket.results.result import Result, as_run, reader_of
+from lmemarket.runner import Progress, run_scenario
+from lmemarket.scenarios.inputs import paths_read
+from lmemarket.scenarios.load import Scenario, load_scenario
+from lmemarket.settings.allowances import AllowanceSettings
+
+
+@dataclass(frozen=True, repr=False)
+class CapResult:
+    """What `meet_cap` returns."""
+
+    summary: dict[str, Any]
+    """The `price`, emissions and cost with the cap and without, `load_price`, and `checks`."""
+    dispatch: pd.DataFrame
+    """MW, as time × generator."""
+    storage: pd.DataFrame
+    """Net injection in MW, as time × storage unit."""
+    search: pd.DataFrame
+    """The prices that were tried, with the cost and emissions at each."""
+    run: Result | None = None
+    """The whole run, with its signals and accounts."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<CapResult: {self.summary['emissions_t']:,.0f} t at ${self.summary['price']:,.2f}/t>"
+        )
+
+
+def meet_cap(
+    scenario: object,
+    cap_t: float,
+    *,
+    settings: Mapping[str, object] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> CapResult:
+    """Find the lowest carbon price at which a dispatch emits `cap_t` at most, over all its hours.
+
+    The cap takes the place of the scenario's own `carbon_price`, `allowances` and `credits`.
+
+    Args:
+        scenario: Anything that `run` takes, or a run: its folder or its `Result`.
+        cap_t: The cap, in tonnes.
+        settings: Any settings, by nested or dotted keys: `{"hours": 168}`.
+        out, workers, overwrite: As in `run`.
+
+    Raises:
+        InfeasibleError: No dispatch emits so little. The message gives the least that one can.
+    """
+    loaded, reading = capped(scenario, cap_t, settings or {})
+    return run_cap(loaded, None if out is None else Path(out), workers, overwrite, reading)
+
+
+def capped(
+    source: object, cap_t: float, overrides: Mapping[str, object]
+) -> tuple[Scenario, list[Path]]:
+    """The scenario under the cap, and the files that it is read from."""
+    if isinstance(cap_t, bool) or not isinstance(cap_t, Real) or not np.isfinite(cap_t):
+        raise InputError(f"cap: found {cap_t!r}, expected a number of tonnes.")
+    if run := as_run(source):
+        scenario, reading = _scenario_of(run, overrides), [run.folder / "inputs"]
+    else:
+        scenario, reading = load_scenario(source, overrides), paths_read(source, overrides)
+    rules = AllowanceSettings(caps_t=(float(cap_t),))
+    instead = {"allowances": rules, "carbon_price": 0.0, "credits": None, "nash": None}
+    return replace(scenario, settings=scenario.settings.model_copy(update=instead)), reading
+
+
+def _scenario_of(run: Result, overrides: Mapping[str, object]) -> Scenario:
+    raise NotImplementedError
+
+
+def run_cap(
+    scenario: Scenario,
+    out: Path | None,
+    workers: int | None,
+    overwrite: bool,
+    reading: Iterable[Path],
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> CapResult:
+    run = run_scenario(
+        scenario, out, workers, scheduler, overwrite=overwrite, reading=reading, progress=progress
+    )
+    summary, found = run.summary, run.summary["allowances"]
+    gaps = {name: Verdict.from_json(check).gaps for name, check in summary["checks"].items()}
+    market = Verdict.from_json(found["checks"]["market"]).gaps
+    checks = {
+        "cap": Verdict.of(emissions=max(market.values(), key=lambda gap: (gap.severity, gap.unit))),
+        "best_response": Verdict.of(
+            money_regret=gaps["second_theorem"]["money_regret"],
+            unexplained_lmp=gaps["second_theorem"]["unexplained_lmp"],
+            imbalance=gaps["first_theorem"]["imbalance"],
+        ),
+    }
+    totals = ("emissions_t", "cost", "unserved_cost", "overload_cost", "load_price")
+    brief = {
+        "cap_t": found["cap_t"],
+        "price": found["prices"][0],
+        **{name: summary[name] for name in totals},
+        **{name: found[name] for name in ("uncapped_emissions_t", "cost_of_cap", "lme")},
+        "checks": {name: verdict.to_json() for name, verdict in checks.items()},
+    }
+    search = run.table("allowances/search")[["price", "cost", "emissions_t"]]
+    return CapResult(brief, run.dispatch, run.storage, search, run)

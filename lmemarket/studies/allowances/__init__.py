@@ -1,0 +1,1 @@
+"""The books and checks of a run that has allowances."""
