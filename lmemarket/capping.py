@@ -15,8 +15,11 @@ from lmemarket.errors import InputError
 from lmemarket.results.result import Result, as_run, reader_of
 from lmemarket.runner import Progress, run_scenario
 from lmemarket.scenarios.inputs import paths_read
-from lmemarket.scenarios.load import Scenario, load_scenario
+from lmemarket.scenarios.layers import PlacedLayer
+from lmemarket.scenarios.load import Located, Scenario, load_scenario
 from lmemarket.settings.allowances import AllowanceSettings
+from lmemarket.settings.parse import Layer, as_layer
+from lmemarket.warn import warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +85,17 @@ def capped(
 
 
 def _scenario_of(run: Result, overrides: Mapping[str, object]) -> Scenario:
-    raise NotImplementedError
+    """Its tables are saved as they were read and changed, and no code that it names is loaded."""
+    reader = reader_of(run)
+    if reader.settings.strategies:
+        warn("The run's strategies are set aside. To keep them, name its scenario instead.")
+    spent = {"files", "time", "emissions", "changes", "quadratic_blocks", "strategies"}
+    kept = reader.settings.model_dump(by_alias=True, exclude=spent, exclude_defaults=True)
+    kept["carry_state"] = reader.settings.carry_state
+    located = Located.of(reader.case)
+    own = PlacedLayer(Layer(kept, str(reader.folder)), [])
+    case, settings = located.load([own, *located.layers(as_layer(overrides))])
+    return Scenario(case, settings, reader.summary["name"], Path.cwd())
 
 
 def run_cap(

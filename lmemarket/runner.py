@@ -15,22 +15,22 @@ from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results import rule_warnings
 from lmemarket.results.layout import SCHEDULE
-from lmemarket.running.pricing import find_schedule
-from lmemarket.studies.allowances.books import Owners
-from lmemarket.studies.allowances.measures import measure_allowances
-from lmemarket.studies.allowances.section import allowance_section
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
 from lmemarket.results.storage_warnings import storage_warnings
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Measure, Player
+from lmemarket.running.pricing import find_schedule
 from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.simulation.market_grid import outages_left_out
 from lmemarket.simulation.model import MarketModel
+from lmemarket.studies.allowances.books import Owners
+from lmemarket.studies.allowances.measures import measure_allowances
+from lmemarket.studies.allowances.section import allowance_section
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.experiments.against_truthful import experiment_section
@@ -163,7 +163,11 @@ def prepare(scenario: Scenario) -> Player:
 
 
 def _price_allowances(
-    model: MarketModel, writer: RunWriter, workers: int | None, scheduler: str | None, show: Progress
+    model: MarketModel,
+    writer: RunWriter,
+    workers: int | None,
+    scheduler: str | None,
+    show: Progress,
 ) -> None:
     """A resumed run keeps the prices that it found before."""
     if model.calendar:

@@ -82,7 +82,9 @@ def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> 
     return Offer(plans, cost, tonnes)
 
 
-def _totals(caps: tuple[Cap, ...], first: int, reserves: int, nodes: int, window: Window) -> Constraints:
+def _totals(
+    caps: tuple[Cap, ...], first: int, reserves: int, nodes: int, window: Window
+) -> Constraints:
     """The hours ahead have a total of their own, so that what is settled keeps to the cap."""
     stretch = (np.arange(window.periods) >= window.own.stop).astype(np.intp)
     hours = np.bincount(stretch) * window.period_hours

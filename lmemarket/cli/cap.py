@@ -1,15 +1,26 @@
 """`lmemarket cap`."""
 
-from typing import Annotated
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lmemarket.cli import options
-from lmemarket.cli.saving import OutOption, finish, folder_for, write_tables
+from lmemarket.cli.saving import folder_for, write_tables
+
+if TYPE_CHECKING:
+    from lmemarket.folders.folder import Folder
 
 
 def cap(
-    scenario: options.ScenarioArgument,
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help="Anything that run takes, or a run folder.", show_default=False
+        ),
+    ],
     tonnes: Annotated[
         float, typer.Argument(metavar="TONNES", help="The cap on all the hours' emissions.")
     ],
@@ -18,26 +29,47 @@ def cap(
     window: options.WindowOption = None,
     no_storage: options.NoStorageOption = False,
     assignments: options.SetOption = None,
-    out: OutOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the run there, and its tables as CSV.")
+    ] = None,
     overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
 ) -> None:
-    """Find the carbon price that meets an emissions cap, and check the dispatch at that price."""
+    """Find the carbon price that meets an emissions cap, and run the market at that price."""
+    from lmemarket.capping import capped, run_cap
     from lmemarket.cli.cap_display import show_cap
-    from lmemarket.cli.display import progress_bar, show_notes
-    from lmemarket.results.result import as_run
-    from lmemarket.scenarios.inputs import paths_read
-    from lmemarket.scenarios.load import load_scenario
-    from lmemarket.studies.credits.cap import search_cap
+    from lmemarket.cli.display import progress_bar, show_files, show_notes
+    from lmemarket.results.summary import failed_checks
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
-    as_run(scenario)  # names a damaged one
-    loaded = load_scenario(scenario, overrides)
-    if folder := folder_for(out, "cap", paths_read(scenario, overrides)):
+    loaded, reading = capped(scenario, tonnes, overrides)
+    if folder := folder_for(out, "cap", reading):
         folder.check(["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
+    place = _place_of_run(folder) if folder else "."
     with progress_bar("Trying prices", "windows") as progress:
-        found = search_cap(loaded, tonnes, progress)
+        found = run_cap(
+            loaded, out and out / place, workers, overwrite, reading, scheduler, progress
+        )
+    assert found.run is not None
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}
-    write_tables(folder, tables, {"cap": found.summary}, overwrite)
-    show_cap(found.summary, found.dispatch)
+    write_tables(folder, tables, {"cap": found.summary | {"run": place}}, overwrite)
+    show_cap(found)
     show_notes(loaded.case.notes, f"`lmemarket check {options.quoted(scenario)}`")
-    finish(out, found.summary["checks"])
+    if out:
+        show_files(out / place)
+    else:
+        typer.echo("\nAdd --out DIR to save the run.")
+    if failed_checks(found.run.summary):
+        raise typer.Exit(1)
+
+
+def _place_of_run(folder: "Folder") -> str:
+    """The folder itself; or one inside, if it holds anything but a run that a cap made."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads((folder.path / "summary.json").read_bytes())
+        finished = saved["status"] == "finished"
+        ours = not finished or json.loads((folder.path / "cap.json").read_bytes())["run"] == "."
+        if ours and saved["settings"]["allowances"]["period"] == "run":
+            return "."
+    return "." if folder.is_empty() else "capped"

@@ -56,12 +56,19 @@ def show_run(result: Result) -> None:
         Text.assemble((summary["name"], "bold"), f": {span} from {summary['first_period']}")
     )
     screen.print(f"\nProduction cost  ${whole(summary['cost'])}")
-    screen.print(f"Emissions        {whole(summary['emissions_t'])} t CO2\n")
+    screen.print(f"Emissions        {whole(summary['emissions_t'])} t CO2")
+    show_load_price(summary)
+    screen.print()
     screen.print(_accounts(summary))
     screen.print("A positive carbon account is responsibility for emissions.\n", style="dim")
-    _show_checks(screen, summary)
+    show_checks(summary)
     for remark in wording.remarks(summary):
         screen.print(f"\n{remark}")
+
+
+def show_load_price(summary: Mapping[str, Any]) -> None:
+    if paid := wording.load_price_parts(summary):
+        console().print(f"Loads pay        {paid[0]}/MWh: {paid[1]}")
 
 
 def show_notes(notes: Sequence[str], where: object) -> None:
@@ -80,13 +87,17 @@ def show_files(folder: Path) -> None:
 def _accounts(summary: Mapping[str, Any]) -> Table:
     table = plain_table("Accounts", "Energy, MWh", "Profit, $", "Carbon, t")
     columns = [summary[name] for name in ("energy_mwh", "profits", "carbon_accounts_t")]
+    if price := summary["settings"]["carbon_price"]:
+        table.add_column("After the carbon price, $", justify="right", overflow="fold")
+        columns.append({kind: each - price * columns[2][kind] for kind, each in columns[1].items()})
     for kind in summary["profits"]:
         table.add_row(wording.KINDS[kind], *(whole(column[kind]) for column in columns))
     table.add_row("Sum", "", *(whole(sum(column.values())) for column in columns[1:]), style="bold")
     return table
 
 
-def _show_checks(screen: Console, summary: Mapping[str, Any]) -> None:
+def show_checks(summary: Mapping[str, Any]) -> None:
+    screen = console()
     for name, check in summary["checks"].items():
         title, meaning = wording.check_words(name, summary)
         if check["holds"]:

@@ -25,6 +25,7 @@ def run(
     assignments: options.SetOption = None,
 ) -> None:
     """Run the market, check both theorems, and save the signals and accounts."""
+    from lmemarket.cli.cap_display import show_allowances
     from lmemarket.cli.display import progress_bar, show_files, show_notes, show_run
     from lmemarket.cli.experiment_display import show_experiment
     from lmemarket.cli.trade import show_credits
@@ -47,6 +48,7 @@ def run(
         typer.echo(f"The finished windows are in {folder}. Add --resume to go on.", err=True)
         raise
     show_run(result)
+    show_allowances(result)
     show_experiment(result)
     show_credits(result)
     show_files(folder)

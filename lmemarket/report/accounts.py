@@ -36,6 +36,8 @@ def account_section(reader: RunReader, accounts: pd.DataFrame) -> Section:
         "Each bar starts where the one above ends. A positive carbon account is responsibility "
         "for emissions, and a negative one is a credit. A load's profit is minus its bill."
     )
+    if price := reader.settings.carbon_price:
+        caption += f" Each also pays the carbon price, ${price:,.2f} for each tonne of its account."
     agents = Card.of("Every agent", "", _agent_table(reader, accounts))
     intro = "Each account comes from its own definition; none is a remainder."
     return Section("Accounts", [Card("Who answers for what", caption, views), agents], intro)

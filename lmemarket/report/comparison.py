@@ -18,10 +18,11 @@ from lmemarket.report.overview import span_of
 from lmemarket.report.page import page, plotly_figures, snippet
 from lmemarket.report.statistics import Statistics
 from lmemarket.report.verdicts import conclusion
+from lmemarket.results.load_price import carbon_is_priced
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
 from lmemarket.results.summary import FINISHED
-from lmemarket.results.wording import KINDS
+from lmemarket.results.wording import KINDS, LME_UNDER_CAP
 from lmemarket.warn import warn
 
 Run = Result | str | os.PathLike[str]
@@ -35,6 +36,11 @@ TITLES = {
     "median_lme": "Median LME, t/MWh",
     "mean_lmp": "Mean LMP, $/MWh",
     "median_lmp": "Median LMP, $/MWh",
+    "load_full_price": "Loads pay, $/MWh",
+    "load_energy_price": "Of which energy, $/MWh",
+    "load_carbon_price": "Of which carbon, $/MWh",
+    "allowance_price": "Mean allowance price, $/t",
+    "leakage_t": "Leakage, t",
     **{f"{kind}_carbon_t": f"{name}: carbon account, t" for kind, name in KINDS.items()},
     **{f"{kind}_profit": f"{name}: profit, $" for kind, name in KINDS.items()},
     "credits_traded_t": "Credits traded, t",
@@ -68,11 +74,15 @@ class Comparison:
 
         The measures are `cost`, `emissions_t`, `served_mwh`, `unserved_mwh`, mean and median
         signals (`mean_lme`, `median_lmp`) and each kind's accounts (`load_carbon_t`,
-        `line_profit`). Credits add `credits_traded_t`, `credit_price` and `reported_t`.
+        `line_profit`). Credits add `credits_traded_t`, `credit_price` and `reported_t`. A price on
+        carbon adds what loads pay, `load_full_price`, and its parts `load_energy_price` and
+        `load_carbon_price`. Allowances add `allowance_price` and `leakage_t`.
         """
         table = pd.DataFrame(
             {name: _measures(run) for name, run in self._runs.items()}, dtype=float
         )
+        if not any(carbon_is_priced(run.reader.summary) for run in self._runs.values()):
+            table = table.drop([f"load_{part}_price" for part in ("full", "energy", "carbon")])
         return table.reindex([key for key in TITLES if key in table.index]).rename_axis("measure")
 
     @property
@@ -161,6 +171,13 @@ def cautions(comparison: Comparison) -> list[str]:
             said.append(f"{name} is unfinished: only its finished windows count.")
         if tone != "good":
             said.append(f"{name}: {sentence}")
+        if price := reader.settings.carbon_price:
+            said.append(
+                f"{name} has a carbon price of ${price:,.2f}/t, which its LMP and profits leave "
+                "out. What loads pay includes it."
+            )
+        if reader.settings.allowances:
+            said.append(f"{name}: {LME_UNDER_CAP}")
         if _horizon(reader) != _horizon(reference):
             said.append(f"{name} covers other times than {first}, so their totals are not alike.")
     return said
@@ -189,6 +206,9 @@ def _measures(run: Statistics) -> dict[str, float | None]:
     for kind in summary["profits"]:
         measures[f"{kind}_carbon_t"] = summary["carbon_accounts_t"][kind]
         measures[f"{kind}_profit"] = summary["profits"][kind]
+    measures |= {f"load_{part}_price": each for part, each in summary["load_price"].items()}
+    if found := summary.get("allowances"):
+        measures |= {"allowance_price": found["mean_price"], "leakage_t": found["leakage_t"]}
     if "credits" in summary:
         measures |= {key: summary["credits"][saved] for key, saved in _OF_CREDITS.items()}
     return measures

@@ -115,6 +115,13 @@ def _progress(summary: Summary) -> str:
     )
 
 
+def signal_caveats(summary: Summary) -> dict[str, str]:
+    """What follows a signal's name where carbon has a price, by its column."""
+    settings = summary["settings"]
+    said = {"lme": " under the cap"} if settings.get("allowances") else {}
+    return said | ({"lmp": " before the carbon price"} if settings["carbon_price"] else {})
+
+
 def _headlines(summary: Summary, statistics: Statistics | None) -> Html:
     cost, emissions, served = summary["cost"], summary["emissions_t"], summary["energy_mwh"]["load"]
     cost_rate = f"{dollars(fixed(cost / served, 2))} per MWh served" if served > 0 else ""
@@ -123,10 +130,13 @@ def _headlines(summary: Summary, statistics: Statistics | None) -> Html:
         tile("Production cost", dollars(compact(cost)), detail=cost_rate),
         tile("Emissions", compact(emissions), "t CO₂", emission_rate),
     ]
+    if paid := wording.load_price_parts(summary):
+        shown.append(tile("Loads pay", paid[0], "per MWh", paid[1]))
     if statistics is None:
         return tiles(*shown, tile("Demand served", compact(served), "MWh"))
     for signal, spread in statistics.over_buses.items():
         mean = fixed(spread.mean.mean(), signal.decimals)
         median = fixed(float(np.median(spread.median)), signal.decimals)
-        shown.append(tile(f"Mean {signal.name}", mean, signal.unit, f"median {median}"))
+        title = f"Mean {signal.name}{signal_caveats(summary).get(signal.column, '')}"
+        shown.append(tile(title, mean, signal.unit, f"median {median}"))
     return tiles(*shown)

@@ -42,7 +42,11 @@ def run_sections(statistics: Statistics) -> list[Section]:
         account_section(reader, accounts),
         rules_section(reader, accounts),
     ]
-    # Imported only here, since most runs have neither.
+    # Imported only here, since most runs have none of them.
+    if "allowances" in reader.summary:
+        from lmemarket.report.allowances import allowance_section
+
+        sections.insert(0, allowance_section(reader))
     if "credits" in reader.summary:
         from lmemarket.report.credits import credit_section
 

@@ -16,7 +16,11 @@ EXPORTS = "csv"
 INPUTS = "inputs"
 WINDOWS = "windows"  # a window is finished once its record is here
 TOTALS = "totals"
-SECTIONS = ("credits", "experiment", "allowances")  # folders of tables, each with an entry in the summary
+SECTIONS = (
+    "credits",
+    "experiment",
+    "allowances",
+)  # folders of tables, each with an entry in the summary
 
 
 @dataclass(frozen=True)

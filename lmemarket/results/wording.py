@@ -14,11 +14,19 @@ CHECKS = {
     "money": ("Money identity", "The profits sum to minus the production cost."),
 }
 ALLOWANCE_CHECKS = {
-    "market": ("Allowance market", "Every covered tonne has one, and none is spare above the floor."),
-    "covered": ("Covered generators", "At its period's price, none could earn more."),
+    "market": (
+        "Market clearing",
+        "Allowances cover every tonne, and none is spare above the floor.",
+    ),
+    "covered": ("Best response", "At its period's price, no covered generator could earn more."),
     "banking": ("Banking", "Nobody would gain by holding more allowances, or fewer."),
-    "surrender": ("Surrender", "By the registry, each owner gave up one for each of its tonnes."),
+    "surrender": ("Surrender", "By the registry, each owner gave up an allowance for each tonne."),
 }
+LME_UNDER_CAP = (
+    "The LME shown is the one under the cap, not the one at a fixed price: where the cap sets the "
+    "price, a covered tonne displaces another, so with every emitter covered the LME is zero. The "
+    "LMP and profits include the price of allowances."
+)
 # Where agents depart from the paper's, the operator clears on what they state.
 STATED_FIRST_THEOREM = "The agents' own choices give the dispatch cleared on their stated offers."
 GAPS = {
@@ -50,6 +58,10 @@ def check_words(name: str, summary: Mapping[str, Any]) -> tuple[str, str]:
     return title, STATED_FIRST_THEOREM if stated else meaning
 
 
+def counted_in(allowance_check: str) -> str:
+    return "window" if allowance_check == "covered" else "compliance period"
+
+
 def amount(value: float, unit: str) -> str:
     """A gap or tolerance with its unit: "$1,250", "3e-09 t"."""
     if value == float("inf"):
@@ -67,7 +79,7 @@ def headline_gaps(check: Mapping[str, Any]) -> dict[str, Gap]:
     """A check's gaps that failed or, if it holds, its gaps in dollars and tonnes."""
     verdict = Verdict.from_json(check)
     return {
-        GAPS[name]: gap
+        GAPS.get(name, name.replace("_", " ")): gap
         for name, gap in verdict.gaps.items()
         if (gap.unit in ("$", "t") if verdict.holds else not gap.holds)
     }
@@ -107,11 +119,7 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             "carbon price out: a load pays LMP + carbon price × LME."
         )
     if summary["settings"].get("allowances"):
-        said.append(
-            "The LME shown is the one under the cap, not at a fixed price: where the cap sets the "
-            "price, a covered tonne displaces another and counts as zero. The LMP and profits "
-            "include the price of allowances."
-        )
+        said.append(LME_UNDER_CAP)
     return said
 
 

@@ -6,12 +6,12 @@ For 100 MW at a carbon price λ, equal marginal costs give coal 75 − 1.5λ MW.
 
 import numpy as np
 import pytest
+from lmemarket.studies.credits.cap import meet_cap
 from pytest import approx
 
 import lmemarket
 from lmemarket.settings import Settings
 from lmemarket.studies.credits import wording
-from lmemarket.studies.credits.cap import meet_cap
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.studies.credits.threshold import credit_thresholds, first_to_deviate
 from tests.credits.support import run

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from lmemarket.studies.credits.cap import best_response_in_money, meet_cap
 from scipy.optimize import linprog
 
 from lmemarket import InfeasibleError, InputError
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.settings import Settings
-from lmemarket.studies.credits.cap import best_response_in_money, meet_cap
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.studies.credits.threshold import credit_thresholds
 from tests.credits.support import random_case, run

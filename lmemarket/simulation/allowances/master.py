@@ -86,7 +86,9 @@ class Master:
             if not lag.any() or np.abs(prices - before).max() <= FINE * np.abs(prices).max():
                 break
         shares = np.clip(moved / self.size, 0.0, 1.0)
-        weights = [np.append(max(1 - s.sum(), 0.0), s) for s in np.split(shares, self.starts[1:])[:-1]]
+        weights = [
+            np.append(max(1 - s.sum(), 0.0), s) for s in np.split(shares, self.starts[1:])[:-1]
+        ]
         count = len(prices)
         found = Mixture(
             [each / each.sum() for each in weights], prices,
@@ -154,7 +156,9 @@ class Master:
         moves = np.vstack([self.moves, np.zeros(count)])  # the last stands for any first dispatch
         weight = np.concatenate([np.empty(0), *found.weights])
         row = np.insert(np.arange(len(shares)), self.starts[:-1], -1)
-        chosen = [first + each.argmax() for first, each in zip(self._firsts, found.weights, strict=True)]
+        chosen = [
+            first + each.argmax() for first, each in zip(self._firsts, found.weights, strict=True)
+        ]
         main = np.repeat(row[chosen], np.diff(self.starts) + 1)
         weight, row, main = (each[row != main] for each in (weight, row, main))
         change = moves[row] - moves[main]
@@ -164,8 +168,12 @@ class Master:
         banking = np.eye(count - 1, count) * (rules.discount[:-1] / rules.discount[1:])[:, None]
         banking = (banking - np.eye(count - 1, count, 1))[rules.banks]
         rows = np.vstack([change / size[:, None], banking, np.eye(count), -np.eye(count)])
-        loss = np.concatenate([loss, banking @ prices, prices - rules.floor, rules.ceiling - prices])
-        used = np.concatenate([weight * size, found.bank_t[rules.banks], found.unsold_t, found.extra_t])
+        loss = np.concatenate(
+            [loss, banking @ prices, prices - rules.floor, rules.ceiling - prices]
+        )
+        used = np.concatenate(
+            [weight * size, found.bank_t[rules.banks], found.unsold_t, found.extra_t]
+        )
         used = used > self.rounding_t
         least, most = np.where(used, 0.0, -np.maximum(loss, 0.0)), np.where(used, 0.0, np.inf)
         # The variables are the steps toward `near`, and then those past it or away from it.

@@ -77,7 +77,9 @@ def _replay(model: "MarketModel", schedule: Schedule | None) -> list[dict[str, A
     for index, periods in enumerate(model.windows[:-1]):
         period_of = model.calendar.during(periods)
         free = AllowanceTerms(0.0 * period_of, 0.0 * period_of, period_of)
-        model.play_window(model.window(index, schedule.terms(index, period_of) if schedule else free))
+        model.play_window(
+            model.window(index, schedule.terms(index, period_of) if schedule else free)
+        )
         openings.append(model.memory() or {})
     return openings
 

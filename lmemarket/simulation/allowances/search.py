@@ -5,7 +5,7 @@ cheapest dispatches, gives its second signal. Whatever ties in both then shares 
 Each step alternates the master with trials of the windows whose answer is not yet known.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -109,7 +109,11 @@ class Search:
         when = "" if self.rules.period == "run" else f" in {calendar.labels[at]}"
         what = f"caps of {caps[at]:,.8g} t in all up to the end of {calendar.labels[at]}"
         what = what if pooled and at else f"a cap of {caps[at]:,.8g} t{when}"
-        who = "covered part of the market" if self.rules.select.model_dump(exclude_none=True) else "market"
+        who = (
+            "covered part of the market"
+            if self.rules.select.model_dump(exclude_none=True)
+            else "market"
+        )
         ways = "Raise it, or set a ceiling" + ("" if pooled or not at else " or allow banking")
         return (
             f"No dispatch meets {what}: even at ${TRIAL_CEILINGS[-1]:,.0f}/t the {who} emits "
@@ -170,7 +174,10 @@ class Search:
         )
         if leaks and not fixed.all():
             cut = np.zeros((2, len(fixed)))
-            near = (self._options(curved, prices * (1 + way), self.zero, False) for way in (NUDGE, 2 * NUDGE))
+            near = (
+                self._options(curved, prices * (1 + way), self.zero, False)
+                for way in (NUDGE, 2 * NUDGE)
+            )
             for part, one, other in zip(curved, *near, strict=True):
                 cut[:, block[part.periods[0]]] += (
                     one.emissions_t - other.emissions_t, (one.tonnes - other.tonnes).sum()

@@ -76,12 +76,17 @@ def surrendered(moves: pd.DataFrame, ledger: Ledger, owners: Names, emitted_t: F
     """By the journal alone: each owner retired an allowance for each of its tonnes."""
     retired, labels = moves[moves["action"] == "retire"], ledger.calendar.labels
     owed = np.maximum(emitted_t, 0.0)
-    at = pd.Index(labels).get_indexer(retired["period"]), pd.Index(owners).get_indexer(retired["from_account"])
+    at = (
+        pd.Index(labels).get_indexer(retired["period"]),
+        pd.Index(owners).get_indexer(retired["from_account"]),
+    )
     np.subtract.at(owed, at, retired["tonnes"].to_numpy())
     worst = np.abs(owed).argmax(axis=1)
     return Verdict.worst(
         Verdict.of(
-            allowances=Gap(abs(float(row[owner])), ledger.rounding_t, "t", f"{owners[owner]}, {label}")
+            allowances=Gap(
+                abs(float(row[owner])), ledger.rounding_t, "t", f"{owners[owner]}, {label}"
+            )
         )
         for row, owner, label in zip(owed, worst, labels, strict=True)
     )

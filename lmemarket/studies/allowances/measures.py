@@ -29,7 +29,9 @@ def covered_content(model: MarketModel, outcome: Outcome) -> Verdict:
     signals = replace(signals, money=replace(signals.money, bus=prices))
     members, truth = grid.limits.traded.members, outcome.truth
     covered = np.isin(truth.plans.variables.agent, members)
-    own = best_response(truth.select(covered).with_carbon_price(model.settings.carbon_price), signals)
+    own = best_response(
+        truth.select(covered).with_carbon_price(model.settings.carbon_price), signals
+    )
     best = outcome.settled.plan.copy()
     best[covered] = own.best
     response = replace(outcome.answers.participants, best=best, unbounded=own.unbounded)

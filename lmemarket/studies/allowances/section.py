@@ -59,7 +59,9 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     windows = range(len(reader.windows))
     checks = {
         "market": ledger.market_clears(),
-        "covered": Verdict.worst(Verdict.from_json(reader.findings(n)["allowances"]) for n in windows),
+        "covered": Verdict.worst(
+            Verdict.from_json(reader.findings(n)["allowances"]) for n in windows
+        ),
         "banking": ledger.holders_content(),
         "surrender": surrendered(moves, ledger, owners.names, emitted),
     }

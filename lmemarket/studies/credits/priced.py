@@ -1,4 +1,4 @@
-"""The same hours cleared again, with agents counting a credit price as money."""
+"""The same hours cleared again, with agents counting a carbon price as money."""
 
 from collections.abc import Sequence
 

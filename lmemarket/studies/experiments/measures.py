@@ -11,9 +11,8 @@ from lmemarket.errors import InfeasibleError
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.dispatch import Answers
-from lmemarket.market.plans import Offer, Role
 from lmemarket.market.network import FlowLimits, Network
-from lmemarket.market.plans import Role
+from lmemarket.market.plans import Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.operator.solving.grid_program import GridProgram
 from lmemarket.results.record import Measured

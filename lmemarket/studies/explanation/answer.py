@@ -76,6 +76,10 @@ class Explanation:
     """All of it in words."""
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The reserves and caps that have a signal: `kind`, `price` and `marginal_t`."""
+    full_price: float = float("nan")
+    """What a load really pays: `lmp` + carbon price × `lme`."""
+    carbon_charge: float = 0.0
+    """The part of that which is due to a carbon price or to allowances."""
 
     def __repr__(self) -> str:
         return self.text

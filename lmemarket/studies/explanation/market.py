@@ -15,6 +15,7 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.monitor import Monitor
+from lmemarket.market.plans import Role
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window, period_at
 from lmemarket.operator.clearing import clear
@@ -24,6 +25,7 @@ from lmemarket.results.record import Recorder
 from lmemarket.results.result import Result, reader_of
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
+from lmemarket.simulation.allowances.charge import carbon_charge
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.widening import Widening
 from lmemarket.studies.explanation.problem import Problem, Slope
@@ -39,6 +41,11 @@ GIVEN_COMMITMENT = (
 HOURS_AHEAD = (
     "Each window is cleared with the hours ahead. Signals and changes count what moves in those "
     "too; a window's totals start from those of its settled hours."
+)
+UNDER_THE_CAP = (
+    "The LME is the one under the cap, not the one at a fixed price. The row `allowances` is the "
+    "cost and tonnes by which the rest of the run makes room. Its price is held still here, so a "
+    "range ends sooner if that moves."
 )
 
 Found = TypeVar("Found")
@@ -98,9 +105,11 @@ class Market:
         self._saved = None if departs else self.run
         if self._saved is not None:
             model.saved_commitment = self._saved.commitment
+            model.schedule = self._saved.schedule
         applies = {
             STRATEGIES_LEFT_OUT: departs,
             GIVEN_COMMITMENT: settings.commitment == "solve" and model.traders.generators,
+            UNDER_THE_CAP: model.calendar,
             HOURS_AHEAD: model.ahead and len(model.windows) > 1,
         }
         self.notes = tuple(note for note, so in applies.items() if so)
@@ -140,6 +149,7 @@ class Market:
             window, monitor, whole = self._clear(index)
             published, settled = self._published(index, whole.signals), whole.optimum.copy()
             whole.plan_in(settled)[:, window.own.stop :] = 0.0
+            whole.plan_in(settled)[whole.plans.variables.role == Role.LIMIT] = 0.0
             total = whole.total(np.zeros(len(settled)), settled)
             for position in group:
                 t = position - self.windows[index].start
@@ -164,6 +174,16 @@ class Market:
                 clearing=wider.clearing(old.clearing, offer), signals=wider.signals(old.signals),
             )  # fmt: skip
             period = replace(period, problem=problem, monitor=wider.new)
+
+    def carbon_charge(self, period: Period, bus: int) -> float:
+        """The part of what a load pays that is due to a carbon price or allowances."""
+        model, position = self.model, self._position(period.time)
+        if not model.calendar:
+            return model.settings.carbon_price * float(period.published.lme[bus])
+        index = self._window_of(position)
+        window, seller = model.window(index), model.allowance_account
+        charge = carbon_charge(model.operator, window, model.traders.stated, seller)
+        return float(charge[bus, position - self.windows[index].start])
 
     def saved_signals(self, time: pd.Timestamp) -> Published:
         """What the run published, whatever its agents did."""
@@ -190,7 +210,7 @@ class Market:
             self._carry_state_to(index)
         window = model.window(index)
         stated = model.offer(window)[0]
-        monitor, clearing = model.operator.clear(window, stated)
+        monitor, clearing = model.clear(window, stated)
         network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         signals = clearing.signals.without_carbon_price(price)
         if model.settings.engine != "fast":  # finding the active set takes simplex accuracy

@@ -20,7 +20,7 @@ from lmemarket.studies.explanation.market import Market, Period
 from lmemarket.studies.explanation.paths import Path
 from lmemarket.studies.explanation.problem import Problem, Slope
 from lmemarket.studies.explanation.shares import shared
-from lmemarket.studies.explanation.text import as_text
+from lmemarket.studies.explanation.text import as_text, number
 
 # The search for the end of an LME's range stops after this many changes of the signals.
 MOST_LEGS = 20
@@ -85,6 +85,8 @@ def explanation_of(
     as_cleared = not problem.curved.any() or all(
         problem.same_emissions(slope.emissions, problem.signals.lme[bus, t]) for slope in slopes
     )
+    full = published.cost + problem.carbon_price * published.emissions
+    charge = market.carbon_charge(period, bus)
     why = Explanation(
         bus=names[bus],
         time=period.time,
@@ -98,9 +100,24 @@ def explanation_of(
         lines=lines,
         formula=check,
         limits=_priced_limits(market, period),
-        notes=(*market.notes, *_notes(market, period, bus, published, Slope(*parts.sum()))),
+        full_price=full,
+        carbon_charge=charge,
+        notes=(
+            *_paid(market, full, charge),
+            *market.notes,
+            *_notes(market, period, bus, published, Slope(*parts.sum())),
+        ),
     )
     return replace(why, text=as_text(why))
+
+
+def _paid(market: Market, full: float, charge: float) -> list[str]:
+    if np.isnan(full) or not (market.model.calendar or market.model.settings.carbon_price):
+        return []
+    return [
+        f"A load here pays {number(full)} $/MWh: {number(full - charge)} for energy and "
+        f"{number(charge)} for carbon."
+    ]
 
 
 def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: Slope) -> list[str]:
