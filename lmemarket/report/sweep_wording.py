@@ -68,6 +68,16 @@ _CREDITS = {
     "credits.issued_t": ("Credits issued", "t"),
     "credits.reported_t": ("Reported emissions", "t"),
 }
+_ALLOWANCES = {
+    "allowances.mean_price": ("Mean allowance price", "$/t"),
+    "allowances.cost_of_cap": ("Cost of the cap", "$"),
+    "allowances.leakage_t": ("Leakage", "t"),
+}
+_LOAD_PRICE = {
+    "load_price.full": ("Loads pay", "$/MWh"),
+    "load_price.energy": ("Loads pay for energy", "$/MWh"),
+    "load_price.carbon": ("Loads pay for carbon", "$/MWh"),
+}
 
 
 def headline_measures(tables: Tables) -> dict[str, Titles]:
@@ -80,6 +90,7 @@ def headline_measures(tables: Tables) -> dict[str, Titles]:
         "Nash equilibrium": _NASH,
         "What the signals save": _PROMISED,
         "Credits": _CREDITS,
+        "Allowances": _ALLOWANCES,
         "Against the truthful market": _CHANGE,
     }
     for measure in tables.measures:
@@ -90,6 +101,8 @@ def headline_measures(tables: Tables) -> dict[str, Titles]:
     groups["The market"] = _OUTCOME
     columns = zip(tables.measures, tables.values.T, strict=True)
     telling = {name for name, values in columns if (abs(values) > 1e-9).any()}
+    if "load_price.carbon" in telling:
+        groups["What loads pay"] = _LOAD_PRICE
     kept = {
         group: {measure: title for measure, title in titles.items() if measure in telling}
         for group, titles in groups.items()

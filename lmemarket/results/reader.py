@@ -161,7 +161,7 @@ class RunReader:
         return dict(_read_json(layout.window_file(self.folder, layout.WINDOWS, index))["findings"])
 
     def section_tables(self) -> dict[str, Path]:
-        """The tables that credits, allowances and experiments added, by names like "credits/journal"."""
+        """The tables that the summary's sections added, by names like "credits/journal"."""
         return {
             name.removesuffix(".parquet"): self.folder / name
             for section in layout.SECTIONS

@@ -9,7 +9,7 @@ from lmemarket.settings.selection import Name, Selection, as_list
 
 
 class AllowanceSettings(Section):
-    """Covered generators surrender an allowance for each tonne, at a price that the market finds."""
+    """Covered generators surrender an allowance for each tonne, at the market's own price."""
 
     caps_t: Annotated[tuple[float, ...], BeforeValidator(as_list), Field(min_length=1)]
     """The allowances of each compliance period that the run touches, or one number for each."""

@@ -9,7 +9,7 @@ from lmemarket.simulation.allowances.master import Menu
 from lmemarket.simulation.allowances.trials import Trial
 
 SAME_TONNES = 1e-10  # of a part's own
-SAME_PRICE = 1e-13
+SAME_PRICE = 2e-12
 MOST_CURVED = 10  # dispatches kept for each compliance period, since their curves take memory
 
 
@@ -50,7 +50,7 @@ class Part:
         hours = self.hours
         return Option(
             trial.covered_t[hours],
-            np.bincount(self.position, trial.covered_t[hours]),
+            np.bincount(self.position, trial.covered_t[hours]).astype(float),
             float(trial.cost[hours].sum()),
             float(trial.emissions_t[hours].sum()),
             trial.curves[:, hours].ravel(),
@@ -83,11 +83,11 @@ class Part:
                 return True
         return False
 
-    def cannot_tie(self, prices: Floats) -> bool:
-        """Whether its first option is known to be best both below and above these prices."""
+    def holds(self, prices: Floats, way: int) -> bool:
+        """Whether its first option is known to stay best above these prices (+1), or below."""
         own = prices[self.periods]
-        seen = np.array(self.options[0].best_at) - own
-        return len(own) == 1 and bool(min(-seen.min(), seen.max()) > 1e-6 * (1 + own[0]))
+        seen = way * (np.array(self.options[0].best_at) - own)
+        return len(own) == 1 and bool(seen.max() > 1e-6 * (1 + own[0]))
 
     def forget(self, weights: Floats) -> Floats:
         """Drop old curved options that the mixture does not use, and give the weights left."""
@@ -120,6 +120,21 @@ class Part:
         slope = np.array([each.cost for each in options]) - options[0].cost - bend
         least, most = -moved @ prices[0], -(moved * prices).sum(axis=1) - 2 * bend
         return Menu(self.periods, tonnes, np.maximum(np.minimum(slope, most), least), curves)
+
+    def smoothed(self) -> Menu:
+        """A guess at what lies between the options: as even a slope as their costs allow."""
+        menu = self.by_cost()
+        if len(self.periods) > 1 or menu.curves.size:
+            return menu
+        order = np.argsort(-menu.tonnes[:, 0])  # by rising price
+        cut = -np.diff(menu.tonnes[order, 0])
+        tie = np.diff(menu.slope[order]) / cut
+        seen = [np.array(self.options[at].best_at) for at in order]
+        below, above = [each.max() for each in seen[:-1]], [each.min() for each in seen[1:]]
+        bend = np.maximum(np.minimum(tie - below, above - tie), 0.0) * cut
+        curves = (np.argsort(order)[:, None] > np.arange(len(cut))) * np.sqrt(bend)
+        curves -= curves[0]
+        return replace(menu, slope=menu.slope - (curves**2).sum(axis=1), curves=curves)
 
     def by_emissions(self) -> Menu:
         slope = np.array([each.emissions_t for each in self.options])

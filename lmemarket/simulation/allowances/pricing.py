@@ -1,6 +1,7 @@
 """Which markets allowances can be priced in, and the pricing of those that carry a state."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,11 +55,12 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     rules, calendar = model.settings.allowances, model.calendar
     assert rules is not None and calendar is not None
     clear = clear or (lambda requests: [trial(model, each) for each in requests])
+    search = partial(Search, rules, calendar, model.windows, clear, _leaks(model))
     if model.independent_windows:
-        return Search(rules, calendar, model.windows, clear).schedule()
+        return search().schedule()
     openings, uncapped = _replay(fresh(), None), None
     for _ in range(MOST_REPLAYS):
-        found = Search(rules, calendar, model.windows, clear, openings).schedule()
+        found = search(openings).schedule()
         uncapped = uncapped or found
         before, openings = openings, _replay(fresh(), found)
         if all(_same(*pair) for pair in zip(before, openings, strict=True)):
@@ -70,13 +72,24 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     )
 
 
+def _leaks(model: "MarketModel") -> bool:
+    """Strategies may state other rates than the true ones, which allowances are owed for."""
+    units, cap = model.market_grid.generators, model.market_grid.limits.traded
+    assert cap is not None
+    emits = (units.fixed_co2_t_per_h != 0) | (units.start_co2_t != 0)
+    emits[units.blocks.generator[units.blocks.co2_t_per_mwh != 0]] = True
+    emits[cap.members - model.roster.span["generator"].start] = False
+    return bool(emits.any()) or model.agents_depart
+
+
 def _replay(model: "MarketModel", schedule: Schedule | None) -> list[dict[str, Any]]:
     """What each window opens with: at these prices, or at none."""
     assert model.calendar is not None
     openings = [model.memory() or {}]
     for index, periods in enumerate(model.windows[:-1]):
         period_of = model.calendar.during(periods)
-        free = AllowanceTerms(0.0 * period_of, 0.0 * period_of, period_of)
+        zero = np.zeros(len(period_of))
+        free = AllowanceTerms(zero, zero, period_of)
         model.play_window(
             model.window(index, schedule.terms(index, period_of) if schedule else free)
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.market.arrays import matrix
+from lmemarket.market.arrays import matrix, sum_by
 from lmemarket.market.dispatch import Answers, Dispatch
 from lmemarket.market.plans import Constraints, Offer, Role
 from lmemarket.market.signals import Signals
@@ -22,7 +22,7 @@ def rationed(answers: Answers, window: Window, seller: int, linked: bool) -> Ans
     rate, hours = terms.quantity_t / window.period_hours, np.arange(window.periods)
     if linked:
         row = terms.period - terms.period[0]
-        total = np.bincount(row, rate)
+        total = sum_by(row, rate, row[-1] + 1)
         sums = matrix(1.0, row, variable * window.periods + hours, (len(total), plans.lower.size))
         plans = plans.with_rows(Constraints(np.full(len(total), seller), sums, total, total))
     else:

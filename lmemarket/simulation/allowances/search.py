@@ -23,6 +23,8 @@ from lmemarket.simulation.allowances.trials import Clearer, Request, Trial
 
 # Stand-ins for a ceiling, above the floor. The next is used once one has proved too low.
 TRIAL_CEILINGS = (50.0, 500.0, 1e4, 1e6)
+# Many parts together fall almost smoothly, so the first rounds guess at slopes between the steps.
+MANY_PARTS, GUESSES, NEAR = 10, 8, 0.06
 MOST_ROUNDS = 2000
 SAME_SIGNAL = 1e-9
 FAR, NUDGE = 1e3, 1e-5  # second signals that find the ends of a tie in money, and of one in both
@@ -30,16 +32,20 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 class Search:
+    """`leaks` says whether any generator that emits is not covered."""
+
     def __init__(
         self,
         rules: AllowanceSettings,
         calendar: Calendar,
         windows: Sequence[slice],
         clear: Clearer,
+        leaks: bool,
         openings: Sequence[dict[str, Any]] | None = None,
     ) -> None:
         self.rules, self.calendar, self.clear, self.openings = rules, calendar, clear, openings
         self.period_of = [calendar.during(window) for window in windows]
+        self.leaks = leaks
         self.zero = np.zeros(len(calendar))
         self.parts: list[Part] = []
         self.tried: list[tuple[float, float, float, int]] = []
@@ -73,15 +79,22 @@ class Search:
         tops = [given.floor + each for each in TRIAL_CEILINGS]
         tops = [top for top in tops if top < ceiling] + [ceiling] * (ceiling < np.inf)
         banks = np.full(len(calendar) - 1, given.banking)
+        guesses = GUESSES if len(self.parts) >= MANY_PARTS else 0
         for _ in _rounds():
             bounds = self.zero + given.floor, self.zero + tops[0]
             rules = Rules(calendar.caps_t, *bounds, banks, calendar.discount)
-            found = self._solve([part.by_cost() for part in self.parts], rules, self.zero)
+            guessing = bool(guesses)
+            menus = [part.smoothed() if guessing else part.by_cost() for part in self.parts]
+            found = self._solve(menus, rules, self.zero)
             short = found.extra_t > self.rounding_t
             if tops[1:] and (short & (prices == tops[0])).any():
                 tops.pop(0)
                 continue
             before, prices = prices, found.prices
+            if guesses > 2 and np.abs(prices - before).sum() < NEAR * prices.sum():
+                # Guesses close in from one side, and a window is known only between two trials.
+                prices, guesses = np.clip(2 * prices - before, *bounds), 2
+            guesses -= guessing
             mixtures = []
             for part, weights in zip(self.parts, found.weights, strict=True):
                 mixtures.append(part.mixed(weights))
@@ -92,7 +105,9 @@ class Search:
             if unknown:
                 self._note(prices, len({part.window for part in unknown}))
             if (same or not new) and not (short.any() and tops[1:]):
-                break
+                if not guessing:
+                    break
+                guesses = 0
         self.mixtures = mixtures
         if short.any() and given.ceiling is None:
             raise InfeasibleError(self._shortfall(tops[0]))
@@ -123,18 +138,16 @@ class Search:
     def _ties(self, money: Mixture) -> tuple[list[Part], Rules]:
         """The parts that have several cheapest dispatches, and the tonnes left for them."""
         prices, given = money.prices, self.rules
-        open_ = [part for part in self.parts if not part.cannot_tie(prices)]
-        ends = [self._options(open_, prices, way * FAR * self._any_way, True) for way in (1, -1)]
-        mixture = {id(part): each for part, each in zip(self.parts, self.mixtures, strict=True)}
-        tied = []
-        for part, clean, dirty in zip(open_, *ends, strict=True):
+        ends = [self._end_of_tie(prices, way) for way in (1, -1)]
+        tied, inside = [], []
+        for part, mixture, clean, dirty in zip(self.parts, self.mixtures, *ends, strict=True):
             if not part.same(clean, dirty):
                 tied.append(replace(part, options=[clean, dirty]))
-                if not any(part.same(end, mixture[id(part)]) for end in (clean, dirty)):
-                    tied[-1].options.append(mixture[id(part)])
-                mixture[id(tied[-1])] = mixture[id(part)]
+                if not any(part.same(end, mixture) for end in (clean, dirty)):
+                    tied[-1].options.append(mixture)
+                inside.append(_nearest(tied[-1], mixture))
         # What they have in the mixture, rather than the caps less the rest: it is surely feasible.
-        left_t = self._total(tied, [_nearest(part, mixture[id(part)]) for part in tied])
+        left_t = self._total(tied, inside)
         ceiling = np.inf if given.ceiling is None else given.ceiling
         repaid = np.isclose(prices[1:], self.calendar.growth * prices[:-1], SAME_SIGNAL, 0)
         rules = Rules(
@@ -146,6 +159,19 @@ class Search:
         )
         return tied, _with_trades(rules, money)
 
+    def _end_of_tie(self, prices: Floats, way: int) -> list[Option]:
+        """Each part's cheapest dispatch of the fewest covered tonnes (+1), or the most."""
+        # Unlinked hours each get a quantity, so where they may tie the operator's rules are needed.
+        known = [
+            part.holds(prices, way) and (part.linked or part.holds(prices, -way))
+            for part in self.parts
+        ]
+        asked = [part for part, so in zip(self.parts, known, strict=True) if not so]
+        found = iter(self._options(asked, prices, way * FAR * self._any_way, True))
+        return [
+            p.options[0] if so else next(found) for p, so in zip(self.parts, known, strict=True)
+        ]
+
     def _least_emissions(self, tied: list[Part], rules: Rules, money: Mixture) -> Mixture:
         usual, before = self._usual_signal(money.prices, rules), None
         for _ in _rounds():
@@ -153,6 +179,8 @@ class Search:
             signal = found.prices
             self.mixtures = [p.mixed(w) for p, w in zip(tied, found.weights, strict=True)]
             if before is not None and np.allclose(signal, before, 0, SAME_PRICE):
+                break
+            if not self.leaks and (signal == -1).all():
                 break
             if not self._add(tied, money.prices, before := signal, signal, False):
                 break
@@ -167,12 +195,7 @@ class Search:
         fixed = np.bincount(block, np.isfinite(rules.floor) | np.isfinite(rules.ceiling)) > 0
         displaced = np.ones(len(fixed))
         curved = [part for part in self.parts if part.options[0].curves.size]
-        leaks = any(
-            abs(each.emissions_t - each.tonnes.sum()) > part.rounding_t
-            for part in curved
-            for each in part.options
-        )
-        if leaks and not fixed.all():
+        if self.leaks and curved and not fixed.all():
             cut = np.zeros((2, len(fixed)))
             near = (
                 self._options(curved, prices * (1 + way), self.zero, False)
@@ -182,7 +205,7 @@ class Search:
                 cut[:, block[part.periods[0]]] += (
                     one.emissions_t - other.emissions_t, (one.tonnes - other.tonnes).sum()
                 )  # fmt: skip
-            np.divide(*cut, out=displaced, where=cut[1] > self.rounding_t)
+            np.divide(cut[0], cut[1], out=displaced, where=cut[1] > self.rounding_t)
         return np.asarray(np.where(fixed, 0.0, -displaced)[block])
 
     def _shares(
@@ -190,7 +213,10 @@ class Search:
     ) -> dict[int, Floats]:
         """By window: the covered tonnes of each dispatch period that ties in both signals."""
         signal, way = carbon.prices, NUDGE * self._any_way
-        ends = [self._options(tied, prices, signal + each, True) for each in (way, -way)]
+        if not self.leaks and (signal == -1).all():  # then whatever ties in money ties in both
+            ends = [[part.options[end] for part in tied] for end in (0, 1)]
+        else:
+            ends = [self._options(tied, prices, signal + each, True) for each in (way, -way)]
         sharing, inside, cleanest = [], [], []
         for part, mixture, clean, dirty in zip(tied, self.mixtures, *ends, strict=True):
             if not part.same(clean, dirty):
@@ -261,6 +287,7 @@ class Search:
         self, parts: list[Part], prices: Floats, signal: Floats, by_the_rules: bool
     ) -> list[Option]:
         windows = sorted({part.window for part in parts})
+        by_the_rules = by_the_rules and not all(part.linked for part in parts)
         found = dict(zip(windows, self._trials(windows, prices, signal, by_the_rules), strict=True))
         return [part.option(found[part.window]) for part in parts]
 

@@ -1,14 +1,14 @@
 """A trial: one window cleared at given allowance prices, reduced to what the search needs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.lp.threads import one_blas_thread
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.plans import Offer, Plans, Role
 from lmemarket.market.window import AllowanceTerms, Window
@@ -69,7 +69,7 @@ def trial(model: "MarketModel", request: Request) -> Trial:
         np.sqrt(offer.curvature[curved] / 2 * hours) * plan[curved],
         links_periods(offer.plans),
         float(true_cost + (offer.cost_per_mwh * plan)[penalties].sum()) * hours,
-        np.bincount(variables.agent, true_t, model.roster.participants) * hours,
+        sum_by(variables.agent, true_t * hours, model.roster.participants),
     )
 
 
@@ -84,6 +84,8 @@ def _cleared(
     if not (by_the_rules or model.watch.outages):
         monitor = model.watch.monitor(window)
         priced = stated.with_carbon_price(model.settings.carbon_price)
+        if not window.allowances or not window.allowances.elsewhere_t.any():
+            priced = replace(priced, co2_t_per_mwh=0 * priced.co2_t_per_mwh)
         try:
             return stated, optimum(monitor.network, priced, monitor.limits).dispatch
         except (Infeasible, Unbounded):  # the operator says why

@@ -77,8 +77,8 @@ def surrendered(moves: pd.DataFrame, ledger: Ledger, owners: Names, emitted_t: F
     retired, labels = moves[moves["action"] == "retire"], ledger.calendar.labels
     owed = np.maximum(emitted_t, 0.0)
     at = (
-        pd.Index(labels).get_indexer(retired["period"]),
-        pd.Index(owners).get_indexer(retired["from_account"]),
+        pd.Index(labels).get_indexer(pd.Index(retired["period"])),
+        pd.Index(owners).get_indexer(pd.Index(retired["from_account"])),
     )
     np.subtract.at(owed, at, retired["tonnes"].to_numpy())
     worst = np.abs(owed).argmax(axis=1)
