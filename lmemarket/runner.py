@@ -156,7 +156,7 @@ def prepare(scenario: Scenario) -> Player:
     if experiment in measures:
         experiment.prepare(player.model)
     if (rules := scenario.settings.credits) is not None:
-        check_rules(rules, player.model.roster, player.model.agents_depart)
+        check_rules(rules, player.model.roster, player.model.agents_depart, grid)
     if settings.allowances:
         Owners.of(settings, player.model.roster)
     return player

@@ -41,35 +41,38 @@ def cap(
     from lmemarket.cli.cap_display import show_cap
     from lmemarket.cli.display import progress_bar, show_files, show_notes
     from lmemarket.results.summary import failed_checks
+    from lmemarket.warn import warn
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
     loaded, reading = capped(scenario, tonnes, overrides)
     if folder := folder_for(out, "cap", reading):
         folder.check(["dispatch.csv", "storage.csv", "search.csv", "cap.json"], overwrite)
-    place = _place_of_run(folder) if folder else "."
+    place = out if folder and _has_room_for_run(folder) else None
     with progress_bar("Trying prices", "windows") as progress:
-        found = run_cap(
-            loaded, out and out / place, workers, overwrite, reading, scheduler, progress
-        )
+        found = run_cap(loaded, place, workers, overwrite, reading, scheduler, progress)
     assert found.run is not None
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}
-    write_tables(folder, tables, {"cap": found.summary | {"run": place}}, overwrite)
+    write_tables(folder, tables, {"cap": found.summary | {"with_run": bool(place)}}, overwrite)
     show_cap(found)
     show_notes(loaded.case.notes, f"`lmemarket check {options.quoted(scenario)}`")
-    if out:
-        show_files(out / place)
+    if place:
+        show_files(place)
+    elif out:
+        typer.echo(f"\nSaved in {out}")
+        warn(
+            f"{out} held other files, so it got the tables but not the run. That needs a new folder."
+        )
     else:
         typer.echo("\nAdd --out DIR to save the run.")
     if failed_checks(found.run.summary):
         raise typer.Exit(1)
 
 
-def _place_of_run(folder: "Folder") -> str:
-    """The folder itself; or one inside, if it holds anything but a run that a cap made."""
+def _has_room_for_run(folder: "Folder") -> bool:
+    """It is empty, or holds a run that a cap made. No other run is ever replaced."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         saved = json.loads((folder.path / "summary.json").read_bytes())
         finished = saved["status"] == "finished"
-        ours = not finished or json.loads((folder.path / "cap.json").read_bytes())["run"] == "."
-        if ours and saved["settings"]["allowances"]["period"] == "run":
-            return "."
-    return "." if folder.is_empty() else "capped"
+        ours = not finished or json.loads((folder.path / "cap.json").read_bytes())["with_run"]
+        return bool(ours and saved["settings"]["allowances"]["period"] == "run")
+    return folder.is_empty()

@@ -6,10 +6,10 @@ For 100 MW at a carbon price λ, equal marginal costs give coal 75 − 1.5λ MW.
 
 import numpy as np
 import pytest
-from lmemarket.studies.credits.cap import meet_cap
 from pytest import approx
 
 import lmemarket
+from lmemarket.capping import meet_cap
 from lmemarket.settings import Settings
 from lmemarket.studies.credits import wording
 from lmemarket.studies.credits.priced import model_at

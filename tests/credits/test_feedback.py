@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from lmemarket.studies.credits.cap import best_response_in_money, meet_cap
 from scipy.optimize import linprog
 
 from lmemarket import InfeasibleError, InputError
-from lmemarket.market.dispatch import Dispatch
+from lmemarket.capping import meet_cap
 from lmemarket.settings import Settings
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.studies.credits.threshold import credit_thresholds
@@ -154,8 +153,8 @@ def test_caps_at_and_beyond_the_ends(cap, price, coal):
 def test_caps_that_cannot_be_searched_for():
     with pytest.raises(InfeasibleError, match=r"cap of 39 t: .* emits 40 t"):
         meet_cap(G_FREE, 39)
-    with pytest.raises(InputError, match="carry_state"):
-        meet_cap("two-periods-storage", 70, settings={"carry_state": True, "window": 1})
+    with pytest.raises(InputError, match="lookahead"):
+        meet_cap("two-periods-storage", 70, settings={"lookahead": 1, "window": 1})
     with pytest.raises(InputError, match="found nan"):
         meet_cap(G_FREE, float("nan"))
 
@@ -192,22 +191,8 @@ def test_a_cap_with_storage_ramps_and_congestion(seed):
     assert holds(found.summary)
 
 
-def test_the_cap_check_fails_on_a_wrong_mixture(monkeypatch):
-    def unmixed(first, second, share, outcome):
-        return (outcome, first.settled), []
-
-    monkeypatch.setattr("lmemarket.studies.credits.cap._mix", unmixed)
-    check = meet_cap(G_FREE, 70).summary["checks"]["cap"]
-    assert (check["holds"], check["gaps"]["emissions"]["gap"]) == (False, approx(30))
-
-
-def test_the_check_refuses_a_wrong_price_or_an_unbalanced_dispatch():
-    def failures(price, coal_mw):
-        model = model_at(G_FREE.grid, Settings(), price)
-        dispatch = Dispatch(np.array([[100.0], [coal_mw], [50.0]]), np.array([[coal_mw]]))
-        gaps = best_response_in_money(model, model.play(0), dispatch).gaps
-        return {name: gap.size for name, gap in gaps.items() if not gap.holds}
-
-    assert failures(TIE, 50.0) == {}
-    assert failures(30, 50.0) == approx({"money_regret": 50 * 2})
-    assert failures(TIE, 45.0) == approx({"imbalance": 5})
+def test_the_cap_check_fails_if_no_quantity_settles_the_tie(monkeypatch):
+    monkeypatch.setattr("lmemarket.simulation.model.rationed", lambda answers, *rest: answers)
+    found = meet_cap(G_FREE, 76).summary  # equal shares emit 70 t
+    check = found["checks"]["cap"]
+    assert (check["holds"], check["gaps"]["emissions"]["gap"]) == (False, approx(6))

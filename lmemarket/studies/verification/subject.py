@@ -46,6 +46,13 @@ class Subject:
         return self.model.settings.commitment == "solve" and bool(self.model.traders.generators)
 
     @property
+    def judges_allowances(self) -> bool:
+        """That takes all the hours, and the agents whose offers set the prices."""
+        whole = len(self.windows) == len(self.model.windows)
+        departs = self.run is not None and self.run.summary["agents_depart"]
+        return self.model.calendar is not None and whole and not departs
+
+    @property
     def from_run(self) -> list[str]:
         """A run supplies the signals, and the dispatch, unless the user does."""
         if self.run is None:
@@ -149,6 +156,13 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
         yield (
             f"Units are held to a commitment, which is {whose}. Whether they would rather start "
             "or stop is not judged."
+        )
+    if subject.model.calendar:
+        yield (
+            "The LME is the one under the cap, and the LMP includes allowances at "
+            f"{'the run' if subject.run else 'lmemarket'}'s prices."
+            + " Whether the cap is met is not judged here."
+            * (not subject.judges_allowances)
         )
     if given.keys() & {"lmp", "lme"}:
         left_out = {
