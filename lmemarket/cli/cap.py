@@ -59,9 +59,7 @@ def cap(
         show_files(place)
     elif out:
         typer.echo(f"\nSaved in {out}")
-        warn(
-            f"{out} held other files, so it got the tables but not the run. That needs a new folder."
-        )
+        warn(f"{out} held other files, so it got the tables, but not the run.")
     else:
         typer.echo("\nAdd --out DIR to save the run.")
     if failed_checks(found.run.summary):
