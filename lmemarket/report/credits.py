@@ -18,7 +18,7 @@ from lmemarket.results.reader import RunReader
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.wording import CHECKS, SCHEMES, thresholds
 
-_MOST_NODES = 10
+_MOST_NODES = 7
 _BY_PERIOD = ("cash", "single_use", "conservation")
 _TITLES = {
     "carbon_t": "Carbon account, t",

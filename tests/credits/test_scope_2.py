@@ -47,6 +47,13 @@ def test_tonnes_still_in_store_are_not_the_loads():
     assert totals[["loads_t", "others_t"]].to_numpy().ravel() == approx([20, 70] * 3)
 
 
+@pytest.mark.parametrize(("inflow_mw", "score"), [(0, 0), (1, 12 / 40)])
+def test_only_a_reservoirs_opening_energy_is_carbon_free(inflow_mw, score):
+    store = {"energy_mwh": 20, "initial_mwh": 10, "final_mwh": 0, "inflow_mw": inflow_mw}
+    case = at_one_bus([COAL | {"max_mw": 100}], [store | {"charge_power_mw": 0}], D=[20, 20])
+    assert by_load(traded(run(case)))["cfe_score"].item() == approx(score)
+
+
 def test_a_generator_that_consumes_answers_for_itself():
     pump = GAS | {"generator": "pump", "min_mw": -70, "max_mw": 0, "co2_t_per_mwh": 0}
     totals = sums(traded(run(at_one_bus([COAL | {"max_mw": 100}, pump], D=[20, 20]))))

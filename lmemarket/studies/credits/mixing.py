@@ -69,9 +69,12 @@ class Mixer:
         self, units: Storage, energy: Energy, spread: Floats, own: Floats
     ) -> Floats:
         drawn = energy.discharged / units.discharge_efficiency
-        if not self.opened:  # what it opens with was emitted before the run, from unknown plants
+        if not self.opened:
+            # Any tonnes in what it opens with were emitted before the run. That energy is not
+            # known to be carbon-free, unless it is a reservoir's.
             opening = energy.stored[0] + drawn[0] - energy.charged[0] * units.charge_efficiency
-            self.held[:, EMITTING] = np.maximum(opening, 0.0) * units.discharge_efficiency
+            unknown = np.maximum(opening, 0.0) * (units.inflow_mw <= 0)
+            self.held[:, EMITTING] = unknown * units.discharge_efficiency
             self.opened = True
         released = per(drawn, drawn + energy.stored)[:, :, None]
         factors = np.empty(own.shape)

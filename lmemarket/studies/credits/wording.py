@@ -28,7 +28,7 @@ SCHEMES = {
     "system_average": "Location-based, annual",
     "hourly_average": "Location-based, hourly",
     "zonal_annual": "Location-based, zonal",
-    "zonal_hourly": "Location-based, zonal hourly",
+    "zonal_hourly": "Location-based, zone-hour",
     "market_annual": "Market-based, annual",
     "market_hourly": "Market-based, hourly",
     "flow_traced": "Flow-traced average",
