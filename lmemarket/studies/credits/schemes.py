@@ -29,7 +29,7 @@ class Ledger:
         self.expected_gap_t = 0.0
 
     def by_year(self, periods: Ints, values: Floats) -> Floats:
-        return sum_by(self.year[periods], values, len(self.tonnes))
+        return np.asarray((self.year[periods] == np.arange(len(self.tonnes))[:, None]) @ values)
 
 
 class Scheme(Ledger):
