@@ -137,6 +137,25 @@ def test_the_lower_threshold_is_where_the_operator_first_emits_more(seed):
     assert emissions(price * 0.9999) > result.summary["emissions_t"] + 1e-4
 
 
+@pytest.mark.parametrize(
+    ("terms", "above", "below"),
+    [
+        ({"caps_t": 70}, {"allowances": TIE}, {}),
+        (
+            {"caps_t": 70, "floor": 5, "ceiling": 30},
+            {"allowances": TIE - 5},
+            {"allowances": TIE - 30},
+        ),
+        ({"caps_t": 70, "ceiling": 20}, {"B": TIE - 20}, {}),
+    ],
+)
+def test_a_carbon_price_first_takes_the_place_of_an_allowances(terms, above, below):
+    """The cap binds while the two prices sum to the tie."""
+    result = run(free(UNIT_A, UNIT_B), carbon_price=10, allowances=terms)
+    assert found(result) == approx(above)
+    assert found(result, below=True) == approx(below)
+
+
 def test_what_a_priced_run_says(tmp_path):
     """Gas sets an LMP of $30 and an LME of 0.4, so at $50/t a load pays $50."""
     free(UNIT_A, UNIT_B, WIND | {"max_mw": 20}).save(tmp_path / "g")

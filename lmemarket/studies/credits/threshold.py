@@ -14,7 +14,7 @@ too, so its threshold is that of its whole plan, at its greatest exposure in the
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -121,15 +121,21 @@ class _Seen:
 
     periods: Ints  # those that are settled, among the run's
     margins: Margins
-    line_agent: Ints  # of each limit on flows that has an SCI
-    rent: Floats
-    sci: Floats
+    limits: list["_Limits"]
+
+
+class _Limits(NamedTuple):
+    """Rows that stand alone and make no offer, with what a unit more of each loses."""
+
+    agent: Ints
+    money: Floats
+    carbon: Floats
     room: Bools
 
 
 def _windows(reader: RunReader) -> Iterator[_Seen]:
     price, model = reader.settings.carbon_price, MarketModel(reader.case.grid, reader.settings)
-    model.saved_commitment = reader.commitment
+    model.saved_commitment, model.schedule = reader.commitment, reader.schedule
     for index, periods in enumerate(reader.windows):
         if reader.settings.carry_state and index:
             model.recall(reader.closing_state(index - 1))
@@ -137,14 +143,26 @@ def _windows(reader: RunReader) -> Iterator[_Seen]:
         offer = model.offer(window)[0]
         monitor, lmp, lme, congestion_price, sci = _signals(reader, model, window, offer)
         binding = np.flatnonzero(sci.any(axis=1))
-        yield _Seen(
-            np.arange(periods.start, periods.stop) - reader.windows[0].start,
-            Margins.of(monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme),
+        lines = _Limits(
             monitor.account[binding],
-            congestion_price[binding] - price * sci[binding],
+            price * sci[binding] - congestion_price[binding],
             sci[binding],
             monitor.limits.upper[binding] > monitor.limits.lower[binding],
         )
+        yield _Seen(
+            np.arange(periods.start, periods.stop) - reader.windows[0].start,
+            Margins.of(monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme),
+            [lines, *_seller_of_allowances(model, window)],
+        )
+
+
+def _seller_of_allowances(model: MarketModel, window: Window) -> Iterator[_Limits]:
+    """Under a cap that binds, it could keep one at the floor, or add one at the ceiling."""
+    if (terms := window.allowances) and (rules := model.settings.allowances):
+        bounds = [rules.floor] if rules.ceiling is None else [rules.floor, rules.ceiling]
+        money = np.array(bounds)[:, None] - terms.price
+        agent = np.full(len(bounds), model.allowance_account)
+        yield _Limits(agent, money, np.broadcast_to(-terms.elsewhere_t, money.shape), money != 0)
 
 
 def _signals(
@@ -192,8 +210,10 @@ def _small_moves(seen: _Seen, margins: Margins, lowest: _Lowest) -> None:
     """Those that leave each account on its side of zero."""
     span = lowest.exposure.span_of(seen.periods)
     share, fixed = lowest.exposure.share, lowest.exposure.fixed
-    lines = seen.line_agent, margins.flip(-seen.rent, seen.sci, seen.room)
-    for agents, ratio in (margins.alone(), lines):
+    limits = [
+        (each.agent, margins.flip(each.money, each.carbon, each.room)) for each in seen.limits
+    ]
+    for agents, ratio in (margins.alone(), *limits):
         at = span, agents[:, None]
         prices = price_that_pays(ratio[:, : len(span)], share[at], fixed[at])
         lowest.note(agents, prices.min(axis=1), seen.periods[prices.argmin(axis=1)])
