@@ -32,6 +32,7 @@ nav:
   - Guides:
       - guides/experiments.md
       - guides/verification.md
+      - guides/carbon.md
   - The market:
       - concepts.md
       - inputs.md
