@@ -122,7 +122,7 @@ class _Study:
         folder = (self.located.folder or Path()).resolve()
         model = MarketModel(case.grid, settings, folder)
         if settings.credits is not None:
-            check_rules(settings.credits, model.roster, model.agents_depart)
+            check_rules(settings.credits, model.roster, model.agents_depart, model.market_grid)
         digest, sent = _sealed(case, settings, folder)
         seeds = self.grid.seeds_from(settings.seed)
         return Combination(choice, tuple(Job(self.name, case, sent, digest, s) for s in seeds))

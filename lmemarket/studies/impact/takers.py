@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.best_response import best_response, objectives
+from lmemarket.agents.best_response import best_plans, best_response, objectives
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
 from lmemarket.market.plans import Offer, Role
@@ -47,17 +48,18 @@ class PriceTakers:
 
     def setting_price(self, keys: Collection[Key]) -> dict[Key, Bools]:
         """The periods in which each of these generators is indifferent, so is no price-taker."""
-        plans = self.offer.plans
-        margin, tie = objectives(self._priced(self.offer), self.signals)[0]
-        tied = (np.abs(margin) <= tie) & (plans.upper > plans.lower) & (self.offer.curvature == 0)
-        return {key: tied[self._blocks(key)].any(axis=0) for key in keys}
+        offer = self._priced(self._as_committed())
+        money = objectives(offer, self.signals)[:1]
+        try:
+            best = best_plans(offer.plans, money, offer.quadratic_cost).plans
+        except Infeasible:
+            return {}
+        return {key: (best.upper > best.lower)[self._blocks(key)].any(axis=0) for key in keys}
 
     def answer(self, held: dict[Key, Floats]) -> Floats:
         """Each unit's carbon account and loss. A `held` one keeps to its MW, unless that is NaN."""
-        try:
-            plan = self._best(self._holding(held))
-        except Infeasible:  # its new limits rule that output out
-            plan = self._best(self.offer)
+        committed = self._as_committed()
+        plan = self._first_feasible([self._holding(committed, held), committed, self.offer])
         self._carry(plan)
         offer, variables = self.offer, self.offer.plans.variables
         unserved = (variables.role == Role.UNSERVED)[:, None]
@@ -75,8 +77,25 @@ class PriceTakers:
     def _priced(self, offer: Offer) -> Offer:
         return offer.with_carbon_price(self.model.settings.carbon_price)
 
+    def _first_feasible(self, offers: Sequence[Offer]) -> Floats:
+        """A unit whose own limits rule out what it did in the run takes the next, freer offer."""
+        try:
+            return self._best(offers[0])
+        except Infeasible:
+            agent = offers[0].plans.variables.agent
+        if len(set(agent)) == 1 and len(offers) > 1:
+            return self._first_feasible(offers[1:])
+        plan = np.zeros(offers[0].plans.lower.shape)
+        if len(set(agent)) == 1:
+            self._give_up(agent, "it cannot keep to its own limits there")
+            return plan
+        for own in (agent == each for each in np.unique(agent)):
+            plan[own] = self._first_feasible([offer.select(own) for offer in offers])
+        return plan
+
     def _best(self, offer: Offer) -> Floats:
         offer, on = self._priced(offer), offer.plans.variables.role == Role.ON
+        on &= offer.plans.movable
         if on.any() and self.model.settings.commitment == "solve":
             agent = offer.plans.variables.agent
             theirs = np.isin(agent, agent[on])
@@ -90,26 +109,44 @@ class PriceTakers:
         variables, account = self.offer.plans.variables, self.accounts[self.keys.index(key)]
         return np.asarray((variables.agent == account) & (variables.role == Role.OUTPUT))
 
-    def _holding(self, held: dict[Key, Floats]) -> Offer:
-        plans, units = self.offer.plans, self.model.market_grid.generators
-        lower, upper = plans.lower.copy(), plans.upper.copy()
+    def _as_committed(self) -> Offer:
+        """A run's signals hold given its commitment, so a unit that it committed keeps to that."""
+        plans = self.offer.plans
+        names = self.model.roster.name[plans.variables.agent]
+        on = plans.variables.role == Role.ON
+        if on.any():
+            on &= pd.Index(names).isin(self._commitment.columns)
+        if not on.any():
+            return self.offer
+        schedule = self._commitment.loc[self.window.times, names[on]].to_numpy().T
+        return replace(self.offer, plans=plans.fixing(on, schedule))
+
+    @cached_property
+    def _commitment(self) -> pd.DataFrame:
+        return self.run.listed("commitment").set_index(["time", "generator"])["on"].unstack()
+
+    def _holding(self, offer: Offer, held: dict[Key, Floats]) -> Offer:
+        plans, units = offer.plans, self.model.market_grid.generators
+        variables, lower, upper = plans.variables, plans.lower.copy(), plans.upper.copy()
         for key, mw in held.items():
             rows, own = self._blocks(key), units.name[units.blocks.generator] == key[1]
             ends = units.blocks.from_mw[own, None], units.blocks.to_mw[own, None]
-            output = np.clip(np.clip(mw, *ends) - np.clip(0.0, *ends), lower[rows], upper[rows])
+            switch = (variables.role == Role.ON) & np.isin(variables.agent, variables.agent[rows])
+            on = upper[switch].prod(axis=0)  # a unit that is partly on has that part of each block
+            whole_mw = np.divide(mw, on, out=np.zeros(len(mw)), where=on > 0)
+            output = on * (np.clip(whole_mw, *ends) - np.clip(0.0, *ends))
+            output = np.clip(output, lower[rows], upper[rows])
             for bound in (lower, upper):
                 bound[rows] = np.where(np.isnan(mw), bound[rows], output)
-        return replace(self.offer, plans=replace(plans, lower=lower, upper=upper))
+        return replace(offer, plans=replace(plans, lower=lower, upper=upper))
 
     def _carry(self, plan: Floats) -> None:
         if self.model.settings.carry_state:
             whole = np.zeros(self.everyone.plans.lower.shape)
             whole[self.chosen] = plan
-            sizes = [len(fleet.truth.plans.variables) for fleet in self.model.fleets]
-            for fleet, own in zip(
-                self.model.fleets, np.split(whole, np.cumsum(sizes)), strict=False
-            ):
-                fleet.carry(own[:, self.window.own])
+            agent = self.everyone.plans.variables.agent
+            for fleet in self.model.fleets:
+                fleet.carry(whole[np.isin(agent, fleet.accounts), self.window.own])
 
     def _give_up(self, accounts: Collection[int], reason: str) -> None:
         for at in np.flatnonzero(np.isin(self.accounts, list(accounts))).tolist():
