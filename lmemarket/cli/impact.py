@@ -85,33 +85,32 @@ def _shares(text: str) -> list[float]:
 
 def _show(impact: "Impact") -> None:
     from lmemarket.cli.display import console, plain_table
+    from lmemarket.studies.impact import wording
     from lmemarket.studies.impact.sites import MEASURES
-    from lmemarket.studies.impact.wording import ROWS, grouped, on_sites, on_size, signed
 
     screen, summary = console(), impact.summary
     periods = f"{summary['periods']:,} period{'s' * (summary['periods'] != 1)}"
     screen.print(f"{summary['name']}: {periods} from {summary['first_period']}", style="bold")
-    for change in summary["changes"]:
+    for change in wording.on_project(summary):
         screen.print(change)
     table = plain_table("The project's change", "Emissions, t", "Cost, $")
-    for title, keys in ROWS.items():
-        table.add_row(title, *(signed(summary[key]) for key in keys))
-    screen.print("", table, *filter(None, [on_size(summary)]), "", sep="\n")
-    by = "owner" if impact.gains["owner"].ne("").any() else "fuel"
-    groups = grouped(impact.gains, by)[["gain", "carbon_change_t", "energy_change_mwh"]]
-    groups = groups[groups.round(2).ne(0).any(axis=1)]
-    table = plain_table(f"Who gains, by {by}", "Gain, $", "Carbon account, t", "Energy, MWh")
-    largest = groups[groups.index.isin(groups["gain"].abs().nlargest(LISTED).index)]
-    for group, row in largest.iterrows():
-        table.add_row(str(group), *map(signed, row))
-    screen.print(table)
-    if len(groups) > LISTED:
-        screen.print(f"The largest {LISTED} of {len(groups):,}. See gains.csv.", style="dim")
+    for title, keys in wording.ROWS.items():
+        table.add_row(title, *(wording.signed(summary[key]) for key in keys))
+    screen.print("", table, *filter(None, [wording.on_size(summary)]), sep="\n")
+    for by in wording.groupings(impact.gains):
+        groups = wording.grouped(impact.gains, by)[["gain", "carbon_change_t", "energy_change_mwh"]]
+        groups = groups[groups.round(2).ne(0).any(axis=1)]
+        table = plain_table(f"Who gains, by {by}", "Gain, $", "Carbon account, t", "Energy, MWh")
+        for group, row in wording.largest(groups, LISTED).iterrows():
+            table.add_row(str(group), *map(wording.signed, row))
+        screen.print("", table, sep="\n")
+        if len(groups) > LISTED:
+            screen.print(f"The largest {LISTED} of {len(groups):,}. See gains.csv.", style="dim")
     if impact.sites is not None:
         columns = list(MEASURES[summary["sites"]["rank_by"]])
         unit = "t" if columns[0].endswith("_t") else "$"
         table = plain_table("Bus", f"Claimed, {unit}", f"Cleared again, {unit}")
         shown = impact.sites.set_index("bus")[columns].head(summary["sites"]["cleared"] or LISTED)
         for bus, row in shown.iterrows():
-            table.add_row(str(bus), *map(signed, row))
-        screen.print("", table, on_sites(summary), sep="\n")
+            table.add_row(str(bus), *map(wording.signed, row))
+        screen.print("", table, wording.on_sites(summary), sep="\n")

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.market.arrays import Floats
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.maps import Canvas
@@ -51,7 +50,7 @@ def _header(impact: Impact) -> Html:
         tile(title, figure(tonnes, "t"), detail=f"Cost: {figure(cost, '$')}")
         for title, (tonnes, cost) in wording.ROWS.items()
     ]
-    remarks = [*summary["changes"], wording.on_size(summary), wording.on_sites(summary)]
+    remarks = [*wording.on_project(summary), wording.on_size(summary), wording.on_sites(summary)]
     return join([
         tag("h1", summary["name"]),
         tag("p.subtitle", f"What the project changes · {span}"),
@@ -102,10 +101,10 @@ def _map(impact: Impact, canvas: Canvas) -> Section:
     maps = []
     for signal in BUS_SIGNALS:
         change = (_mean(after, signal) - _mean(before, signal)).reindex(canvas.grid.buses.name)
-        title = f"Change of mean {signal.title}"
-        spec = _coloured(
-            canvas, signal, np.asarray(change, dtype=float), title, impact.summary["buses"]
-        )
+        values, title = np.asarray(change, dtype=np.float32), f"Change of mean {signal.title}"
+        reach = max(float(np.nan_to_num(np.abs(values)).max()), 10.0**-signal.decimals)
+        buses = canvas.buses(signal, values, title, theme.DIVERGING, (-reach, reach))
+        spec = _ringed(canvas, buses, impact.summary["buses"])
         maps.append(Figure(f"map_{signal.column}", spec, signal.name))
     caption = f"Rings mark the project. {canvas.placement.caption}"
     return Section("Map", [Card.of("How the project moves the signals", caption, *maps)])
@@ -116,12 +115,7 @@ def _mean(run: RunReader, signal: Signal) -> "pd.Series[float]":
     return pd.Series(np.sum(sums, axis=0) / len(run.times), run.grid.buses.name)
 
 
-def _coloured(
-    canvas: Canvas, signal: Signal, values: Floats, title: str, ringed: list[str]
-) -> Spec:
-    """On a scale whose middle is zero."""
-    reach = max(np.nan_to_num(np.abs(values)).max(), 10.0**-signal.decimals)
-    buses = canvas.buses(signal, values.astype(np.float32), title, theme.DIVERGING, (-reach, reach))
+def _ringed(canvas: Canvas, buses: Spec, ringed: list[str]) -> Spec:
     at = np.isin(canvas.grid.buses.name, ringed)
     ring = {"symbol": "circle-open", "color": theme.INK, "line": {"width": 1.6}}
     rings = {
@@ -139,7 +133,10 @@ def _sites(impact: Impact, canvas: Canvas) -> Section:
     cleared, axis = sites[sites[true].notna()], list(_AXES.values())[measure]
     values = sites.set_index("bus")[claimed].reindex(canvas.grid.buses.name).to_numpy()
     signal = Signal(claimed, "Claim", ("t", "$")[measure], 0)
-    spec = _coloured(canvas, signal, values, axis, list(cleared["bus"]))
+    known = values[np.isfinite(values)]
+    ends = (known.min(), known.max()) if len(set(known.round())) > 1 else theme.robust_range(known)
+    buses = canvas.buses(signal, values.astype(np.float32), axis, theme.SUNSET, ends)
+    spec = _ringed(canvas, buses, list(cleared["bus"]))
     figures = [Figure("map_sites", spec, "Claimed at each bus, at the signals without it")]
     if len(shown := cleared.head(MOST_BARS)):
         bars = charts.bars(
@@ -148,15 +145,14 @@ def _sites(impact: Impact, canvas: Canvas) -> Section:
         figures.append(Figure("best_sites", bars, "The best by signals, cleared again"))
     caption = f"Rings mark the buses that were cleared again. {canvas.placement.caption}"
     cards = [Card.of("Where to put it", caption, *figures), Card.of("Buses", "", _table(sites))]
-    return Section("Sites", cards, wording.on_sites(impact.summary))
+    return Section("Sites", cards)
 
 
 def _gains(impact: Impact) -> Section:
     gains = impact.gains
     views: dict[str, list[Figure | Table]] = {}
-    for by in ("fuel", "owner") if gains["owner"].ne("").any() else ("fuel",):
-        groups = wording.grouped(gains, by)
-        groups = groups[groups.index.isin(groups["gain"].abs().nlargest(MOST_BARS).index)]
+    for by in wording.groupings(gains):
+        groups = wording.largest(wording.grouped(gains, by), MOST_BARS)
         views[f"By {by}"] = [
             Figure(
                 f"{column}_by_{by}",

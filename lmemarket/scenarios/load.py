@@ -62,7 +62,11 @@ class Scenario:
     def save(self, folder: Path, overwrite: bool = False) -> Path:
         """Write a case folder whose `scenario.toml` holds the settings that were given."""
         given = self.settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
-        given |= {"sweep": nest(Layer({"sweep": self.sweep}))["sweep"]}
+        axes = self.sweep or {}
+        kept = {key: axes[key] for key in axes if "changes" not in nest(Layer({key: None}))}
+        if len(kept) < len(axes):
+            warn("sweep: the saved tables hold the changes, so the sweep over them is left out.")
+        given |= {"sweep": nest(Layer({"sweep": kept or None}))["sweep"]}
         return save_folder(self.case.tables, given, notes_to_save(self.case), folder, overwrite)
 
 

@@ -106,9 +106,10 @@ def test_under_a_carbon_price():
     assert found.gains.set_index("name").loc["new", "gain"] == approx(50)
 
 
-def test_under_a_binding_cap():
+@pytest.mark.parametrize("rule", [{"caps": [{"max_t": 70}]}, {"allowances": {"caps_t": 70}}])
+def test_under_a_binding_cap(rule):
     """10 MW that emit nothing let A replace B, by 20/3 MW: they save $433."""
-    found = impact(grid_g(lines=[FREE_LINE]), plant(10), caps=[{"max_t": 70}])
+    found = impact(grid_g(lines=[FREE_LINE]), plant(10), **rule)
     assert (tonnes(found), dollars(found)) == ((0, 0, 0), (-1300 / 3,) * 3)
 
 
@@ -132,6 +133,22 @@ def test_limits_after_outages_and_on_interfaces():
 def test_a_new_unit_weighs_its_start(start_cost, expected):
     unit = plant(10, committable=True, min_mw=5, start_cost=start_cost, start_co2_t=1)
     assert tonnes(impact(grid_g(), unit, commitment="solve")) == (expected,) * 3
+
+
+@pytest.mark.parametrize("commitment", ["solve", "relaxed"])
+def test_a_dearer_unit_keeps_its_commitment(commitment):
+    """B must run: at its minimum of 50 MW, or if it may be partly on, at 40."""
+    case = grid_g(generators=[UNIT_A, UNIT_B | {"committable": True, "min_mw": 50}])
+    found = impact(case, {"select": B, "set": {"cost_per_mwh": 31}}, commitment=commitment)
+    assert dollars(found) == (50 if commitment == "solve" else 40,) * 3
+
+
+def test_the_order_of_rows_and_a_cut_unit_change_nothing():
+    halves = [UNIT_B | {"generator": name, "max_mw": 100} for name in ("B2", "B1")]
+    case = grid_g(generators=[*halves, UNIT_A], buses=[{"bus": "2"}, {"bus": "1"}])
+    assert tonnes(impact(case, plant(25), plant(25, generator="twin"))) == (-20, -26, -50)
+    cleaner = {"select": {"name": "B*"}, "scale": {"co2_t_per_mwh": 0.5}}
+    assert tonnes(impact(case, cleaner)) == (-8, -8, -8)
 
 
 def test_a_strategy_of_the_new_plant_applies_only_with_it():

@@ -41,6 +41,12 @@ def test_saved_cases(case, tmp_path):
     assert cost(lmemarket.load_case(case).save(tmp_path / "d")) == approx(3000)
 
 
+def test_a_converted_case_cannot_sweep_its_changes(tmp_path):
+    case = write(tmp_path / "g", TOML + '[sweep]\n"changes.0.scale.cost_per_mwh" = [1, 3]\n')
+    done = CliRunner().invoke(app, ["convert", str(case), str(tmp_path / "c")])
+    assert "is left out" in done.output and not (tmp_path / "c" / "scenario.toml").exists()
+
+
 def test_asking_twice_warns(case):
     with pytest.warns(match="made twice"):
         assert cost(lmemarket.load_case(case), settings={"changes": DOUBLE}) == approx(5400)

@@ -29,6 +29,11 @@ def doubts(
             f"Unserved demand changes by {signed(lost, 'MWh')}, worth {signed(value, '$')}. The "
             "change of cost leaves that out, though prices, and so the dollars claimed, may not."
         )
+    if after.settings.allowances and after.settings.allowances.free_share:
+        yield (
+            "Gains count every allowance as bought. The worth of the free ones is in the gain of "
+            "the limit 'allowances', and by owner in each run's table allowances/owners."
+        )
     gaps = [each.get("commitment", {}).get("gap", 0.0) * abs(each["cost"]) for each in (old, new)]
     if max(gaps) > tolerance * abs(new["cost"] - old["cost"]):
         yield (

@@ -10,6 +10,8 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.market.roster import Roster
+from lmemarket.results import layout
+from lmemarket.results.reader import RunReader
 from lmemarket.results.result import as_run
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.changes.apply import Placed, changed, numbered
@@ -62,7 +64,10 @@ def read_project(
         saved = nest(Layer(run.summary["settings"]))
         given = resolve_settings(Layer(saved, str(run.folder)), as_layer(overrides))
         overrides = given.model_dump(exclude_defaults=True, by_alias=True)
-        scenario, reading = run.case, [run.folder / "summary.json"]
+        if given.commitment != "none":  # which would otherwise carry the generators' state
+            overrides["carry_state"] = given.carry_state
+        # As saved, its case implies no settings of its own.
+        scenario, reading = RunReader(run.folder).case, [run.folder / layout.SUMMARY]
     else:
         reading = paths_read(scenario, overrides)
     located = Located.of(scenario)

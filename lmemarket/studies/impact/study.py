@@ -23,7 +23,7 @@ from lmemarket.studies.impact.doubts import doubts
 from lmemarket.studies.impact.gains import gains_between
 from lmemarket.studies.impact.project import Part, Project, buses_of, parts_between
 from lmemarket.studies.impact.sizes import SHARES, Agreement, by_size, parting
-from lmemarket.studies.impact.trials import FIGURES, Cleared
+from lmemarket.studies.impact.trials import FIGURES, Cleared, Try
 
 FORMAT = 1
 BEFORE, AFTER = "before", "after"
@@ -115,10 +115,11 @@ class Study:
             "format": FORMAT,
             "status": "finished",
             "name": made.name,
-            "changes": [n for n in made.case.notes if _is_change(n, project, self.without)],
+            "changes": _in_words(project, made),
             "buses": buses_of(parts, self.without.case, made.case),
             **{key: value if isfinite(value) else None for key, value in whole.items()},
             "unserved_change_mwh": run.summary["unserved_mwh"] - base.summary["unserved_mwh"],
+            "under_allowances": made.settings.allowances is not None,
             **size_summary,
         }
         if sites is not None:
@@ -130,7 +131,7 @@ class Study:
         return Impact(summary, *tables, gains_between(base, run), before, after, folder)
 
     def _sizes(
-        self, project: Project, whole: dict[str, float], clear: Any
+        self, project: Project, whole: dict[str, float], clear: Try
     ) -> tuple[pd.DataFrame, dict[str, Any]]:
         rule = Agreement(self.asked.tolerance, ROUNDING * max(self.base.summary["emissions_t"], 1))
         has_claim = isfinite(whole["claimed_before_t"])
@@ -162,15 +163,15 @@ class Study:
             return dict.fromkeys(FIGURES, nan) | claimed
         if isinstance(found, Exception):
             raise found
-        self._heed(f"{title}: ", found.warnings, found.failed_checks, label)
+        # A warning that differs from an earlier one in its numbers alone is not repeated.
+        said = [_without_numbers(text) for text in self.warnings]
+        new = [w for w in found.warnings if not any(s.endswith(_without_numbers(w)) for s in said)]
+        self._heed(f"{title}: ", new, found.failed_checks, label)
         return found.figures(self.base, before)
 
     def _heed(self, lead: str, warnings: Sequence[str], failed: Sequence[str], run: str) -> None:
-        """A warning that differs from an earlier one in its numbers alone is not repeated."""
-        said = [_without_numbers(text) for text in self.warnings]
-        for text in warnings:
-            if not any(each.endswith(_without_numbers(text)) for each in said):
-                self.warnings.append(lead + text)
+        known = self.base.summary["warnings"] if lead else []
+        self.warnings += [lead + text for text in warnings if text not in known]
         self.failed += [f"{check} {run}" for check in failed]
 
 
@@ -185,19 +186,22 @@ def _naming(side: str, make: Callable[[], Result]) -> Result:
         raise InfeasibleError(f"{side}: {error}") from None
 
 
-def _is_change(note: str, project: Project, without: Scenario) -> bool:
-    starts = tuple(f"{where}: " for where, _ in project.changes)
-    return note.startswith(starts) and note not in without.case.notes
+def _in_words(project: Project, made: Scenario) -> list[str]:
+    """From the changed case's notes, where the project's come after any of the scenario's own."""
+    said = dict(note.partition("]: ")[::2] for note in made.case.notes)
+    return [said[where.removesuffix("]")] for where, _ in project.changes]
 
 
 def _site_summary(sites: pd.DataFrame, rank_by: str) -> dict[str, Any]:
-    best = sites["bus"][sites["true_rank"].fillna(0) == 1]
+    first, best = (sites["bus"][sites[by].fillna(0) == 1] for by in ("signal_rank", "true_rank"))
     return {
         "rank_by": rank_by,
         "ranked": int(sites["signal_rank"].count()),
         "cleared": int(sites["true_rank"].count()),
-        "best_by_signals": sites["bus"].iloc[0],
+        "best_by_signals": first.iloc[0] if len(first) else None,
+        "tied_by_signals": len(first),
         "best": best.iloc[0] if len(best) else None,
+        "tied": len(best),
     }
 
 

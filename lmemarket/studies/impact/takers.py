@@ -54,7 +54,8 @@ class PriceTakers:
             best = best_plans(offer.plans, money, offer.quadratic_cost).plans
         except Infeasible:
             return {}
-        return {key: (best.upper > best.lower)[self._blocks(key)].any(axis=0) for key in keys}
+        tied = best.upper > best.lower
+        return {key: np.asarray(tied[self._blocks(key)].any(axis=0)) for key in keys}
 
     def answer(self, held: dict[Key, Floats]) -> Floats:
         """Each unit's carbon account and loss. A `held` one keeps to its MW, unless that is NaN."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.results.wording import KINDS, whole
+from lmemarket.results.wording import KINDS, LME_UNDER_CAP, whole
 
 # A row's title, and its keys for tonnes and for dollars.
 ROWS = {
@@ -44,19 +44,35 @@ def on_size(summary: Mapping[str, Any]) -> str:
 
 
 def on_sites(summary: Mapping[str, Any]) -> str:
-    if "sites" not in summary:
+    sites = summary.get("sites")
+    if not sites or not sites["ranked"]:
         return ""
-    sites = summary["sites"]
-    said = f"Of {sites['ranked']:,} buses, the signals put {sites['best_by_signals']} first"
-    if sites["best"] is None:
-        return f"{said} for {sites['rank_by']}."
-    return (
-        f"{said} for {sites['rank_by']}. Of the {sites['cleared']} that were cleared again, "
-        f"{sites['best']} is best."
-    )
+
+    def first(bus: str, tied: int) -> str:
+        return f"bus {bus} is first" if tied == 1 else f"{tied:,} tie for first"
+
+    said = f"Of {sites['ranked']:,} ranked for {sites['rank_by']} by the signals, "
+    said += f"{first(sites['best_by_signals'], sites['tied_by_signals'])}."
+    if sites["cleared"] < 2:
+        return said
+    return f"{said} Of the {sites['cleared']} cleared again, {first(sites['best'], sites['tied'])}."
+
+
+def on_project(summary: Mapping[str, Any]) -> list[str]:
+    said = [f"The project: {change}" for change in summary["changes"]]
+    return said + [LME_UNDER_CAP] * summary["under_allowances"]
 
 
 def grouped(gains: pd.DataFrame, by: str) -> pd.DataFrame:
     """By "fuel" or "owner", the largest gain first. An agent that has none goes by its kind."""
     group = gains[by].where(gains[by] != "", gains["kind"].map(KINDS))
     return gains.groupby(group).sum(numeric_only=True).sort_values("gain", ascending=False)
+
+
+def groupings(gains: pd.DataFrame) -> list[str]:
+    return ["fuel", "owner"] if gains["owner"].ne("").any() else ["fuel"]
+
+
+def largest(groups: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Gains and losses alike, in the same order."""
+    return groups[groups.index.isin(groups["gain"].abs().nlargest(count).index)]
