@@ -4,6 +4,8 @@ From one period to the next, a grid's LP needs about a dozen pivots. HiGHS spend
 long getting ready for them. With finite bounds any basis is a start, so there is no first phase.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -13,7 +15,7 @@ from lmemarket.market.arrays import Bools, Floats, Ints
 
 EXACT_MW = FEASIBILITY_MW / 100
 LEAST_PIVOT = 1e-9
-PIVOTS_PER_ROW, CONFIRMATIONS = 50, 8
+PIVOTS_PER_ROW, CONFIRMATIONS, UNSORTED = 50, 8, 10
 DRIFT = 1e-9  # of an answer: if refining changes it by more, the inverse is worked out afresh
 
 
@@ -66,86 +68,107 @@ class DenseSimplex:
 
     def solve(self) -> tuple[Floats, Floats]:
         """The optimal x and the rows' duals, confirmed from the basis and the data alone."""
-        if (self._lower > self._upper + EXACT_MW).any():
+        side, cost, basis, width = self._side, self._cost, self._basis, self._upper - self._lower
+        if width.min() < -EXACT_MW:
             raise Infeasible
-        side, cost = self._side, self._cost
         for _ in range(CONFIRMATIONS):
-            duals = self._duals(cost[self._basis])
-            reduced = cost - duals @ self._matrix
-            side[reduced * side < -self._tie] *= -1
+            square = self._matrix.take(basis, axis=1)
+            duals = self._duals(square, cost[basis])
+            loss = (cost - duals @ self._matrix) * side
+            side[loss < -self._tie] *= -1
             z = np.where(side > 0, self._lower, self._upper)
-            z[self._basis] = 0.0
-            basic = self._refined(self._inverse, self._matrix[:, self._basis], -self._matrix @ z)
-            if not self._pivot(basic, reduced):
-                z[self._basis] = basic
+            z[basis] = 0.0
+            basic = _refined(self._inverse, square, -(self._matrix @ z))
+            if not self._pivot(basic, np.abs(loss), width):
+                z[basis] = basic
                 return z[: self.columns], duals
         raise SolverError("the simplex method did not settle")
 
     def duals_of_basis(self, cost: Floats) -> Floats:
         """The row duals that the present basis has under another objective."""
-        return self._duals(np.concatenate([cost, np.zeros(len(self._basis))])[self._basis])
+        basic_cost = cost.take(self._basis, mode="clip") * (self._basis < self.columns)
+        return self._duals(self._matrix.take(self._basis, axis=1), basic_cost)
 
     def basic_masks(self) -> tuple[Bools, Bools]:
         return self._side[: self.columns] == 0, self._side[self.columns :] == 0
 
-    def _duals(self, basic_cost: Floats) -> Floats:
-        duals = self._refined(self._inverse.T, self._matrix[:, self._basis].T, basic_cost)
+    def _duals(self, square: Floats, basic_cost: Floats) -> Floats:
+        duals = _refined(self._inverse.T, square.T, basic_cost)
         duals[self._side[self.columns :] == 0] = 0.0
         return duals
 
-    def _refined(self, inverse: Floats, matrix: Floats, sides: Floats) -> Floats:
-        found = inverse @ sides
-        error = inverse @ (sides - matrix @ found)
-        if not error @ error <= DRIFT**2 * (found @ found):
-            factors, pivots, singular = lapack.dgetrf(matrix)
-            if singular:
-                raise SolverError("the simplex method's basis is singular")
-            inverse[:] = lapack.dgetri(factors, pivots)[0]
-            found = inverse @ sides
-            error = inverse @ (sides - matrix @ found)
-        return np.asarray(found + error)
+    def _pivot(self, basic: Floats, loss: Floats, width: Floats) -> bool:
+        """Until the basic values are within their bounds. False if they already were.
 
-    def _pivot(self, basic: Floats, reduced: Floats) -> bool:
-        """Until the basic values are within their bounds. False if they already were."""
+        `loss` is what it costs to move each variable off its bound.
+        """
         matrix, inverse, basis, side = self._matrix, self._inverse, self._basis, self._side
         lower, upper = self._lower[basis] - EXACT_MW, self._upper[basis] + EXACT_MW
-        width = self._upper - self._lower
-        way = side * (width > 0)
+        way, least_loss = side * (width > 0), self._tie / 1000
         for count in range(PIVOTS_PER_ROW * (len(basis) + 4)):
             beyond = np.maximum(lower - basic, basic - upper)
             out = (beyond / np.sqrt(np.vecdot(inverse, inverse))).argmax()  # the steepest edge
-            if not beyond[out] > 0:
+            if not (needed := beyond.item(out)) > 0:
                 return count > 0
-            high = basic[out] > upper[out]
-            row = (inverse[out] if high else -inverse[out]) @ matrix
+            high, of_out = basic.item(out) > upper.item(out), inverse[out].copy()
+            relief = (of_out if high else -of_out).dot(matrix) * way
 
-            # In order of price, whatever helps is used up; the one that suffices becomes basic.
-            relief = row * way
-            helps = (relief > LEAST_PIVOT).nonzero()[0]
-            relief = relief[helps]
-            price = (np.abs(reduced[helps]) + self._tie / 1000) / relief
-            order = helps[price.argsort()]
-            last = (np.abs(row[order]) * width[order]).cumsum().searchsorted(beyond[out])
-            if last == len(order):
+            # In order of merit, whatever helps is used up. The one that suffices becomes basic.
+            used = []
+            for new in _best_first(relief / (loss + least_loss)):
+                if (each := relief.item(new)) > LEAST_PIVOT:
+                    if (needed := needed - each * width.item(new)) <= 0:
+                        break
+                    used.append(new)
+            else:
                 if count:
                     return True  # perhaps by rounding, so look again
                 raise Infeasible
-            if last:
-                used = order[:last]
-                basic -= inverse @ (matrix[:, used] @ (width[used] * way[used]))
-                side[used] = way[used] = -way[used]
+            if used:
+                flipped = np.array(used)
+                before = way[flipped]
+                basic -= inverse.dot(matrix.take(flipped, axis=1).dot(width[flipped] * before))
+                side[flipped] = way[flipped] = -before
 
-            new, old = order[last], basis[out]
-            reduced -= reduced[new] / row[new] * row
-            column = inverse @ matrix[:, new]
-            pivot = column[out]
-            step = (basic[out] - (self._upper[old] if high else self._lower[old])) / pivot
+            old, price = basis.item(out), loss.item(new) / each
+            loss = np.abs(loss - price * relief)
+            loss[old] = price
+            column = inverse.dot(matrix[:, new])
+            pivot = column.item(out)
+            step = (basic.item(out) - (self._upper if high else self._lower).item(old)) / pivot
             basic -= step * column
-            basic[out] = (self._lower[new] if way[new] > 0 else self._upper[new]) + step
-            column[out] -= 1.0
-            blas.dger(-1 / pivot, inverse[out].copy(), column, a=inverse.T, overwrite_a=True)
+            basic[out] = (self._lower if way.item(new) > 0 else self._upper).item(new) + step
+            column[out] = pivot - 1.0
+            blas.dger(-1 / pivot, of_out, column, a=inverse.T, overwrite_a=True)
             side[old], side[new], way[new] = -1.0 if high else 1.0, 0.0, 0.0
-            way[old] = side[old] if width[old] > 0 else 0.0
+            way[old] = side.item(old) if width.item(old) > 0 else 0.0
             basis[out] = new
-            lower[out], upper[out] = self._lower[new] - EXACT_MW, self._upper[new] + EXACT_MW
+            lower[out] = self._lower.item(new) - EXACT_MW
+            upper[out] = self._upper.item(new) + EXACT_MW
         raise SolverError("the simplex method took too many pivots")
+
+
+def _best_first(merit: Floats) -> Iterator[int]:
+    """The places of positive merit. Mostly the first few will do, which spares a sort."""
+    for _ in range(UNSORTED):
+        best = int(merit.argmax())
+        if not merit.item(best) > 0:
+            return
+        merit[best] = 0.0
+        yield best
+    rest = (merit > 0).nonzero()[0]
+    yield from rest[merit[rest].argsort()[::-1]].tolist()
+
+
+def _refined(inverse: Floats, matrix: Floats, sides: Floats) -> Floats:
+    """Solve to rounding error, and mend the inverse if it has drifted."""
+    found = inverse.dot(sides)
+    error = inverse.dot(sides - matrix.dot(found))
+    if not error.dot(error) <= DRIFT**2 * found.dot(found):
+        factors, pivots, singular = lapack.dgetrf(matrix)
+        if singular:
+            raise SolverError("the simplex method's basis is singular")
+        inverse[:] = lapack.dgetri(factors, pivots)[0]
+        found = inverse.dot(sides)
+        error = inverse.dot(sides - matrix.dot(found))
+    return np.asarray(found + error)

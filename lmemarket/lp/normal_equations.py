@@ -1,7 +1,6 @@
 """Systems A W Aᵀ y = r whose rows may repeat one another, and the null spaces that they reveal."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from lmemarket.market.arrays import Floats, Matrix
 
 FEW_ROWS, DENSE_SHARE = 60, 0.15
 MOST_PAIRS = 2e7  # of entries that share a column; past this their products are not kept
-MOST_TABULATED_ROWS = 3000
+FEW_PAIRS = 1e5  # so few that keeping them is quicker even for one factorisation
+MOST_TABULATED_ROWS = 2000
 NUDGE = 2e-14  # of the diagonal: just enough that rounding leaves no pivot at zero
 # Vectors that the matrix shrinks below the square root of this count as its null space.
 NULL_GIVE = 1e-14
@@ -31,10 +31,11 @@ class NormalEquations:
             self.matrix: Any = matrix.toarray()
             self.transposed: Any = self.matrix.T
             return
-        self.matrix, self.transposed = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
+        self.matrix, self.transposed = matrix.tocsr(), matrix.T.tocsr()
         self.transposed.sort_indices()
         pairs = (np.diff(self.transposed.indptr).astype(float) ** 2).sum()
-        self._pairs = _pairs(self.transposed) if again and pairs < MOST_PAIRS else None
+        most = MOST_PAIRS if again else FEW_PAIRS
+        self._pairs = _pairs(self.transposed) if pairs < most else None
         self._factors: Any = None
 
     def factored(self, weights: Floats, give: float) -> Callable[[Floats], Floats]:
@@ -62,7 +63,8 @@ class NormalEquations:
                 self._factors.update(square, upper=True)
         except (ValueError, RuntimeError) as error:
             raise SolverError(f"a linear system could not be factored ({error})") from None
-        return partial(np.apply_along_axis, self._factors.solve, 0)
+        solve = self._factors.solve
+        return lambda y: solve(y) if y.ndim == 1 else np.column_stack([solve(each) for each in y.T])
 
 
 def _triangle(square: Matrix, filler: float) -> Matrix:
@@ -82,15 +84,18 @@ def _pairs(columns: Matrix) -> tuple[Matrix, Matrix]:
     second = np.repeat(np.arange(columns.nnz), partners)
     first = np.arange(len(second)) + np.repeat(start - np.cumsum(partners) + partners, partners)
     place = columns.indices[second].astype(np.int64) * rows + columns.indices[first]
-    ones = sparse.csr_array((np.ones(columns.nnz), columns.indices, columns.indptr), columns.shape)
-    square = _triangle(ones.T @ ones, 1.0)
-    places = np.repeat(np.arange(rows), np.diff(square.indptr)) * rows + square.indices
+    diagonal = np.arange(rows) * (rows + 1)
     if rows > MOST_TABULATED_ROWS:
-        position = np.searchsorted(places, place)
+        places, position = np.unique(np.append(place, diagonal), return_inverse=True)
+        position = position[: len(place)]
     else:
-        table = np.empty(rows * rows, dtype=np.int32)
+        stored, table = np.zeros(rows * rows, dtype=bool), np.empty(rows * rows, dtype=np.int32)
+        stored[place] = stored[diagonal] = True
+        places = np.flatnonzero(stored)
         table[places] = np.arange(len(places))
         position = table[place].astype(np.intp)
+    structure = places % rows, np.searchsorted(places, np.arange(rows + 1) * rows)
+    square = sparse.csc_matrix((np.ones(len(places)), *structure), (rows, rows))
     entries = columns.data[first] * columns.data[second], position
     ends = np.append(0, np.cumsum(lengths * (lengths + 1) // 2))
     return square, sparse.csc_array((*entries, ends), (square.nnz, count))

@@ -95,7 +95,7 @@ class _Multipliers:
         newton, curvature, lower, upper = self.newton, self.curvature, self.lower, self.upper
         unit = 1 / float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
         reach, give, before = FIRST_REACH * unit, FIRST_GIVE * unit, np.inf
-        newton.steps_left = steps
+        newton.steps_left, sizes = steps, abs(newton.matrix)
         for _ in range(ROUNDS):
             stiffness = np.maximum(curvature, 1 / reach)
             reduced = self.cost + curvature * x - newton.transposed @ duals
@@ -105,7 +105,7 @@ class _Multipliers:
             )
             x = np.where(move == down, lower, np.where(move == up, upper, x + move))
             duals = duals + more
-            allowed = self.feasibility + ROUNDING * (abs(newton.matrix) @ np.abs(x))
+            allowed = self.feasibility + ROUNDING * (sizes @ np.abs(x))
             infeasible = (np.abs(self.sides - newton.matrix @ x) / allowed).max(initial=0.0)
             suboptimal = np.abs((stiffness - curvature) * move).max(initial=0.0) / self.optimality
             error = max(infeasible, suboptimal)

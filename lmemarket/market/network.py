@@ -110,6 +110,14 @@ class Network:
         vars(network).pop("stationarity", None)
         return network
 
+    def only(self, rows: Ints) -> "Network":
+        """For solvers: the same grid, with no flows but these."""
+        network = copy(self)
+        network.rows, network.flow_matrix = len(rows), self.flow_matrix[rows]
+        network._circulating_mw = self._circulating_mw[rows]
+        network._shift_factors = network._sum_factors = dict(enumerate(self.shift_factors(rows)))
+        return network
+
     @cached_property
     def stationarity(self) -> Matrix:
         """Signals agree with the physics if stationarity @ (incidence @ bus − line) = 0."""

@@ -221,7 +221,7 @@ class Plans:
         )
         return replace(self, constraints=constraints)
 
-    def during(self, periods: slice) -> "Plans":
+    def during(self, periods: slice | Ints) -> "Plans":
         """The bounds of some periods, without the constraints."""
         return Plans.box(self.variables, self.lower[:, periods], self.upper[:, periods])
 
@@ -260,10 +260,10 @@ class Offer:
     def select(self, which: Bools) -> "Offer":
         return self._part(self.plans.select(which), which)
 
-    def during(self, periods: slice) -> "Offer":
+    def during(self, periods: slice | Ints) -> "Offer":
         return self._part(self.plans.during(periods), (slice(None), periods))
 
-    def _part(self, plans: Plans, at: Bools | tuple[slice, slice]) -> "Offer":
+    def _part(self, plans: Plans, at: Bools | tuple[slice, slice | Ints]) -> "Offer":
         quadratic = self.quadratic_cost
         quadratic = quadratic[at] if quadratic is not None and quadratic[at].any() else None
         return Offer(plans, self.cost_per_mwh[at], self.co2_t_per_mwh[at], quadratic)

@@ -6,14 +6,12 @@ held at its bound, the second LP's are the LMEs. Where several dispatches or sig
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from lmemarket.errors import SolverError
 from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.lp.threads import one_blas_thread
-from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans
@@ -21,7 +19,7 @@ from lmemarket.market.signals import Duals, Signals
 from lmemarket.operator import curves
 from lmemarket.operator.diagnosis import Confirmed, least_imbalance
 from lmemarket.operator.sharing import share
-from lmemarket.operator.signal_rule import ValidSignals
+from lmemarket.operator.signal_rule import published_signals
 from lmemarket.operator.solving import warm_start
 from lmemarket.operator.solving.freedom import Freedom
 from lmemarket.operator.solving.grid_program import GridProgram, Start
@@ -64,36 +62,8 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
     dispatch = share(freedom)
     _check(network, offer.plans, limits, dispatch)
 
-    # Money first. Then carbon, in which only what ties in money may move.
-    marginal = offer.cost_between(dispatch.plan, dispatch.plan)
-    falls, rises = quantities.room(choices.placed(dispatch))
-    curved = offer.quadratic_cost is not None
-    suspects = curved | _degenerate(quantities, choices.placed(found.dispatch))
-    kinked = np.zeros(offer.plans.periods, dtype=bool)
-    if suspects.any():
-        valid = ValidSignals(quantities, falls & rises, suspects)
-        money, kinked = valid.least(marginal, money, falls, rises), valid.kinked
-        inside = falls & rises
-        tied = inside | (np.abs(quantities.margins(marginal, money)) <= quantities.tie(money))
-        falls, rises = falls & tied, rises & tied
-        if curved:
-            kinked |= curves.about_to_move(quantities, offer, falls ^ rises)
-            carbon, rates, falls, rises = curves.marginal_emissions(quantities, offer, falls, rises)
-            if not np.array_equal(inside, falls & rises):
-                valid = ValidSignals(quantities, falls & rises, suspects)
-        carbon = valid.least(rates, carbon, falls, rises)
-    published = Signals(replace(money, own=np.empty(0)), replace(carbon, own=np.empty(0)))
-    return Clearing(dispatch, published, freedom.tied_periods(), kinked)
-
-
-def _degenerate(quantities: Quantities, vertex: Floats) -> Bools:
-    """The periods that may have several valid signals: fewer units move than rows bind."""
-    if quantities.plans.constraints:
-        return np.ones(quantities.plans.periods, dtype=bool)
-    falls, rises = quantities.room(vertex)
-    inside = falls & rises
-    binding = quantities.network.islands + (~quantities.flow_in(inside)).sum(axis=0)
-    return np.asarray(quantities.plan_in(inside).sum(axis=0) != binding)
+    signals, kinked = published_signals(quantities, offer, choices.held(dispatch), found)
+    return Clearing(dispatch, signals, freedom.tied_periods(), kinked)
 
 
 def solve_linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:

@@ -22,6 +22,7 @@ from lmemarket.operator.solving.quantities import AT_LIMIT_MW, flow_rows
 
 LINES_PER_ROUND = 32
 EXACT_MW = FEASIBILITY_MW / 100
+UNMOVED_MW = 1e-12  # a change that is below the rounding error of the flows
 LEAST_TRADE = 1e-6  # of a direction of length 1
 
 
@@ -68,10 +69,14 @@ class Freedom:
         return plan
 
     def dispatch(self) -> Dispatch:
-        plan = self.plan
-        if self._latest is None or not np.array_equal(plan, self._latest.plan):
-            self._latest = Dispatch(plan, self.network.flows(self.injection @ plan))
-        return self._latest
+        plan, latest = self.plan, self._latest
+        if latest is None:
+            latest = Dispatch(plan, self.network.flows(self.injection @ plan))
+        elif (moved := (np.abs(plan - latest.plan) > UNMOVED_MW).any(axis=0)).any():
+            latest = Dispatch(np.where(moved, plan, latest.plan), latest.flow.copy())
+            latest.flow[:, moved] = self.network.flows(self.injection @ plan[:, moved])
+        self._latest = latest
+        return Dispatch(plan, latest.flow)
 
     def keep_least(self, cost: Floats) -> None:
         """Move to where cost @ x is least, and leave open only what is as good."""
@@ -123,17 +128,23 @@ class Freedom:
 
     def tied_periods(self) -> Bools:
         """Where units that are at no limit could trade output, and stay among the choices."""
-        periods = self.plans.periods
-        inside = np.flatnonzero(np.minimum(self.x - self.down, self.up - self.x) > AT_LIMIT_MW)
-        tied = np.zeros(periods, dtype=bool)
-        if len(inside) > 1:
-            self._watch_full_lines()
-            moved = self.rows @ self.x
-            binding = np.minimum(moved - self.row_down, self.row_up - moved) <= AT_LIMIT_MW
+        plans, count = self.plans, self.plans.periods
+        inside = np.minimum(self.x - self.down, self.up - self.x) > AT_LIMIT_MW
+        tied, period = np.zeros(count, dtype=bool), self.entries % count
+        if np.count_nonzero(inside) < 2:
+            return tied
+        self._watch_full_lines()
+        moved = self.rows @ self.x
+        binding = np.minimum(moved - self.row_down, self.row_up - moved) <= AT_LIMIT_MW
+        if not plans.constraints:  # more of them than there are rows to hold them is proof enough
+            row_period = period[self.rows.indices[self.rows.indptr[:-1]]]
+            tied = np.bincount(period, inside, count) > np.bincount(row_period, binding, count)
+            inside, binding = inside & ~tied[period], binding & ~tied[row_period]
+        if np.count_nonzero(inside) > 1:
             rows = self.rows[binding][:, inside]
-            trade = np.abs(onto_null_space(rows.T)(probes(len(inside), 1))[:, 0]) > LEAST_TRADE
-            variable, period = np.divmod(self.entries[inside[trade]], periods)
-            tied[period[self.plans.variables.gain[variable].any(axis=1)]] = True
+            trades = np.abs(onto_null_space(rows.T)(probes(rows.shape[1], 1))[:, 0]) > LEAST_TRADE
+            injects = plans.variables.gain[self.variable[inside]].any(axis=1)
+            tied[period[inside][trades & injects]] = True
         return tied
 
     def _room(self, down: Floats, up: Floats) -> tuple[Floats, Floats]:
@@ -175,7 +186,7 @@ class Freedom:
             if len(side) > 1 and len(its):
                 block, side = echelon(block, side)
             blocks.append(block.ravel())
-            columns.append(np.broadcast_to(its, block.shape).ravel())
+            columns += [its] * len(side)
             right.append(side)
         start = np.append(0, np.cumsum(np.repeat(np.diff(first), held.sum(axis=1))))
         entries = np.concatenate(blocks), np.concatenate(columns), start

@@ -12,7 +12,7 @@ from lmemarket.operator.solving import ties
 
 LINES_PER_ROUND = 16
 # Every row slows every solve, so rows are dropped once this many have this share of room.
-SLACK_ROWS, SLACK_SHARE = 8, 0.02
+SLACK_ROWS, SLACK_SHARE = 16, 0.05
 
 
 class Layer:

@@ -59,6 +59,13 @@ class Quantities:
         """A feasible dispatch's quantities, with none left outside its bounds by rounding."""
         return np.clip(self.of(dispatch), self.lower, self.upper)
 
+    def held(self, dispatch: Dispatch) -> Dispatch:
+        """Likewise, for the plan and the flows alone."""
+        plan = np.minimum(np.maximum(dispatch.plan, self.plans.lower), self.plans.upper)
+        return Dispatch(
+            plan, np.minimum(np.maximum(dispatch.flow, self.limits.lower), self.limits.upper)
+        )
+
     def of_change(self, plan: Floats) -> Floats:
         """What a change of plan does to every quantity."""
         return self.of(Dispatch(plan, self.network.flow_change(self.injection @ plan)))
@@ -85,21 +92,36 @@ class Quantities:
 
     def margins(self, objective: Floats, duals: Duals) -> Floats:
         """Each quantity's reduced cost. A row's is its dual."""
-        margin = (objective - self.plans.variables.value(duals.bus)).ravel()
+        return joined(self._plan_margins(objective, duals), duals.own, duals.line)
+
+    def _plan_margins(self, objective: Floats, duals: Duals) -> Floats:
+        margin = objective - self.plans.variables.value(duals.bus)
         if own := self.plans.constraints:
-            margin -= own.matrix.T @ duals.own
-        return joined(margin, duals.own, duals.line)
+            margin -= (own.matrix.T @ duals.own).reshape(margin.shape)
+        return margin
 
     def tie(self, duals: Duals) -> Floats | float:
         """The size of a tie in each quantity's margin. Linked periods have one for all."""
         if self.plans.constraints:
             return float(duals.resolution.max())
-        return np.resize(duals.resolution, len(self.lower))
+        return np.tile(duals.resolution, len(self.lower) // self.plans.periods)
 
     def best(self, objective: Floats, duals: Duals) -> "Quantities":
         """Narrowed to where the objective is least, given its optimal duals."""
-        margin = self.margins(objective, duals)
-        return self.within(*pinned(self.lower, self.upper, margin, self.tie(duals)))
+        plans, own = self.plans, self.plans.constraints
+        tie = duals.resolution.max() if own else duals.resolution
+        bounds = pinned(plans.lower, plans.upper, self._plan_margins(objective, duals), tie)
+        if own:
+            lower, upper = pinned(own.lower, own.upper, duals.own, tie)
+            own = replace(own, lower=lower, upper=upper)
+        lower, upper, priced = self.limits.lower.copy(), self.limits.upper.copy(), duals.line != 0
+        ties = np.broadcast_to(tie, priced.shape)[priced]
+        lower[priced], upper[priced] = pinned(
+            lower[priced], upper[priced], duals.line[priced], ties
+        )
+        return Quantities(
+            self.network, Plans(plans.variables, *bounds, own), FlowLimits(lower, upper)
+        )
 
     def rows(self, chosen: Ints, entries: Ints) -> Matrix:
         """The balances, then these constraints and flows in rising order, by these plan entries."""
