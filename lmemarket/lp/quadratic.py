@@ -20,10 +20,11 @@ from lmemarket.market.arrays import matrix as from_entries
 
 ROUNDS = 60
 # Newton steps: from the given start, and then, if that was too far away, from an interior one.
-QUICK_STEPS, MOST_STEPS = 60, 2000
+QUICK_STEPS, MOST_STEPS, ROWS_PER_STEP = 60, 2000, 100
 ROUNDING = 1e-15  # of the terms of a row
 # In units of 1 / curvature: how readily a linear variable moves, and how far a row may give way.
 FIRST_REACH, FIRST_GIVE, LEAST_GIVE = 1e4, 1e-7, 1e-11
+SLACK_REACH = 1e7  # the first, where only the rows' slacks are linear
 GROWTH = 1e3
 AIM = 1e-4  # of the tolerances. Between that and 1, the method stops once it no longer gains.
 
@@ -65,8 +66,9 @@ class QuadraticProgram:
         x = np.clip(np.append(x, (self.matrix @ x)[ranged]), lower, upper)
 
         problem = cost, curvature, lower, upper, whole, sides
-        method = _Multipliers(*problem, feasibility, optimality)
-        found = method.solve(x, duals, QUICK_STEPS)
+        reach = SLACK_REACH if self.curvature.all() else FIRST_REACH
+        method = _Multipliers(*problem, feasibility, optimality, reach)
+        found = method.solve(x, duals, QUICK_STEPS + min(rows // ROWS_PER_STEP, 2 * QUICK_STEPS))
         if found is None and persist:
             x, duals = interior_start(*problem) or (x, duals)
             found = method.solve(x, duals, MOST_STEPS)
@@ -87,6 +89,7 @@ class _Multipliers:
     sides: Floats
     feasibility: float
     optimality: float
+    first_reach: float
 
     def __post_init__(self) -> None:
         self.newton = _Newton(self.matrix, self.feasibility * AIM)
@@ -94,7 +97,7 @@ class _Multipliers:
     def solve(self, x: Floats, duals: Floats, steps: int) -> tuple[Floats, Floats] | None:
         newton, curvature, lower, upper = self.newton, self.curvature, self.lower, self.upper
         unit = 1 / float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
-        reach, give, before = FIRST_REACH * unit, FIRST_GIVE * unit, np.inf
+        reach, give, before = self.first_reach * unit, FIRST_GIVE * unit, np.inf
         newton.steps_left, sizes = steps, abs(newton.matrix)
         for _ in range(ROUNDS):
             stiffness = np.maximum(curvature, 1 / reach)

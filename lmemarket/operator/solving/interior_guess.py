@@ -1,7 +1,7 @@
 """Approximate prices for a window with many batteries, by an interior-point method.
 
 Batteries and congested lines together make the simplex method's factors dense, and it needs many
-thousands of slow pivots. Newton's equations for the same LP are block tridiagonal in time, and a
+thousands of slow pivots. Newton's equations for the same LP can be solved period by period, and a
 few dozen steps come near the optimal duals. They are only a start for HiGHS, so this LP may leave
 out ramps and cyclic closings, and cap what has no limit.
 """
@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.market.arrays import Bools, Floats, Ints, first_of_each, sum_by
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, first_of_each, matrix, sum_by
 from lmemarket.market.network import FlowLimits, Network
-from lmemarket.market.plans import Offer
+from lmemarket.market.plans import Offer, Variables
 from lmemarket.operator.solving.stage_equations import StageEquations, StorageRows
 
 STEPS = 80
@@ -22,7 +22,6 @@ ROUGH_GAP = 1e-3  # down to here single precision will do, as later steps mend i
 LINES_PER_STEP = 12  # in each period
 MARGIN = 0.02  # of a line's range: it gets a row once its flow is this near a limit
 TO_BOUNDARY = 0.995
-CORRECTORS = 2
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,13 @@ class InteriorPoint:
         self.middle = (self.room.upper + self.room.lower) / 2
         self.near = (1 - 2 * MARGIN) * (self.room.upper - self.middle)
         demand = -sum_by(network.island, fixed, network.islands)
-        self.bus_factors = (network.island == np.arange(network.islands)[:, None]).astype(float)
-        self.factors = self.variables.value(self.bus_factors.T).T
+        self.places, self.to_places = _places(self.variables)
+        self.from_places, self.squared = self.to_places.T.tocsr(), self.to_places**2
+        self.storage_place = np.searchsorted(
+            self.places.bus[:, 0][self.places.agent < 0], self.storage.bus
+        )
+        islands = network.island[:, None] == np.arange(network.islands)
+        self.factors = self.places.value(islands.astype(float)).T
         self.lines: Ints = np.empty(0, dtype=np.intp)
         self.rows: Bools = np.ones(demand.shape, dtype=bool)
 
@@ -88,6 +92,13 @@ class InteriorPoint:
                 break
         return gap < USABLE_GAP * first
 
+    def full_lines(self, share: float) -> Bools:
+        """Of `lines`, by period: those within this share of their range from a limit."""
+        first = self.count + self.network.islands
+        x, lower, upper = self.x[first:], self.lower[first:], self.upper[first:]
+        near = np.minimum(x - lower, upper - x) <= share * (upper - lower)
+        return np.asarray(near & self.rows[self.network.islands :])
+
     def _slacks(self) -> tuple[Floats, Floats]:
         held = 1.0 - self.free
         return self.x - self.lower + held, self.upper - self.x + held
@@ -96,10 +107,13 @@ class InteriorPoint:
         return float((np.vdot(below, z_lower) + np.vdot(above, z_upper)) / (2 * self.free.sum()))
 
     def _times_columns(self, grid: Floats, own: Floats) -> Floats:
-        return np.concatenate([self.factors.T @ grid + self.storage.transposed_times(own), -grid])
+        earned = self.from_places @ (self.factors.T @ grid) + self.storage.transposed_times(own)
+        return np.concatenate([earned, -grid])
 
     def _equations(self, weights: Floats, rough: bool) -> StageEquations:
-        parts = self.factors, self.bus_factors, self.rows, self.storage, weights
+        variables, totals = weights[: self.count], weights[self.count :]
+        storage = self.storage_place, self.storage.weighted(variables)
+        parts = self.factors, self.rows, self.squared @ variables, totals, *storage
         if rough:
             with suppress(np.linalg.LinAlgError, FloatingPointError):
                 return StageEquations(*parts, np.float32)
@@ -108,23 +122,26 @@ class InteriorPoint:
     def _step(self, rough: bool) -> float:
         below, above = self._slacks()
         z_lower, z_upper = self.z_lower, self.z_upper
-        some_lower, some_upper = z_lower + (1.0 - self.free), z_upper + (1.0 - self.free)
-        weights = self.free / (z_lower / below + z_upper / above + 1e-9)
+        per_below, per_above, held = 1 / below, 1 / above, 1.0 - self.free
+        per_lower, per_upper = 1 / (z_lower + held), 1 / (z_upper + held)
+        stiff_lower, stiff_upper = z_lower * per_below, z_upper * per_above
+        weights = self.free / (stiff_lower + stiff_upper + 1e-9)
         equations = self._equations(weights, rough)
         reduced = self.cost - self._times_columns(self.y_grid, self.y_own)
 
         def toward(aim_lower: Floats | float, aim_upper: Floats | float) -> Direction:
             """Newton's step for slack × z = aim, at both bounds."""
-            aim_lower, aim_upper = aim_lower / below, aim_upper / above
+            aim_lower, aim_upper = aim_lower * per_below, aim_upper * per_above
             pull = weights * (reduced - aim_lower + aim_upper)
-            variables, totals = np.split(pull - self.x, [self.count])
+            wanted = pull - self.x
+            variables, totals = wanted[: self.count], wanted[self.count :]
             own = self.storage.times(variables) + self.storage.arriving
-            dy = equations.solve(self.factors @ variables - totals, own)
+            dy = equations.solve(self.factors @ (self.to_places @ variables) - totals, own)
             dx = weights * self._times_columns(*dy) - pull
-            down, up = dx / below, dx / above
-            dz_lower, dz_upper = aim_lower - z_lower * (1 + down), aim_upper - z_upper * (1 - up)
-            primal = max(-down.min(), up.max(), TO_BOUNDARY)
-            dual = max(-(dz_lower / some_lower).min(), -(dz_upper / some_upper).min(), TO_BOUNDARY)
+            dz_lower = aim_lower - z_lower - stiff_lower * dx
+            dz_upper = aim_upper - z_upper + stiff_upper * dx
+            primal = max(-(dx * per_below).min(), (dx * per_above).max(), TO_BOUNDARY)
+            dual = max(-(dz_lower * per_lower).min(), -(dz_upper * per_upper).min(), TO_BOUNDARY)
             return Direction(dx, dz_lower, dz_upper, *dy, TO_BOUNDARY / primal, TO_BOUNDARY / dual)
 
         def reached(way: Direction, more: float = 0.0) -> tuple[Floats, Floats, Floats, Floats]:
@@ -140,18 +157,15 @@ class InteriorPoint:
         target = gap * (self._gap(*reached(way)) / gap) ** 3
         aims = self.free * target - way.x * way.z_lower, self.free * target + way.x * way.z_upper
         way = toward(*aims)
-        for _ in range(CORRECTORS):
-            # Gondzio's correction: push back the products that would block a longer step.
-            ahead = reached(way, 0.3)
-            products = ahead[0] * ahead[2], ahead[1] * ahead[3]
-            lower, upper = (
-                aim + self.free * np.maximum(np.clip(p, target / 10, 10 * target) - p, -10 * target)
-                for aim, p in zip(aims, products, strict=True)
-            )
-            longer = toward(lower, upper)
-            if longer.primal_step + longer.dual_step < way.primal_step + way.dual_step:
-                break
-            way, aims = longer, (lower, upper)
+
+        # Gondzio's correction: push back the products that would block a longer step.
+        ahead = reached(way, 0.3)
+        products = ahead[0] * ahead[2], ahead[1] * ahead[3]
+        lower, upper = (
+            aim + self.free * np.maximum(np.clip(p, target / 10, 10 * target) - p, -10 * target)
+            for aim, p in zip(aims, products, strict=True)
+        )
+        way = max(toward(lower, upper), way, key=lambda each: each.primal_step + each.dual_step)
         below, above, self.z_lower, self.z_upper = reached(way)
         self.x += way.primal_step * way.x
         self.y_grid += way.dual_step * way.y_grid
@@ -185,9 +199,22 @@ class InteriorPoint:
             return
         factors = self.network.shift_factors(lines)
         self.lines = np.concatenate([self.lines, lines])
-        self.bus_factors = np.vstack([self.bus_factors, factors])
-        self.factors = np.vstack([self.factors, self.variables.value(factors.T).T])
+        self.factors = np.vstack([self.factors, self.places.value(factors.T).T])
         for name in ("rows", "y_grid", "lower", "upper", "cost", "free", "x", "z_lower", "z_upper"):
             array = getattr(self, name)
             more = np.zeros((len(lines), array.shape[1]), array.dtype)
             setattr(self, name, np.concatenate([array, more]))
+
+
+def _places(variables: Variables) -> tuple[Variables, Matrix]:
+    """Where the variables inject, and the place × variable matrix of how much.
+
+    Those with one end share their bus's place, which has no agent. Buses come first, in order.
+    """
+    several = variables.gain[:, 1:].any(axis=1)
+    key = np.where(several, variables.bus.max() + 1 + np.arange(len(several)), variables.bus[:, 0])
+    _, first, place = np.unique(key, return_index=True, return_inverse=True)
+    places, shared = variables.select(first), ~several[first]
+    places.gain[shared, 0], places.agent[shared] = 1.0, -1
+    gain = np.where(several, 1.0, variables.gain[:, 0])
+    return places, matrix(gain, place, np.arange(len(place)), (len(first), len(place)))

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.plans import Plans, Role
+
+NUDGE = 1e-13  # of a diagonal, away from singular
 
 
 class StorageRows:
@@ -26,88 +28,114 @@ class StorageRows:
         self._products = sparse.vstack(products, format="csr")
 
     def times(self, x: Floats) -> Floats:
-        now, before = np.split(self._both @ x, 2)
-        now[:, 1:] += before[:, :-1]
-        return np.asarray(now)
+        both, units = self._both @ x, len(self.bus)
+        both[:units, 1:] += both[units:, :-1]
+        return np.asarray(both[:units])
 
     def transposed_times(self, y: Floats) -> Floats:
-        following = np.zeros(y.shape)
-        following[:, :-1] = y[:, 1:]
-        return np.asarray(self._transposed @ np.concatenate([y, following]))
+        both = np.zeros((2 * len(y), y.shape[1]))
+        both[: len(y)], both[len(y) :, :-1] = y, y[:, 1:]
+        return np.asarray(self._transposed @ both)
 
     def weighted(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """Period × unit entries of A W Aᵀ: a row with itself, with its next, and with its bus."""
-        own, before, to_next, to_bus = np.hsplit((self._products @ weights).T.copy(), 4)
-        own[1:] += before[:-1]
+        """Unit × period entries of A W Aᵀ: a row with itself, with its next, and with its bus."""
+        own, before, to_next, to_bus = (self._products @ weights).reshape(4, *self.rows.shape)
+        own[:, 1:] += before[:, :-1]
+        to_next[:, -1] = 0.0
         return own, to_next, to_bus
 
 
 class StageEquations:
-    """Each period's grid rows are eliminated first.
+    """Each storage unit's own rows are tridiagonal, and are eliminated first.
 
-    That leaves the storage rows, which touch the next period's only through each unit's own state
-    of charge. Raises LinAlgError if the precision is too low for these weights.
+    What one period's grid rows then share with an earlier one's passes through the units' states
+    of charge. So they are factored as a Kalman filter runs, with one unit × unit matrix carried
+    forward, and nothing of that size is inverted. Raises LinAlgError if the precision is too low.
+
+    `factors` is grid row × place, a place being a bus or a link. `weights` is the places' own.
     """
 
     def __init__(
         self,
         factors: Floats,
-        bus_factors: Floats,
         rows: Bools,
-        storage: StorageRows,
         weights: Floats,
+        total_weights: Floats,
+        place: Ints,
+        storage: tuple[Floats, Floats, Floats],
         precision: type[np.floating[Any]],
     ) -> None:
-        variable, total = np.split(weights, [factors.shape[1]])
-        injects = factors.any(axis=0)
-        factors = factors[:, injects].astype(precision, order="C")
-        root = np.sqrt(variable[injects].T, dtype=precision, order="C")
-        diagonal, self.to_next, to_grid = (a.astype(precision) for a in storage.weighted(variable))
-        at_storage = bus_factors[:, storage.bus].astype(precision, order="C")
-        blas: Any = get_blas_funcs(("syrk", "symv"), dtype=precision)
-        lapack: Any = get_lapack_funcs(("potrf", "trtri", "lauum"), dtype=precision)
-        (syrk, self._symv), (self._potrf, self._trtri, lauum) = blas, lapack
-        self._nudge = 10 * float(np.finfo(precision).eps) + 1e-13
+        own, to_next, self.to_bus = storage
+        own = own * (1 + NUDGE) + 1e-12
+        self._pivots, self._ratios = _tridiagonal(own.ravel(), to_next.ravel()[:-1])
+        backward = _tridiagonal(own.ravel()[::-1], to_next.ravel()[-2::-1])[0][::-1]
+        answer = self.to_bus / ((self._pivots + backward).reshape(own.shape) - own)
+        weights = weights.copy()
+        np.subtract.at(weights, place, self.to_bus * answer)
+
+        def by_period(values: Floats) -> Floats:
+            return np.ascontiguousarray(values.T, dtype=precision)
+
+        self.at_storage, self.precision = factors[:, place], precision
+        at_storage, factors = by_period(self.at_storage.T), by_period(factors.T)
+        root, answer = by_period(np.sqrt(np.maximum(weights, 0.0))), by_period(-answer)
+        to_bus, diagonals = by_period(self.to_bus), by_period(total_weights + 1e-12)
+        self.kept = by_period(-np.append(self._ratios, 0.0).reshape(own.shape))
+        blas: Any = get_blas_funcs(("syrk", "gemm"), dtype=precision)
+        solvers: Any = get_lapack_funcs(("potrf", "trtri"), dtype=precision)
+        (syrk, gemm), (potrf, trtri) = blas, solvers
+        nudge = 1 + 10 * float(np.finfo(precision).eps) + NUDGE
+
         self.stages: list[tuple[Ints, Floats, Floats, Floats]] = []
-        own = np.zeros((len(storage.bus),) * 2, precision, order="F")
-        for period, link in enumerate(self.to_next):
-            chosen = rows[:, period].nonzero()[0]
-            scaled = factors[chosen]
+        carried = np.zeros((len(place),) * 2, precision, order="F")
+        for period, watched in enumerate(rows.T):
+            chosen = watched.nonzero()[0]
+            scaled, reach = factors.take(chosen, axis=0), at_storage.take(chosen, axis=0)
             scaled *= root[period]
-            grid = syrk(1.0, scaled.T, trans=1, lower=1)
-            grid_root = self._inverse_root(grid, total[chosen, period])
-            coupling = grid_root @ (at_storage[chosen] * to_grid[period])
-            own = syrk(-1.0, coupling.T, -1.0, own, lower=1, overwrite_c=1)
-            inverse = lauum(self._inverse_root(own, diagonal[period]), lower=1, overwrite_c=1)[0]
-            self.stages.append((chosen, grid_root, coupling, inverse))
-            own = inverse * link
-            own *= link[:, None]
+            square = syrk(1.0, scaled.T, trans=1, lower=1)
+            diagonal = square.ravel(order="K")[:: len(chosen) + 1]
+            diagonal += diagonals[period][chosen]
+            diagonal *= nudge
+            feels = reach * answer[period]
+            felt = gemm(1.0, carried, feels.T)
+            square = gemm(-1.0, feels.T, felt, 1.0, square, trans_a=1, overwrite_c=1)
+            square, failed = potrf(square, lower=1, overwrite_a=1)
+            if failed:
+                raise np.linalg.LinAlgError
+            inverse = trtri(square, lower=1, overwrite_c=1)[0]
+            reach *= to_bus[period]
+            gain = gemm(1.0, reach.T - felt, inverse, trans_b=1)
+            carried = gemm(1.0, gain, gain, 1.0, carried, trans_b=1, overwrite_c=1)
+            carried *= self.kept[period]
+            carried *= self.kept[period][:, None]
+            self.stages.append((chosen, inverse, feels, gain))
 
     def solve(self, grid: Floats, own: Floats) -> tuple[Floats, Floats]:
-        precision = self.to_next.dtype
-        y_grid, y_own = np.zeros(grid.shape), own.T.astype(precision, order="C")
-        grid = grid.T.astype(precision, order="C")
-        halfway = []
-        for period, (chosen, grid_root, coupling, inverse) in enumerate(self.stages):
-            halfway.append(grid_root @ grid[period][chosen])
-            rest = y_own[period] - halfway[-1] @ coupling
-            if period:
-                rest -= self.to_next[period - 1] * y_own[period - 1]
-            y_own[period] = self._symv(1.0, inverse, rest, lower=1)
-        for period in reversed(range(len(self.stages))):
-            chosen, grid_root, coupling, inverse = self.stages[period]
-            if period + 1 < len(self.stages):
-                later = self.to_next[period] * y_own[period + 1]
-                y_own[period] -= self._symv(1.0, inverse, later, lower=1)
-            y_grid[chosen, period] = (halfway[period] - coupling @ y_own[period]) @ grid_root
-        return y_grid, y_own.T.astype(np.float64)
+        grid = grid - self.at_storage @ (self.to_bus * self._own_solve(own))
+        sides, y_grid = grid.T.astype(self.precision, order="C"), np.zeros(grid.T.shape)
+        halfway, state = [], np.zeros(len(own), self.precision)
+        for (chosen, inverse, feels, gain), side, kept in zip(
+            self.stages, sides, self.kept, strict=True
+        ):
+            halfway.append(half := inverse.dot(side[chosen] - feels.dot(state)))
+            state += gain.dot(half)
+            state *= kept
+        state = np.zeros(len(own), self.precision)
+        for (chosen, inverse, feels, gain), half, y, kept in zip(
+            self.stages[::-1], halfway[::-1], y_grid[::-1], self.kept[::-1], strict=True
+        ):
+            state *= kept
+            y[chosen] = found = (half - state.dot(gain)).dot(inverse)
+            state += found.dot(feels)
+        return y_grid.T, self._own_solve(own - self.to_bus * (y_grid @ self.at_storage).T)
 
-    def _inverse_root(self, lower_half: Floats, diagonal: Floats) -> Floats:
-        """L⁻¹, where L Lᵀ is the matrix plus the diagonal, nudged away from singular."""
-        entries = np.einsum("ii->i", lower_half)
-        entries += diagonal + self._nudge * (np.abs(entries) + diagonal) + 1e-12
-        root, failed = self._potrf(lower_half, lower=1, overwrite_a=1)
-        if failed:
-            raise np.linalg.LinAlgError
-        inverse: Floats = self._trtri(root, lower=1, overwrite_c=1)[0]
-        return inverse
+    def _own_solve(self, sides: Floats) -> Floats:
+        solved = lapack.dpttrs(self._pivots, self._ratios, sides.ravel())[0]
+        return np.asarray(solved.reshape(sides.shape))
+
+
+def _tridiagonal(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    pivots, ratios, failed = lapack.dpttrf(diagonal, beside)
+    if failed:
+        raise np.linalg.LinAlgError
+    return pivots, ratios

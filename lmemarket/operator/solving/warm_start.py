@@ -14,10 +14,11 @@ from lmemarket.operator.solving.period_chain import PeriodChain
 _OF_STORAGE = [Role.CHARGE, Role.DISCHARGE, Role.STATE, Role.SPILL]
 NEAR_MARGIN = 60
 # With fewer batteries the simplex method is quicker alone; with more, dense blocks are too large.
-MANY_BATTERIES = range(20, 1500)
+MANY_BATTERIES = range(20, 4000)
 MOST_VARIABLES = 20_000
 # As shares of the typical offer: the step that duals are rounded to, and a margin that may be zero.
-ROUNDING, NEAR_PRICE = 3e-6, 1e-2
+ROUNDING, NEAR_PRICE = 3e-6, 1e-3
+NEAR_LIMIT = 5e-3  # of a line's range
 
 
 def for_linked_periods(network: Network, offer: Offer, limits: FlowLimits) -> Start | None:
@@ -39,12 +40,12 @@ def _from_interior_point(network: Network, offer: Offer, limits: FlowLimits) -> 
         return None
     islands = network.islands
     lines, line_duals = np.zeros(limits.lower.shape, dtype=bool), np.zeros(limits.lower.shape)
-    lines[point.lines] = point.rows[islands:]
+    lines[point.lines] = point.full_lines(NEAR_LIMIT)
     # At a kink a guess can be one of the optimal duals, and be published. Rounded, it either
     # meets a tie or misses it by far more than the threshold of ties.
     step = 2.0 ** np.floor(np.log2(ROUNDING * point.price))
     y_grid, y_own = (np.round(y / step) * step for y in (point.y_grid, point.y_own))
-    line_duals[point.lines] = y_grid[islands:]
+    line_duals[point.lines] = y_grid[islands:] * lines[point.lines]
     own = np.zeros(len(plans.constraints))
     own[point.storage.rows] = y_own
     duals = RowDuals(y_grid[:islands], own, line_duals)
