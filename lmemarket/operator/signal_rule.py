@@ -3,8 +3,6 @@
 Money first. Then carbon, in which only what ties in money may move.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Ints, nonzero_rows
@@ -22,10 +20,11 @@ def published_signals(
 ) -> tuple[Signals, Bools]:
     """The signals, and the periods in which they are one of many. `found` is any optimum."""
     layers = found.signals.money, found.signals.carbon
-    published = [replace(layer, own=np.empty(0)) for layer in layers]
+    published = [Duals(d.bus.copy(), d.line.copy(), d.resolution.copy()) for d in layers]
+    signals = Signals(published[0], published[1])
     kinked, periods = np.zeros(offer.plans.periods, dtype=bool), _doubtful(whole, offer, found)
     if len(periods) == 0:
-        return Signals(*published), kinked
+        return signals, kinked
 
     # Only full lines can have a price, and only what can move has a say in it.
     full = whole.limits.excess(dispatch.flow) >= -AT_LIMIT_MW
@@ -41,11 +40,10 @@ def published_signals(
         Dispatch(dispatch.plan[moving][:, periods], dispatch.flow[at]),
         *(Duals(d.bus[:, periods], d.line[at], d.resolution[periods], d.own) for d in layers),
     )
-    published = [Duals(d.bus.copy(), d.line.copy(), d.resolution.copy()) for d in layers]
     for duals, part in zip(published, chosen, strict=True):
         duals.bus[:, periods], duals.line[at] = part.bus, part.line
         duals.resolution[periods] = part.resolution
-    return Signals(*published), kinked
+    return signals, kinked
 
 
 def _doubtful(whole: Quantities, offer: Offer, found: Clearing) -> Ints:

@@ -211,7 +211,7 @@ def _places(variables: Variables) -> tuple[Variables, Matrix]:
 
     Those with one end share their bus's place, which has no agent. Buses come first, in order.
     """
-    several = variables.gain[:, 1:].any(axis=1)
+    several = np.asarray(variables.gain[:, 1:].any(axis=1))
     key = np.where(several, variables.bus.max() + 1 + np.arange(len(several)), variables.bus[:, 0])
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
     places, shared = variables.select(first), ~several[first]
