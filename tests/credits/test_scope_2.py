@@ -256,6 +256,7 @@ def test_bad_rules_are_named(zoned, rules, message):
         traded(zoned, **rules)
 
 
-def test_deliverability_needs_zones():
+def test_deliverability_needs_zones_before_a_run_starts(tmp_path):
     with pytest.raises(InputError, match="no bus has a zone"):
-        lmemarket.run(grid_g(), settings={"credits.deliverability": "zone"})
+        lmemarket.run(grid_g(), tmp_path / "run", settings={"credits.deliverability": "zone"})
+    assert not (tmp_path / "run").exists()

@@ -25,14 +25,11 @@ from lmemarket.studies.credits.threshold import (
 from lmemarket.studies.credits.trading import trade_run
 
 
-def check_rules(
-    settings: CreditSettings, roster: Roster, agents_depart: bool, grid: Grid | None = None
-) -> None:
+def check_rules(settings: CreditSettings, roster: Roster, agents_depart: bool, grid: Grid) -> None:
     """Raise InputError before the first window for what would otherwise fail after the last."""
     for rules in rulebooks(settings, roster).values():
-        if grid is not None:
-            regions_of(rules, grid)
-            settlement_buses(rules, grid)
+        regions_of(rules, grid)
+        settlement_buses(rules, grid)
     if settings.dispatch_prices and agents_depart:
         raise InputError(
             "credits.dispatch_prices: each is a competitive equilibrium of truthful price-takers. "
