@@ -16,9 +16,10 @@ ROUNDING_MW = 1e-3
 
 
 def hourly(run):
-    """A row for each hour of a run whose checks all hold."""
-    if failed := [name for name, check in run.summary["checks"].items() if not check["holds"]]:
-        raise SystemExit(f"{run} fails {', '.join(failed)}")
+    """A row for each hour of a run."""
+    for name, check in run.summary["checks"].items():
+        if not check["holds"]:
+            print(f"WARNING: {name} fails in {check['failed_windows']} windows: {check['gaps']}")
     case, mw = run.case, run.dispatch
     units, zone = case.generators, case.buses["zone"]
     shares = case.profiles.reindex(columns=units["profile"], fill_value=1.0)

@@ -129,7 +129,7 @@ def draw_map(run, path):
     bar = {"location": "bottom", "shrink": 0.7, "extend": "both", "pad": 0.01}
 
     lme = 1e3 * run.lme.mean()
-    dots = left.scatter(*place.to_numpy().T, c=lme, s=14, cmap="viridis_r", vmin=0, vmax=700)
+    dots = left.scatter(*place.to_numpy().T, c=lme, s=14, cmap="viridis_r", vmin=300, vmax=650)
     figure.colorbar(dots, label="Mean LME, kg CO₂/MWh", **bar)
 
     sci = 1e3 * run.sci.mean().to_numpy()
@@ -144,20 +144,18 @@ def draw_map(run, path):
 
 
 def draw_patterns(years, path):
-    figure, panels = plt.subplots(
-        2, 2, figsize=(11, 6), sharex="col", sharey=True, layout="constrained"
+    figure, (by_hour, by_month) = plt.subplots(
+        1, 2, figsize=(11, 3.6), sharey=True, layout="constrained"
     )
-    for row, average in zip(panels, ("mean", "median"), strict=True):
-        row[0].set_ylabel(f"{average.title()} LME, kg CO₂/MWh")
-        for axes, part in zip(row, ("hour", "month"), strict=True):
-            for (name, hours), style in zip(years.items(), ("-", "--"), strict=True):
-                lme = hours[list(REGIONS)]
-                for region, kg in lme.groupby(getattr(lme.index, part)).agg(average).items():
-                    axes.plot(kg, style, color=COLOURS[region], label=f"{region}, {name.lower()}")
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.grid(axis="y", color="0.92")
-    by_hour, by_month = panels[1]
+    for axes, part in ((by_hour, "hour"), (by_month, "month")):
+        for (name, hours), style in zip(years.items(), ("-", "--"), strict=True):
+            means = hours[list(REGIONS)].groupby(getattr(hours.index, part)).mean()
+            for region, kg in means.items():
+                axes.plot(kg, style, color=COLOURS[region], label=f"{region}, {name.lower()}")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", color="0.92")
     by_hour.set(xlabel="Hour, Central Standard Time", xticks=range(0, 24, 3))
+    by_hour.set_ylabel("Mean LME, kg CO₂/MWh")
     by_month.set(xlabel="Month", xticks=range(1, 13), xticklabels=list("JFMAMJJASOND"))
     figure.legend(*by_hour.get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(path, dpi=90)

@@ -42,6 +42,13 @@ def cheap_coal(case):
     return case.replace(generators=units)
 
 
+def no_solar(case):
+    """A kilowatt of each plant stays, so that solar still has its rows in the tables."""
+    units = case.generators
+    units.loc[units["fuel"] == "solar", "max_mw"] = 1e-3
+    return case.replace(generators=units)
+
+
 def _unlimited(case, which):
     return case.replace(
         lines=case.lines.assign(limit_mw=case.lines["limit_mw"].mask(which, np.inf))
@@ -120,6 +127,7 @@ def reasons(run):
         "More load": run(more_load),
         "Cheap coal": run(cheap_coal),
         "More load, cheap coal": run(more_load, cheap_coal),
+        "The same, no solar": run(more_load, cheap_coal, no_solar),
         "No small limits": run(no_small_limits),
         "No southern limits": run(no_southern_limits),
         "No line limits": run(no_line_limits),
