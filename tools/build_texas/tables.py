@@ -1,4 +1,9 @@
-"""The case tables, from the synthetic grid, the zone loads and the weather sites."""
+"""The case tables, from the synthetic grid, the zone loads and the weather sites.
+
+Buses keep their ACTIVSg2000 numbers, and a line whose name ends in `_T1` is a transformer. Wind
+plants grow by one common factor to the paper's total, and solar plants by another. Only step-up
+transformers grow with them. Hydro's availability is an assumption: the sources have no river flows.
+"""
 
 import re
 import zipfile

@@ -1,4 +1,14 @@
-"""Hourly weather at a few sites, turned into the output of wind and solar plants."""
+"""Hourly weather at a few sites, turned into the output of wind and solar plants.
+
+Wind follows the speed at 80 m on a cubic curve, corrected for the air's density at 100 m and
+averaged over a normal spread of speeds. Solar follows direct and diffuse light on a north-south
+tracker, loses power as its cells warm, and is capped at capacity. Each plant mixes its two nearest
+sites by inverse squared distance, in tenths, as its profile's name shows:
+`wind_ozona30_sweetwater70`.
+
+Files in UTC move back six hours, and their first six hours close the year. Each solar file's clock
+is checked against the sun's position. The weather has no 29 February, so that day repeats the 28th.
+"""
 
 import io
 import zipfile
