@@ -8,6 +8,7 @@ import numpy as np
 
 from lmemarket.errors import InputError
 from lmemarket.market.window import AllowanceTerms
+from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.allowances.search import Search
 from lmemarket.simulation.allowances.trials import Clearer, trial
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from lmemarket.simulation.model import MarketModel
 
 MOST_REPLAYS = 12
-SAME_STATE = 1e-8  # MW or MWh
 
 
 def check_market(model: "MarketModel") -> None:
@@ -49,7 +49,7 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     """`fresh` builds the market, not yet played.
 
     Where windows hand on a state, each is searched from the state that it had in the last replay,
-    until a replay at the prices found gives the same states again.
+    until a replay at the prices found clears the market.
     """
     model = fresh()
     rules, calendar = model.settings.allowances, model.calendar
@@ -58,15 +58,15 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     search = partial(Search, rules, calendar, model.windows, clear, _leaks(model))
     if model.independent_windows:
         return search().schedule()
-    openings, uncapped = _replay(fresh(), None), None
+    openings, uncapped = _replay(fresh(), None)[0], None
     for _ in range(MOST_REPLAYS):
         found = search(openings).schedule()
         uncapped = uncapped or found
-        before, openings = openings, _replay(fresh(), found)
-        if all(_same(*pair) for pair in zip(before, openings, strict=True)):
+        openings, clears = _replay(fresh(), found)
+        if clears:
             return found.beside(uncapped)
     raise InputError(
-        f"With carry_state, what each window hands on moves with the price of allowances, and it "
+        "With carry_state, what each window hands on moves with the price of allowances, and it "
         f"had not settled after {MOST_REPLAYS} replays. Set carry_state = false, or use longer "
         "windows."
     )
@@ -82,23 +82,23 @@ def _leaks(model: "MarketModel") -> bool:
     return bool(emits.any()) or model.agents_depart
 
 
-def _replay(model: "MarketModel", schedule: Schedule | None) -> list[dict[str, Any]]:
-    """What each window opens with: at these prices, or at none."""
-    assert model.calendar is not None
-    openings = [model.memory() or {}]
-    for index, periods in enumerate(model.windows[:-1]):
-        period_of = model.calendar.during(periods)
-        zero = np.zeros(len(period_of))
-        free = AllowanceTerms(zero, zero, period_of)
+def _replay(model: "MarketModel", schedule: Schedule | None) -> tuple[list[dict[str, Any]], bool]:
+    """What each window opens with, at these prices or at none; and whether the market clears."""
+    rules, calendar = model.settings.allowances, model.calendar
+    assert rules is not None and calendar is not None
+    openings, covered_t, balanced = [], np.zeros(len(calendar)), True
+    for index, periods in enumerate(model.windows):
+        openings.append(model.memory() or {})
+        period_of = calendar.during(periods)
+        free = AllowanceTerms(np.zeros(len(period_of)), np.zeros(len(period_of)), period_of)
         model.play_window(
             model.window(index, schedule.terms(index, period_of) if schedule else free)
         )
-        openings.append(model.memory() or {})
-    return openings
-
-
-def _same(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    return all(
-        np.allclose(one[kind], other[kind], 0, SAME_STATE, equal_nan=True)
-        for kind in one.keys() - {"strategies"}
-    )
+        outcome = model.outcome
+        sold = outcome.settled.plan[outcome.truth.plans.variables.agent == model.allowance_account]
+        np.add.at(covered_t, period_of, sold[0] * outcome.window.period_hours)
+        balanced &= outcome.balanced or model.agents_depart
+    if schedule is None:
+        return openings, False
+    ledger = Ledger.of(rules, calendar, schedule.prices, covered_t, schedule.rounding_t / 2)
+    return openings, balanced and ledger.market_clears().holds and ledger.holders_content().holds

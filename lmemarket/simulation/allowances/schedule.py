@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.window import AllowanceTerms
 
@@ -20,6 +21,11 @@ class Schedule:
     uncapped_t: Floats  # by participant
     uncapped_cost: float
     tried: Floats  # a row for each round: the mean price, cost, emissions and windows cleared
+
+    @property
+    def rounding_t(self) -> float:
+        """Of the uncapped emissions, since a cap of zero is met with rounding error too."""
+        return RELATIVE_TOLERANCE * float(np.abs(self.uncapped_covered_t).sum() + 1)
 
     def terms(self, window: int, period_of: Ints) -> AllowanceTerms:
         quantity_t = self.quantities_t.get(window)

@@ -11,7 +11,7 @@ from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.roster import Roster
 from lmemarket.settings import Settings
 from lmemarket.settings.credits import CreditSettings
-from lmemarket.studies.allowances.ledger import Ledger
+from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.studies.credits.registry import Registry
 from lmemarket.studies.credits.rulebook import Rulebook
 

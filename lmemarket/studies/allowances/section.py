@@ -5,19 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.results.reader import RunReader
 from lmemarket.simulation.allowances.calendar import Calendar
+from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.studies.allowances.books import Owners, journal, surrendered
-from lmemarket.studies.allowances.ledger import Ledger
-
-
-def rounding_t(schedule: Schedule) -> float:
-    """Of the uncapped emissions, since a cap of zero is met with rounding error too."""
-    return RELATIVE_TOLERANCE * float(np.abs(schedule.uncapped_covered_t).sum() + 1)
 
 
 def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -29,7 +23,7 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     by_unit = _emitted(reader, calendar)
     of_covered = by_unit[:, cap.members - roster.span["generator"].start]
     emitted = np.array([owners.sums(cap.members, row) for row in of_covered])
-    ledger = Ledger.of(rules, calendar, prices, of_covered.sum(axis=1), rounding_t(schedule))
+    ledger = Ledger.of(rules, calendar, prices, of_covered.sum(axis=1), schedule.rounding_t)
 
     weights = owners.weights
     if weights is None:

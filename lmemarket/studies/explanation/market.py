@@ -175,6 +175,11 @@ class Market:
             )  # fmt: skip
             period = replace(period, problem=problem, monitor=wider.new)
 
+    def rationed(self, period: Period) -> bool:
+        """Whether a published quantity of allowances settled a tie in this period's window."""
+        schedule = self.model.schedule
+        return schedule is not None and period.window.index in schedule.quantities_t
+
     def carbon_charge(self, period: Period, bus: int) -> float:
         """The part of what a load pays that is due to a carbon price or allowances."""
         model, position = self.model, self._position(period.time)

@@ -12,8 +12,11 @@ from lmemarket.studies.explanation.layers import Responses
 TIE = 1e3 * SHARE_TIE  # the cleared shares have an error of their own
 
 
-def shared(best: Responses) -> Responses:
-    """Of the responses that tie in cost and emissions, the one that clearing again would give."""
+def shared(best: Responses, rationed: bool = False) -> Responses:
+    """Of the responses that tie in cost and emissions, the one that clearing again would give.
+
+    Where a quantity of allowances settled the tie instead, they share the change by size alone.
+    """
     responses, problem = copy(best), best.equations.problem
     responses.drifts = list(best.drifts)
     plans, role = problem.plans, problem.plans.variables.role[:, None]
@@ -21,8 +24,10 @@ def shared(best: Responses) -> Responses:
     limited = np.isfinite(size) & (size > 0) & ~np.isin(role, SWITCHES)
     from_lower = limited & (role != Role.FLOW)
     rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))
+    needless = np.isin(role, NEEDLESS) & (not rationed)
+    rest = problem.plan_in(problem.optimum) if rationed else rest
     with failing_by_name(problem):
-        responses.least(problem.by_quantity(np.isin(role, NEEDLESS).astype(float)), TIE)
+        responses.least(problem.by_quantity(needless.astype(float)), TIE)
         for sharing in (limited, (size > 0) & ~limited):
             open_ = problem.plan_in(responses.upper > responses.lower)
             curvature = (sharing & open_) / np.where(limited, size, 1.0)

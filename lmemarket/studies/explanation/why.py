@@ -144,7 +144,8 @@ def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: 
 
 
 def _side(market: Market, period: Period, path: Path, sign: int, direction: Direction) -> Side:
-    problem, slope, responses = path.problem, direction.slope, shared(direction.responses)
+    problem, slope = path.problem, direction.slope
+    responses = shared(direction.responses, market.rationed(period))
     change = responses.change
     moves_hold_mw = float(reach(problem, problem.optimum, change).min())
     for drift in responses.drifts:

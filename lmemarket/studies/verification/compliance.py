@@ -4,9 +4,8 @@ import numpy as np
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.studies.allowances.ledger import Ledger
-from lmemarket.studies.allowances.section import rounding_t
 from lmemarket.studies.verification.subject import Subject
 
 
@@ -34,7 +33,7 @@ class Compliance:
         rules, calendar, schedule = model.settings.allowances, model.calendar, model.schedule
         if not (self.judged and rules and calendar and schedule):
             return {}
-        allowed = rounding_t(schedule) + self.doubt_t
+        allowed = schedule.rounding_t + self.doubt_t
         ledger = Ledger.of(rules, calendar, schedule.prices, self.covered_t, allowed)
         return {
             "allowances": Verdict.of(**ledger.market_clears().gaps, **ledger.holders_content().gaps)
