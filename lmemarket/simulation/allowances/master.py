@@ -120,10 +120,9 @@ class Master:
         rows = sparse.block_array(blocks, format="csr")
         least = np.append(self.left_t, np.full(several.sum(), -np.inf))
         most = np.append(self.left_t, unit[several])
-        if self.roots.nnz:
-            x, duals = self._curved(cost, upper, rows, least, most)
-        else:
-            x, duals = _linear(cost, np.zeros(len(cost)), upper, rows, least, most)
+        live, duals = abs(rows) @ (upper > 0) > 0, np.zeros(len(most))  # else nothing can move it
+        solve = self._curved if self.roots.nnz else _linear
+        x, duals[live] = solve(cost, upper, rows[live], least[live], most[live])
         return x[:moves], x[moves : len(cost)], -duals[:count] / rules.discount
 
     def _curved(
@@ -147,7 +146,8 @@ class Master:
             np.append(most, zero),
         )
         typical = np.abs(cost[: len(self.size)]).mean() + np.median(scale**2) * self.size.mean()
-        return program.solve(self.rounding_t / 10, 10 * FINE * float(typical))
+        x, duals = program.solve(self.rounding_t / 10, 10 * FINE * float(typical))
+        return x, duals[: len(most)]
 
     def _nearest(self, found: Mixture, shares: Floats, near: Floats) -> Floats:
         """Move the prices toward `near`, as far as nobody would then change the mixture."""
@@ -182,7 +182,7 @@ class Master:
         steps = np.hstack([toward, np.eye(count), -np.eye(count)])
         upper = np.append(np.abs(gap), np.full(2 * count, np.inf))
         cost = np.concatenate([-ones, 1.001 * ones, 1.001 * ones])
-        x = _linear(cost, 0 * cost, upper, sparse.csr_array(rows @ steps), least, most)[0]
+        x = _linear(cost, upper, sparse.csr_array(rows @ steps), least, most)[0]
         prices = prices + steps @ x
         for exact in (near, rules.floor, rules.ceiling):
             prices = np.where(np.abs(prices - exact) <= FINE * np.abs(prices).max(), exact, prices)
@@ -194,9 +194,9 @@ class Master:
 
 
 def _linear(
-    cost: Floats, lower: Floats, upper: Floats, rows: Matrix, least: Floats, most: Floats
+    cost: Floats, upper: Floats, rows: Matrix, least: Floats, most: Floats
 ) -> tuple[Floats, Floats]:
     program = LinearProgram(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
-    program.add_columns(cost, lower, upper)
+    program.add_columns(cost, np.zeros(len(cost)), upper)
     program.add_rows(least, most, Entries.of_sparse(rows))
     return program.solve()
