@@ -151,6 +151,12 @@ def allowance_remarks(found: Mapping[str, Any]) -> list[str]:
             + f". In all, the cap {'raises' if leaked > cut else 'lowers'} emissions by "
             f"{whole(abs(leaked - cut))} t."
         )
+    if found["uncovered_t"] and any(added := found["marginal_t"]):
+        span = " to ".join(dict.fromkeys(f"{end(added):z.2f}" for end in (min, max)))
+        said.append(
+            f"One more allowance would add {span} t in all. The LMEs count that, and it can jump "
+            "with a small change in the cap."
+        )
     if round(found["extra_t"], 2):
         said.append(f"{whole(found['extra_t'])} t beyond the cap were sold at the ceiling.")
     if round(found["unused_t"], 2):

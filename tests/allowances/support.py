@@ -1,6 +1,7 @@
 """Small markets with allowances, and the same market as one program over all its hours."""
 
 import warnings
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -15,7 +16,17 @@ FALLING = {"period": "day", "caps_t": [2400, 480]}
 DAY = 4  # periods of six hours
 
 
-def g_free(demand=(1.0,) * 2 * DAY, units=(UNIT_A, UNIT_B), **tables):
+@cache
+def plain():
+    return _g_free()
+
+
+def g_free(*arguments, **tables):
+    """The plain one is built once, which saves a third of a small run's time."""
+    return _g_free(*arguments, **tables) if arguments or tables else plain()
+
+
+def _g_free(demand=(1.0,) * 2 * DAY, units=(UNIT_A, UNIT_B), **tables):
     """G with no line limit, for two days."""
     return grid_g(
         lines=[FREE_LINE],

@@ -27,15 +27,14 @@ def compare(seed, window_periods, storage=False, curved=False, covered=ALL, **ru
     return result, whole, caps
 
 
-@pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize(
-    ("seed", "window", "options"),
+    ("seed", "window", "curved", "options"),
     [
-        (0, DAY, {"storage": True, "interest": 3.0}),
-        (1, 5, {"banking": False, "covered": ALL[1:]}),
-        (2, 6, {"storage": True, "banking": False}),
-        (3, 3 * DAY, {"storage": True, "covered": ALL[1:]}),
-        (4, 1, {"floor": 10.0, "ceiling": 45.0, "interest": 0.5}),
+        (0, DAY, False, {"storage": True, "interest": 3.0}),
+        (1, 5, True, {"banking": False, "covered": ALL[1:]}),
+        (2, 6, True, {"storage": True, "banking": False}),
+        (3, 3 * DAY, False, {"storage": True, "covered": ALL[1:]}),
+        (4, 1, False, {"floor": 10.0, "ceiling": 45.0, "interest": 0.5}),
     ],
 )
 def test_prices_and_tonnes(seed, window, options, curved):

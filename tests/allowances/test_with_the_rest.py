@@ -37,8 +37,8 @@ def test_a_saved_run_is_verified_explained_and_traded_at_its_own_prices(saved, n
     traded = lmemarket.trade(saved).summary
     assert traded["physical_t"] == approx(2880)
     assert all(check["holds"] for check in traded["checks"].values())
-    with pytest.raises(InputError, match="has allowances"):
-        lmemarket.credit_thresholds(saved)
+    first = lmemarket.credit_thresholds(saved).iloc[0]
+    assert (first["name"], first["price"]) == ("allowances", approx(TIE))
 
 
 def test_verify_fails_a_best_response_that_misses_the_cap(saved):

@@ -9,6 +9,7 @@ import numpy as np
 from lmemarket.errors import InputError
 from lmemarket.market.window import AllowanceTerms
 from lmemarket.simulation.allowances.ledger import Ledger
+from lmemarket.simulation.allowances.probe import Probe
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.allowances.search import Search
 from lmemarket.simulation.allowances.trials import Clearer, trial
@@ -55,12 +56,12 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     rules, calendar = model.settings.allowances, model.calendar
     assert rules is not None and calendar is not None
     clear = clear or (lambda requests: [trial(model, each) for each in requests])
-    search = partial(Search, rules, calendar, model.windows, clear, _leaks(model))
+    probe, leaks = partial(Probe, rules, calendar, model.windows, clear), _leaks(model)
     if model.independent_windows:
-        return search().schedule()
+        return Search(probe()).schedule(leaks)
     openings, uncapped = _replay(fresh(), None)[0], None
     for _ in range(MOST_REPLAYS):
-        found = search(openings).schedule()
+        found = Search(probe(openings)).schedule(leaks)
         uncapped = uncapped or found
         openings, clears = _replay(fresh(), found)
         if clears:

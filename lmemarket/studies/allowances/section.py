@@ -93,6 +93,7 @@ def _summary(
     return {
         "periods": periods["period"].tolist(),
         "prices": periods["price"].tolist(),
+        "marginal_t": periods["marginal_t"].tolist(),
         "mean_price": float(np.average(periods["price"], weights=used)),
         "lme": "under the cap",
         **sums,

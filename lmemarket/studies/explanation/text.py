@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from lmemarket.market.limits import ALLOWANCES
 from lmemarket.market.window import time_label
 from lmemarket.studies.explanation.answer import Explanation, Side
 
@@ -107,7 +108,7 @@ def _moves(why: Explanation, side: Side, word: str) -> str:
     rows = [
         [
             time_label(move["time"]) if linked else "",
-            "overloads after outages"
+            (ALLOWANCES if move["name"] == ALLOWANCES else "overloads after outages")
             if move["kind"] == "limit"
             else f"{move['kind']} {move['name']}" + _ACTION.get(move["kind"], ""),
             move["bus"],
