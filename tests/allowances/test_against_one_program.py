@@ -34,7 +34,7 @@ def compare(seed, window_periods, storage=False, curved=False, covered=ALL, **ru
         (1, 5, True, {"banking": False, "covered": ALL[1:]}),
         (2, 6, True, {"storage": True, "banking": False}),
         (3, 3 * DAY, False, {"storage": True, "covered": ALL[1:]}),
-        (4, 1, False, {"floor": 10.0, "ceiling": 45.0, "interest": 0.5}),
+        (4, 2, False, {"floor": 10.0, "ceiling": 45.0, "interest": 0.5}),
     ],
 )
 def test_prices_and_tonnes(seed, window, options, curved):

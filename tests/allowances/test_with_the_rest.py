@@ -20,6 +20,12 @@ def saved(tmp_path_factory):
     return lmemarket.run(g_free(), tmp_path_factory.mktemp("run"), settings={"allowances": FALLING})
 
 
+@pytest.fixture(autouse=True)
+def pools_work_in_this_process(monkeypatch):
+    """Tasks are still pickled and handed out, and seconds are saved."""
+    monkeypatch.setattr("lmemarket.running.workers.may_start_processes", lambda: False)
+
+
 def never(*arguments):
     raise AssertionError("searched again")
 

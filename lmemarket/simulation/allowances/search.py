@@ -28,36 +28,36 @@ class Search:
         self._note(probe.zero, len(probe.period_of))
 
     def schedule(self, leaks: bool) -> Schedule:
-        prices = elsewhere_t = self.probe.zero
+        """`leaks` says whether a generator that is not covered may emit."""
+        probe = self.probe
+        prices = elsewhere_t = probe.zero
         quantities: dict[int, Floats] = {}
-        spare = self.probe.calendar.caps_t - self.probe.uncapped_t
-        if (
-            self.probe.rules.floor
-            or (spare.cumsum() if self.probe.rules.banking else spare).min() < 0
-        ):
+        spare = probe.calendar.caps_t - probe.uncapped_t
+        if probe.rules.floor or (spare.cumsum() if probe.rules.banking else spare).min() < 0:
             money, mixtures = self._least_cost()
             prices = money.prices
-            elsewhere_t, quantities = Ties(self.probe, mixtures, leaks).settle(money)
+            elsewhere_t, quantities = Ties(probe, mixtures, leaks).settle(money)
         return Schedule(
-            prices + 0.0, elsewhere_t + 0.0, quantities, self.probe.uncapped_t,
-            np.sum([each.true_t for each in self.probe.uncapped], axis=0),
-            sum(each.true_cost for each in self.probe.uncapped), np.array(self.tried),
+            prices + 0.0, elsewhere_t + 0.0, quantities, probe.uncapped_t,
+            np.sum([each.true_t for each in probe.uncapped], axis=0),
+            sum(each.true_cost for each in probe.uncapped), np.array(self.tried),
         )  # fmt: skip
 
     def _least_cost(self) -> tuple[Mixture, list[Option]]:
-        given, calendar, prices = self.probe.rules, self.probe.calendar, self.probe.zero
+        probe = self.probe
+        given, calendar, prices = probe.rules, probe.calendar, probe.zero
         ceiling = np.inf if given.ceiling is None else given.ceiling
         tops = [given.floor + each for each in TRIAL_CEILINGS]
         tops = [top for top in tops if top < ceiling] + [ceiling] * (ceiling < np.inf)
         banks = np.full(len(calendar) - 1, given.banking)
-        guesses = GUESSES if len(self.probe.parts) >= MANY_PARTS else 0
+        guesses = GUESSES if len(probe.parts) >= MANY_PARTS else 0
         for _ in rounds():
-            bounds = self.probe.zero + given.floor, self.probe.zero + tops[0]
+            bounds = probe.zero + given.floor, probe.zero + tops[0]
             rules = Rules(calendar.caps_t, *bounds, banks, calendar.discount)
             guessing = bool(guesses)
-            menus = [part.smoothed() if guessing else part.by_cost() for part in self.probe.parts]
-            found = self.probe.solve(menus, rules, self.probe.zero)
-            short = found.extra_t > self.probe.rounding_t
+            menus = [part.smoothed() if guessing else part.by_cost() for part in probe.parts]
+            found = probe.solve(menus, rules, probe.zero)
+            short = found.extra_t > probe.rounding_t
             if tops[1:] and (short & (prices == tops[0])).any():
                 tops.pop(0)
                 continue
@@ -67,12 +67,12 @@ class Search:
                 prices, guesses = np.clip(2 * prices - before, *bounds), 2
             guesses -= guessing
             mixtures = []
-            for part, weights in zip(self.probe.parts, found.weights, strict=True):
+            for part, weights in zip(probe.parts, found.weights, strict=True):
                 mixtures.append(part.mixed(weights))
                 part.forget(weights)
             same = np.allclose(prices, before, SAME_PRICE, 0)
-            unknown = [part for part in self.probe.parts if not part.recall(prices)]
-            new = self.probe.add(unknown, prices, self.probe.zero, prices, False)
+            unknown = [part for part in probe.parts if not part.recall(prices)]
+            new = probe.add(unknown, prices, probe.zero, prices, False)
             if unknown:
                 self._note(prices, len({part.window for part in unknown}))
             if (same or not new) and not (short.any() and tops[1:]):
@@ -80,27 +80,24 @@ class Search:
                     break
                 guesses = 0
         if short.any() and given.ceiling is None:
-            raise InfeasibleError(self._shortfall(tops[0]))
+            raise InfeasibleError(self._shortfall())
         return found, mixtures
 
-    def _shortfall(self, price: float) -> str:
-        calendar, top = self.probe.calendar, self.probe.zero + price
-        self.probe.add(
-            [p for p in self.probe.parts if not p.recall(top)], top, self.probe.zero, top, False
-        )
-        least = self.probe.total(self.probe.parts, [part.options[0] for part in self.probe.parts])
-        caps, pooled = calendar.caps_t, self.probe.rules.banking
+    def _shortfall(self) -> str:
+        probe = self.probe
+        calendar, top = probe.calendar, probe.zero + TRIAL_CEILINGS[-1]
+        probe.add([p for p in probe.parts if not p.recall(top)], top, probe.zero, top, False)
+        least = probe.total(probe.parts, [part.options[0] for part in probe.parts])
+        caps, pooled = calendar.caps_t, probe.rules.banking
         caps, least = (caps.cumsum(), least.cumsum()) if pooled else (caps, least)
         over = least - caps
-        at = int(
-            np.argmax(over > self.probe.rounding_t if over.max() > self.probe.rounding_t else over)
-        )
-        when = "" if self.probe.rules.period == "run" else f" in {calendar.labels[at]}"
+        at = int(np.argmax(over > probe.rounding_t if over.max() > probe.rounding_t else over))
+        when = "" if probe.rules.period == "run" else f" in {calendar.labels[at]}"
         what = f"caps of {caps[at]:,.8g} t in all up to the end of {calendar.labels[at]}"
         what = what if pooled and at else f"a cap of {caps[at]:,.8g} t{when}"
         who = (
             "covered part of the market"
-            if self.probe.rules.select.model_dump(exclude_none=True)
+            if probe.rules.select.model_dump(exclude_none=True)
             else "market"
         )
         ways = "Raise it, or set a ceiling" + ("" if pooled or not at else " or allow banking")

@@ -15,7 +15,7 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 class Ties:
-    """`mixtures` are each part's in the cheapest dispatch. If an emitter is uncovered, it `leaks`."""
+    """`mixtures` are each part's share of the cheapest dispatch that complies."""
 
     def __init__(self, probe: Probe, mixtures: list[Option], leaks: bool) -> None:
         self.probe, self.mixtures, self.leaks = probe, mixtures, leaks
@@ -72,7 +72,7 @@ class Ties:
             self.mixtures = [p.mixed(w) for p, w in zip(tied, found.weights, strict=True)]
             if before is not None and np.allclose(signal, before, 0, SAME_PRICE):
                 break
-            if not self.leaks and (signal == -1).all():
+            if self._all_tie(signal):
                 break
             if not self.probe.add(tied, money.prices, before := signal, signal, False):
                 break
@@ -105,7 +105,7 @@ class Ties:
     ) -> dict[int, Floats]:
         """By window: the covered tonnes of each dispatch period that ties in both signals."""
         signal, way = carbon.prices, NUDGE * self._any_way
-        if not self.leaks and (signal == -1).all():  # then whatever ties in money ties in both
+        if self._all_tie(signal):
             ends = [[part.options[end] for part in tied] for end in (0, 1)]
         else:
             ends = [self.probe.options(tied, prices, signal + each, True) for each in (way, -way)]
@@ -149,6 +149,10 @@ class Ties:
             moves = part.linked | (np.ptp(hourly, axis=0) > part.rounding_t / len(part.hours))
             quantities.setdefault(part.window, blank)[part.hours[moves]] = mixture.hourly_t[moves]
         return quantities
+
+    def _all_tie(self, signal: Floats) -> bool:
+        """Where each tonne displaces exactly one, whatever ties in money ties in carbon too."""
+        return not self.leaks and bool((signal == -1).all())
 
     @property
     def _any_way(self) -> Floats:
