@@ -1,5 +1,7 @@
 from . import environments as environments
 from . import strategies as strategies
+from .capping import CapResult as CapResult
+from .capping import meet_cap as meet_cap
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import LmeMarketError as LmeMarketError
@@ -16,8 +18,6 @@ from .scenarios.load import load_case as load_case
 from .stepping.market import Market as Market
 from .stepping.market import Unit as Unit
 from .strategies import Strategy as Strategy
-from .studies.credits.cap import CapResult as CapResult
-from .studies.credits.cap import meet_cap as meet_cap
 from .studies.credits.threshold import credit_thresholds as credit_thresholds
 from .studies.credits.trading import Trading as Trading
 from .studies.credits.trading import trade as trade

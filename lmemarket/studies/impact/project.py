@@ -101,6 +101,8 @@ def _read_changes(changes: object) -> Placed:
             f"{file.path}: found {', '.join(sorted(others))}, expected [[changes]] alone. To use "
             "its settings too, give it as the scenario."
         )
+    if not file.layer.values:
+        raise InputError(f"{file.path}: found nothing, expected [[changes]].")
     return numbered(resolve_settings(file.layer).changes, f"{file.path}, ")
 
 

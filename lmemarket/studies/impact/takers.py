@@ -29,6 +29,7 @@ class PriceTakers:
     def __init__(self, scenario: Scenario, keys: Sequence[Key], run: RunReader) -> None:
         settings = scenario.settings.model_copy(update={"strategies": ()})
         self.model, self.run = MarketModel(scenario.case.grid, settings), run
+        self.model.schedule = run.schedule
         roster = self.model.roster
         account = {key: at for at, key in enumerate(zip(roster.kind, roster.name, strict=True))}
         self.keys, self.accounts = keys, np.array([account[key] for key in keys], dtype=np.intp)
