@@ -53,6 +53,7 @@ nav:
       - credits.md
       - accounting-schemes.md
       - carbon-price.md
+      - allowances.md
   - Findings:
       - texas.md
       - rules-study.md

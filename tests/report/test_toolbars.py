@@ -3,11 +3,6 @@
 import pytest
 from plotly import graph_objects, offline
 
-from lmemarket.report import theme
-from lmemarket.report.page import figures_in
-from lmemarket.report.statistics import Statistics
-from lmemarket.report.write import run_sections
-from lmemarket.results.result import reader_of
 from tests.report.runs import peaky_grid, run
 from tests.report.test_browser import CHROMIUM, browser, show  # noqa: F401
 
@@ -53,17 +48,15 @@ def test_toolbars_cover_nothing_on_a_page(show, traded):  # noqa: F811
 
 
 def test_toolbars_cover_nothing_in_a_notebook(browser, traded):  # noqa: F811
-    specs = {
-        each.name: each.spec for each in figures_in(run_sections(Statistics(reader_of(traded))))
-    }
-    chosen = [specs[name] for name in ("map_lme", "dispatch", "energy_by_fuel", "carbon_by_kind")]
-    drawn = [*map(theme.with_side_toolbar, chosen), specs["energy_by_fuel"]]
+    figures = traded.figures()
+    chosen = [figures[name] for name in ("map_lme", "dispatch", "energy_by_fuel", "carbon_by_kind")]
+    across = graph_objects.Figure(figures["energy_by_fuel"]).update_layout(modebar_orientation="h")
+    drawn = [*chosen, across]
     page = browser.new_page(offline=True)
     page.add_script_tag(content=offline.get_plotlyjs())
     for width in (1000, 400):
-        for spec in drawn:
-            figure = graph_objects.Figure(spec).update_layout(width=width)
-            page.evaluate(DRAW, figure.to_json())
+        for figure in drawn:
+            page.evaluate(DRAW, figure.update_layout(width=width).to_json())
         *clear, as_plotly_puts_it = covered(page, IN_A_FIGURE)[-len(drawn) :]
         assert clear == [[]] * len(chosen)
         assert as_plotly_puts_it
