@@ -19,6 +19,7 @@ from lmemarket.market.plans import Role, Variables
 from lmemarket.market.window import time_label
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.studies.verification.compliance import Compliance
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.findings import FORMAT, Verification
 from lmemarket.studies.verification.finite_differences import FiniteDifferences
@@ -110,7 +111,7 @@ def examine(
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
     deviations, witness, sampled = [], [], _sampled(subject, samples)
-    saved = model.saved_commitment
+    saved, compliance = model.saved_commitment, Compliance(subject, tolerances.mw)
     for done, index in enumerate(subject.windows):
         progress(done, len(subject.windows))
         if model.settings.carry_state and subject.run and index and not done:
@@ -127,6 +128,7 @@ def examine(
         judgement = judge(model, outcome, tables, tolerances)
         own = slice(len(variables)), outcome.window.own
         deviations.append(judgement.deviations)
+        compliance.add(outcome, judgement.dispatch)
         verdicts = judgement.checks
         if not subject.given:
             completed = completed_theorem(outcome.network, outcome, price)
@@ -142,6 +144,7 @@ def examine(
 
     times = model.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
+    worst |= compliance.checks()
     summary = {
         "format": FORMAT,
         "name": subject.name,

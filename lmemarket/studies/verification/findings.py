@@ -22,6 +22,7 @@ FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULE
 SHOWN = 10  # rows of a table in the text
 
 _TITLES = {name: title for name, (title, _) in wording.CHECKS.items()} | {
+    "allowances": "The market for allowances clears",
     "every_best_response": "Every best response is optimal",
     "feasible_dispatch": "The dispatch is feasible",
     "finite_differences": "A little more demand costs and emits what the signals say",
