@@ -130,6 +130,8 @@ class GridProgram:
             reduced = objective - earned
             grew = self._take_best(reduced, threshold / 10)
             if not self._add_overloaded_lines() and not grew:
+                if self.own is not None:
+                    threshold = ties.clear_of(threshold, reduced, row_duals)
                 self._optimum = reduced, row_duals, threshold
                 own = row_duals[self.balances : self.fixed_rows.shape[0]]
                 return Duals(*duals, np.full(self.periods, threshold), own)

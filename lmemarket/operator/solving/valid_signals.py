@@ -144,8 +144,9 @@ class ValidSignals:
         kinked, tie = self.kinked, duals.resolution
         bus, line = np.where(kinked, found.bus, duals.bus), np.where(kinked, found.line, duals.line)
         line[np.abs(line) < NO_EFFECT * 1e-2 * np.abs(bus).max(axis=0)] = 0.0
-        coarser = np.maximum(tie, ties.OF_LARGEST_DUAL * np.abs(bus).max(axis=0))
-        return Duals(bus, line, np.where(kinked, coarser, tie), found.own)
+        largest, before = np.abs(bus).max(axis=0), np.abs(duals.bus).max(axis=0)
+        coarser = np.maximum(tie, ties.OF_LARGEST_DUAL * largest)
+        return Duals(bus, line, np.where(largest > 2 * before, coarser, tie), found.own)
 
 
 def _outside(values: Floats, lower: Floats, upper: Floats, tolerance: float) -> Bools:
