@@ -57,7 +57,7 @@ def verify(
     overwrite: options.OverwriteOption = False,
     random: Annotated[int | None, _random("N", 1, "Test N random grids instead.")] = None,
     seed: Annotated[int | None, _random("S", 0, "Which grids; 0 by default.")] = None,
-    workers: Annotated[int | None, _random("N", 1, "Processes; all cores if it pays.")] = None,
+    workers: options.WorkersOption = None,
 ) -> None:
     """Test whether signals and a dispatch are an equilibrium: lmemarket's, a run's or your own.
 
@@ -83,8 +83,8 @@ def verify(
         raise typer.Exit(_verify_random(random, seed or 0, workers, out or FAILED_GRIDS, overwrite))
     if scenario is None:
         raise InputError("Name a scenario or a run folder, or ask for --random N.")
-    if seed is not None or workers is not None:
-        raise InputError("--seed and --workers go with --random.")
+    if seed is not None:
+        raise InputError("--seed goes with --random.")
     source, reading = options.run_or_scenario(scenario, overrides)
     reading += filter(None, [lmp, lme, dispatch, storage_dispatch, link_flow])
     folder = Folder(out, "verify", reading) if out else None
@@ -93,7 +93,8 @@ def verify(
 
     within, subject = Tolerances(**tolerances), subject_of(source, overrides, tables)
     with progress_bar(subject.name, "windows") as progress:
-        verification = examine(subject, within, progress, SAMPLES if samples is None else samples)
+        samples = SAMPLES if samples is None else samples
+        verification = examine(subject, within, progress, samples, workers)
     typer.echo(str(verification))
     if folder:
         typer.echo(f"\nSaved in {verification.save(folder.path, overwrite)}")

@@ -13,17 +13,21 @@ def echelon(rows: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """Dense equations with the same solutions, most of which have an unknown of their own.
 
     Rows of shift factors hold every unit, though a unit that ties can trade with only a few. The
-    rest of its column cancels here. Rows that nearly repeat others are rotated, but not scaled.
+    rest of its column cancels here. Of rows that nearly repeat others, the difference is left.
     """
-    factors, order, reflectors, _, _ = lapack.dgeqp3(rows)
-    turned = lapack.dormqr("L", "T", factors[:, : len(reflectors)], reflectors, sides[:, None], 1)
-    rank = np.count_nonzero(np.abs(factors.diagonal()) > LEAST_PIVOT)
-    rest = np.concatenate([factors[:, rank:], turned[0]], axis=1)
-    if rank:
-        rest[:rank] = lapack.dtrtrs(factors[:rank, :rank], rest[:rank])[0]
-    if rank < len(reflectors):
-        rest[rank:, :-1] = np.triu(rest[rank:, :-1])
-    short, order = np.zeros(rows.shape), order - 1
+    # QR finds the firmest columns. LU solves for them, since it keeps round numbers round.
+    factors, order = lapack.dgeqp3(rows)[:2]
+    rank, order = np.count_nonzero(np.abs(factors.diagonal()) > LEAST_PIVOT), order - 1
+    if rank == 0:
+        return rows, sides
+    whole = np.concatenate([rows.take(order, axis=1), sides[:, None]], axis=1)
+    factors, swaps, _ = lapack.dgetrf(whole[:, :rank])
+    whole = lapack.dlaswp(whole, swaps)
+    rest = whole[:, rank:]
+    rest[:rank] = lapack.dgetrs(factors[:rank], np.arange(rank), rest[:rank])[0]
+    if rank < len(rows):
+        rest[rank:] -= whole[rank:, :rank] @ rest[:rank]
+    short = np.zeros(rows.shape)
     short[np.arange(rank), order[:rank]] = 1.0
     short[:, order[rank:]] = np.where(np.abs(rest[:, :-1]) > NOISE, rest[:, :-1], 0.0)
     return short, rest[:, -1]

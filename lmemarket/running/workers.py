@@ -65,14 +65,8 @@ def in_order(
     if scheduler is None and workers == 1:
         yield from (_caught(task, item) for item in items)
         return
-    early: dict[int, Value | Exception] = {}
-    turn = 0
     with closing(open_pool(task, workers, scheduler)) as pool:
-        for position, result in pool.as_finished(items, backlog=early):
-            early[position] = result
-            while turn in early:
-                yield early.pop(turn)
-                turn += 1
+        yield from pool.in_order(items)
 
 
 def open_pool(
@@ -87,6 +81,15 @@ def open_pool(
 
 class Pool(ABC, Generic[Item, Value]):
     """Task, items and results travel by pickle, so workers need no shared disk."""
+
+    def in_order(self, items: Iterable[Item]) -> Generator[Value | Exception, None, None]:
+        early: dict[int, Value | Exception] = {}
+        turn = 0
+        for position, result in self.as_finished(items, backlog=early):
+            early[position] = result
+            while turn in early:
+                yield early.pop(turn)
+                turn += 1
 
     def as_finished(
         self, items: Iterable[Item], backlog: Sized = ()

@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import asdict
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,22 +13,20 @@ import pandas as pd
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
-from lmemarket.market.plans import Role, Variables
 from lmemarket.market.window import time_label
+from lmemarket.running.crew import Crew
+from lmemarket.running.pricing import find_schedule
+from lmemarket.running.workers import check_workers
 from lmemarket.simulation.model import MarketModel
-from lmemarket.simulation.outcome import Outcome
-from lmemarket.studies.verification.compliance import Compliance
-from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
+from lmemarket.studies.verification.compliance import compliance
+from lmemarket.studies.verification.examiner import Answer, Examiner, Question
 from lmemarket.studies.verification.findings import FORMAT, Verification
-from lmemarket.studies.verification.finite_differences import FiniteDifferences
-from lmemarket.studies.verification.given_commitment import fitting_commitment
-from lmemarket.studies.verification.judge import Tolerances, judge, judges_carbon
-from lmemarket.studies.verification.schedules import SCHEDULES, direction, injections
+from lmemarket.studies.verification.judge import Tolerances, judges_carbon
+from lmemarket.studies.verification.schedules import SCHEDULES, direction
 from lmemarket.studies.verification.subject import Subject, priced_buses, subject_of
 
-SAMPLES, STEP_MW = 5, 0.1
+SAMPLES = 5
 
 
 def verify(
@@ -48,6 +46,7 @@ def verify(
     lme_tolerance: float = Tolerances.lme,
     mw_tolerance: float = Tolerances.mw,
     samples: int = SAMPLES,
+    workers: int | None = None,
 ) -> Verification:
     """Test whether signals and a dispatch are an equilibrium, and if not, who would deviate.
 
@@ -66,6 +65,7 @@ def verify(
         lmp_tolerance, lme_tolerance, mw_tolerance: How far an entry may be from the exact one.
         samples: At how many buses and periods to add a little demand, clear again, and compare the
             change with the signals. Not done for given tables.
+        workers: Local processes. By default all cores, where that saves time.
 
     Raises:
         InputError: The scenario, a table or an argument is at fault.
@@ -78,7 +78,7 @@ def verify(
         "link_flow": link_flow,
     }  # fmt: skip
     subject = subject_of(scenario, {**(settings or {}), **present(named)}, present(tables))
-    return examine(subject, tolerances, samples=samples)
+    return examine(subject, tolerances, samples=samples, workers=workers)
 
 
 def assert_equilibrium(
@@ -100,51 +100,27 @@ def present(values: Mapping[str, object]) -> dict[str, object]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-@one_blas_thread()
 def examine(
     subject: Subject,
     tolerances: Tolerances,
     progress: Callable[[int, int], None] = lambda done, total: None,
     samples: int = SAMPLES,
+    workers: int | None = None,
 ) -> Verification:
-    model, price = subject.model, subject.model.settings.carbon_price
+    model = subject.model
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
-    deviations, witness, sampled = [], [], _sampled(subject, samples)
-    saved, compliance = model.saved_commitment, Compliance(subject, tolerances.mw)
-    for done, index in enumerate(subject.windows):
-        progress(done, len(subject.windows))
-        if model.settings.carry_state and subject.run and index and not done:
-            model.recall(subject.run.closing_state(index - 1))
-        opening, tables = model.memory(), subject.tables(index)
-        if "dispatch" in subject.given and subject.committed:
-            mw = injections(model.roster, tables, model.window(index).periods)
-            model.saved_commitment = partial(fitting_commitment, model, saved, mw, tolerances.mw)
-        outcome = model.play(index)
-        if here := sampled.get(index):
-            checks["finite_differences"].append(_against_own(subject, outcome, opening, here))
-        units = outcome.truth.plans.variables.role != Role.RELIEF  # which comes last
-        variables = outcome.truth.plans.variables.select(units)
-        judgement = judge(model, outcome, tables, tolerances)
-        own = slice(len(variables)), outcome.window.own
-        deviations.append(judgement.deviations)
-        compliance.add(outcome, judgement.dispatch)
-        verdicts = judgement.checks
-        if not subject.given:
-            completed = completed_theorem(outcome.network, outcome, price)
-            printed = printed_theorem(model, outcome)
-            theorems["completed"].append(completed.verdict)
-            theorems["printed"].append(printed.verdict)
-            witness.append(variables.net_mw(printed.plan[own], model.roster.participants))
-            verdicts = {**outcome.checks, "every_best_response": completed.verdict, **verdicts}
-        for name, verdict in verdicts.items():
-            checks[name].append(verdict)
-        if model.settings.carry_state:
-            _carry(model, opening or {}, variables, judgement.dispatch.plan[own])
+    answers = _answers(subject, tolerances, progress, _sampled(subject, samples), workers)
+    for answer in answers:
+        for verdicts, of_window in ((checks, answer.checks), (theorems, answer.theorems)):
+            for name, verdict in of_window.items():
+                verdicts[name].append(verdict)
+    deviations = [answer.deviations for answer in answers]
+    witness = [answer.witness_mw for answer in answers if answer.witness_mw is not None]
 
     times = model.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
-    worst |= compliance.checks()
+    worst |= compliance(subject, [answer.covered for answer in answers], tolerances.mw)
     summary = {
         "format": FORMAT,
         "name": subject.name,
@@ -186,26 +162,32 @@ def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]
     return found
 
 
-def _against_own(
+def _answers(
     subject: Subject,
-    outcome: Outcome,
-    opening: Mapping[str, Any] | None,
-    places: list[tuple[int, int]],
-) -> Verdict:
-    model, window, offer = subject.model, outcome.window, outcome.truth
-    if subject.exact:
-        subject.exact.recall(opening or {})
-        subject.exact.saved_commitment = lambda index: outcome.commitment
-        offer = outcome.monitor.with_relief(subject.exact.offer(window)[0])
-    price, saved = model.settings.carbon_price, subject.tables(window.index)
-    lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
-    differences = FiniteDifferences(outcome.network, offer.with_carbon_price(price), outcome.limits)
-    verdicts = []
-    for period, bus in places:
-        signals = lmp[bus, period] + price * lme[bus, period], lme[bus, period]
-        where = f"bus {model.market_grid.buses.name[bus]}, {window.label(period)}"
-        verdicts.append(differences.verdict(bus, period, signals, STEP_MW, where))
-    return Verdict.of(**Verdict.worst(verdicts).gaps)
+    tolerances: Tolerances,
+    progress: Callable[[int, int], None],
+    sampled: Mapping[int, list[tuple[int, int]]],
+    workers: int | None,
+) -> list[Answer]:
+    check_workers(workers)
+    model, run, windows = subject.model, subject.run, subject.windows
+    if model.calendar and model.schedule is None:
+        model.schedule = find_schedule(model, workers, None, progress)
+    if model.settings.carry_state and run and windows[0]:
+        model.recall(run.closing_state(windows[0] - 1))
+    saved = model.saved_commitment
+    questions = (
+        Question(index, subject.tables(index), saved(index), sampled.get(index, []))
+        for index in windows
+    )
+    examiner, answers = Examiner(model, subject.exact, list(subject.given), tolerances), []
+    workers = workers if model.independent_windows else 1
+    with closing(Crew(examiner, examiner.recipe(), len(windows), workers)) as crew:
+        progress(0, len(windows))
+        for answer in crew.each(questions, len(windows)):
+            answers.append(answer)
+            progress(len(answers), len(windows))
+    return answers
 
 
 def _worst_case(verdicts: list[Verdict]) -> dict[str, Any]:
@@ -235,12 +217,3 @@ def _schedules(
         for name, kind in SCHEDULES.items()
         if len(names := roster.name[roster.span[kind]])
     }
-
-
-def _carry(
-    model: MarketModel, opening: Mapping[str, Any], variables: Variables, plan: Floats
-) -> None:
-    """The next window opens where the judged dispatch closed, which may not be the operator's."""
-    model.recall(opening)  # or the window would enter the history of starts and stops twice
-    for fleet in model.fleets:
-        fleet.carry(plan[np.isin(variables.agent, fleet.accounts)])
