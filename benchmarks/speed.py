@@ -1,6 +1,6 @@
 """Time the whole run beside PyPSA and a plain HiGHS loop, on the same Texas days.
 
-    python -m benchmarks.speed [--days 24] [--storage-days 8] [--case CASE]
+    python -m benchmarks.speed [--quick] [--days 24] [--storage-days 8] [--case CASE]
 
 Our time runs from the case folder to the run folder: reading, agents, both layers, checks,
 accounts, files and the report. A peer's is its solving alone. Imports count for neither.
@@ -45,7 +45,7 @@ STEPS = {
 }
 PYPSA_WINDOWS = (12, 24, 48)
 # With --quick, PyPSA solves only every so many windows, by whether there is storage.
-QUICK_STRIDE, QUICK_WINDOW = {False: 7, True: 3}, 12
+QUICK_STRIDE, QUICK_WINDOW = {False: 17, True: 8}, 12
 REPEATS = 8  # of what takes only seconds; the mean counts
 
 
@@ -55,7 +55,7 @@ def timed(function, *arguments):
     return time.process_time() - began, value
 
 
-def our_run(folder, storage):
+def our_run(folder, storage, window=24):
     """Seconds, cost by period, and seconds by step."""
     spent = Counter()
 
@@ -72,7 +72,8 @@ def our_run(folder, storage):
         out = stack.enter_context(tempfile.TemporaryDirectory())
         for step, (home, name) in STEPS.items():
             stack.enter_context(mock.patch.object(home, name, clocked(step, getattr(home, name))))
-        seconds, result = timed(lambda: lmemarket.run(folder, out, storage=storage, workers=1))
+        options = {"storage": storage, "window": window, "workers": 1}
+        seconds, result = timed(lambda: lmemarket.run(folder, out, **options))
         cost = result.series("generators", "cost").sum(axis=1).to_numpy()
     assert all(check["holds"] for check in result.summary["checks"].values())
     spent["read and set up"] = seconds - spent.total()
@@ -103,7 +104,7 @@ def compare(year, days, storage, scratch, quick):
         seconds, their_cost = timed(peers.pypsa_cost, network, slice(first, first + window))
         pypsa.append(seconds)
         if number % math.ceil(len(sampled) / REPEATS) == 0:
-            ours.append(our_run(folder, storage))
+            ours += [our_run(folder, storage) for _ in range(2 if quick else 1)]
             loops += [] if storage else [timed(peers.angle_loop_cost, case)]
         cost = ours[-1][1]
         assert math.isclose(their_cost, cost[first : first + window].sum(), rel_tol=1e-7)
@@ -119,19 +120,59 @@ def compare(year, days, storage, scratch, quick):
     print("Our repeats:", ", ".join(f"{each[0]:.2f}" for each in ours))
 
 
+def seasons(year, days, quick):
+    """The case for so many days from the 15th of each season's first month; or of April alone."""
+    for month in (4,) if quick else (1, 4, 7, 10):
+        times = year.profiles.index
+        first = int(np.argmax((times.month == month) & (times.day == 15)))
+        yield (
+            f"{times[first]:%d %B}",
+            year.replace(profiles=year.profiles.iloc[first:][: 24 * days]),
+        )
+
+
+def many_batteries(year, scratch, quick):
+    """Batteries drawn from the case's own, each at a bus drawn at random."""
+    rows = []
+    for day, case in seasons(year, 1, quick):
+        row = {"day": day}
+        for count in (100, 1000):
+            rng = np.random.default_rng(0)
+            drawn = year.storage.iloc[rng.integers(len(year.storage), size=count)]
+            drawn = drawn.assign(bus=rng.choice(year.buses.index, count))
+            drawn.index = pd.Index([f"battery {n}" for n in range(count)], name="storage")
+            folder = case.replace(storage=drawn).save(scratch / f"{day}, {count}")
+            row[f"{count:,} batteries"] = our_run(folder, True)[0]
+        rows.append(row | {"ratio": row["1,000 batteries"] / row["100 batteries"]})
+    show("A day with many batteries: seconds", rows)
+
+
+def long_window(year, scratch, quick):
+    rows = []
+    for day, case in seasons(year, 7, quick):
+        folder = case.save(scratch / f"week from {day}")
+        days, week = (our_run(folder, True, window)[0] for window in (24, 168))
+        rows.append({"from": day, "seven days": days, "one window": week, "ratio": week / days})
+    show("A week with storage: seconds", rows)
+
+
 @one_blas_thread()  # the peers too: waiting threads would add to their CPU time
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", default=TEXAS)
     parser.add_argument("--days", type=int, default=24)
     parser.add_argument("--storage-days", type=int, default=8)
-    parser.add_argument("--quick", action="store_true", help="time PyPSA on a sample, and scale it")
+    parser.add_argument("--quick", action="store_true", help="take a sample of each, in minutes")
     given = parser.parse_args()
     year = lmemarket.load_case(given.case)
     with tempfile.TemporaryDirectory() as scratch:
         for days, storage in ((given.days, False), (given.storage_days, True)):
             if days:
                 compare(year, days, storage, Path(scratch), given.quick)
+        many_batteries(year, Path(scratch), given.quick)
+        long_window(year, Path(scratch), given.quick)
+    if given.quick:
+        return
     done = run_command("rts-gmlc", "--workers", 1)
     assert done.exit_code == 0, done.said
     show("RTS-GMLC's year, as a command", [{"seconds": done.seconds, "MB": done.peak_mb}])
