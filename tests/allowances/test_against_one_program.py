@@ -10,8 +10,8 @@ approx = pytest.approx
 ALL = [f"g{n}" for n in range(6)]
 
 
-def compare(seed, window_periods, storage=False, curved=False, covered=ALL, **rules):
-    case = random_market(seed, storage, curved)
+def compare(seed, window_periods, storage=False, curved=False, covered=ALL, days=3, **rules):
+    case = random_market(seed, storage, curved, days)
     whole = WholeHorizon(case, window_periods, covered)
     most, least = whole.solve(cp.sum(whole.cost)), whole.solve(cp.sum(whole.covered))
     caps = least + (most - least) * np.random.default_rng(seed).uniform(0.2, 1.1, len(most))
@@ -27,6 +27,7 @@ def compare(seed, window_periods, storage=False, curved=False, covered=ALL, **ru
     return result, whole, caps
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("seed", "window", "curved", "options"),
     [
@@ -34,6 +35,7 @@ def compare(seed, window_periods, storage=False, curved=False, covered=ALL, **ru
         (1, 5, True, {"banking": False, "covered": ALL[1:]}),
         (2, 6, True, {"storage": True, "banking": False}),
         (3, 3 * DAY, False, {"storage": True, "covered": ALL[1:]}),
+        (6, DAY, False, {"days": 10, "banking": False}),
         (4, 2, False, {"floor": 10.0, "ceiling": 45.0, "interest": 0.5}),
     ],
 )

@@ -120,10 +120,13 @@ class Master:
         rows = sparse.block_array(blocks, format="csr")
         least = np.append(self.left_t, np.full(several.sum(), -np.inf))
         most = np.append(self.left_t, unit[several])
-        live, duals = abs(rows) @ (upper > 0) > 0, np.zeros(len(most))  # else nothing can move it
+        # Trades that are closed are left out, and so are the rows that nothing can then move.
+        used = upper > 0
+        live, x, duals = abs(rows) @ used > 0, np.zeros(len(cost)), np.zeros(len(most))
         solve = self._curved if self.roots.nnz else _linear
-        x, duals[live] = solve(cost, upper, rows[live], least[live], most[live])
-        return x[:moves], x[moves : len(cost)], -duals[:count] / rules.discount
+        problem = cost[used], upper[used], rows[live][:, used], least[live], most[live]
+        x[used], duals[live] = solve(*problem)
+        return x[:moves], x[moves:], -duals[:count] / rules.discount
 
     def _curved(
         self, cost: Floats, upper: Floats, rows: Matrix, least: Floats, most: Floats
@@ -147,7 +150,7 @@ class Master:
         )
         typical = np.abs(cost[: len(self.size)]).mean() + np.median(scale**2) * self.size.mean()
         x, duals = program.solve(self.rounding_t / 10, 10 * FINE * float(typical))
-        return x, duals[: len(most)]
+        return x[: len(cost)], duals[: len(most)]
 
     def _nearest(self, found: Mixture, shares: Floats, near: Floats) -> Floats:
         """Move the prices toward `near`, as far as nobody would then change the mixture."""

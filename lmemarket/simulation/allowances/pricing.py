@@ -2,25 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lmemarket.errors import InputError
 from lmemarket.market.window import AllowanceTerms
 from lmemarket.simulation.allowances.ledger import Ledger
+from lmemarket.simulation.allowances.playable import Playable
 from lmemarket.simulation.allowances.probe import Probe
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.allowances.search import Search
 from lmemarket.simulation.allowances.trials import Clearer, trial
 
-if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
-
 MOST_REPLAYS = 12
 
 
-def check_market(model: "MarketModel") -> None:
+def check_market(model: Playable) -> None:
     """Refuse the markets in which covered tonnes need not fall smoothly as their price rises."""
     settings = model.settings
     instead = "Use carbon_price, or a limit on each window in `caps`."
@@ -46,7 +44,7 @@ def check_market(model: "MarketModel") -> None:
             )
 
 
-def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None = None) -> Schedule:
+def price_allowances(fresh: Callable[[], Playable], clear: Clearer | None = None) -> Schedule:
     """`fresh` builds the market, not yet played.
 
     Where windows hand on a state, each is searched from the state that it had in the last replay,
@@ -73,7 +71,7 @@ def price_allowances(fresh: Callable[[], "MarketModel"], clear: Clearer | None =
     )
 
 
-def _leaks(model: "MarketModel") -> bool:
+def _leaks(model: Playable) -> bool:
     """Strategies may state other rates than the true ones, which allowances are owed for."""
     units, cap = model.market_grid.generators, model.market_grid.limits.traded
     assert cap is not None
@@ -83,7 +81,7 @@ def _leaks(model: "MarketModel") -> bool:
     return bool(emits.any()) or model.agents_depart
 
 
-def _replay(model: "MarketModel", schedule: Schedule | None) -> tuple[list[dict[str, Any]], bool]:
+def _replay(model: Playable, schedule: Schedule | None) -> tuple[list[dict[str, Any]], bool]:
     """What each window opens with, at these prices or at none; and whether the market clears."""
     rules, calendar = model.settings.allowances, model.calendar
     assert rules is not None and calendar is not None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.plans import Offer, Plans, Role
 from lmemarket.market.window import AllowanceTerms, Window
 from lmemarket.operator.clearing import optimum
+from lmemarket.simulation.allowances.playable import Playable
 from lmemarket.strategies.steps import Pieces
-
-if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ Clearer = Callable[[Sequence[Request]], Iterable[Trial]]
 
 
 @one_blas_thread()
-def trial(model: "MarketModel", request: Request) -> Trial:
+def trial(model: Playable, request: Request) -> Trial:
     if request.opening is not None:
         model.reopen(request.opening)
     window = model.window(request.window, request.terms)
@@ -79,7 +77,7 @@ def links_periods(plans: Plans) -> bool:
 
 
 def _cleared(
-    model: "MarketModel", window: Window, stated: Offer, by_the_rules: bool
+    model: Playable, window: Window, stated: Offer, by_the_rules: bool
 ) -> tuple[Offer, Dispatch]:
     if not (by_the_rules or model.watch.outages):
         monitor = model.watch.monitor(window)

@@ -18,8 +18,6 @@ CHECKS = {
         "Priced dispatch",
         "Both theorems and both identities hold at every carbon price.",
     ),
-    "cap": ("The cap", "Emissions meet it, and exactly so where it has a price."),
-    "best_response": ("Best response", "At that price no agent could earn more."),
 }
 SCHEMES = {
     "lme": "LME accounts",
