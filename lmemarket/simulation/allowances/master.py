@@ -125,7 +125,8 @@ class Master:
         live, x, duals = abs(rows) @ used > 0, np.zeros(len(cost)), np.zeros(len(most))
         solve = self._curved if self.roots.nnz else _linear
         problem = cost[used], upper[used], rows[live][:, used], least[live], most[live]
-        x[used], duals[live] = solve(*problem)
+        if used.any():
+            x[used], duals[live] = solve(*problem)
         return x[:moves], x[moves:], -duals[:count] / rules.discount
 
     def _curved(
