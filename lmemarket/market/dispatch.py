@@ -1,13 +1,14 @@
 """What passes between the steps of a window, after the offers."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer, Plans
-from lmemarket.market.signals import Signals
+from lmemarket.market.signals import Duals, Signals
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,28 @@ class Dispatch:
         return Dispatch(self.plan[:, periods], self.flow[:, periods])
 
 
+Periodic = TypeVar("Periodic", Dispatch, Duals)
+
+
+def in_turn(parts: list[Periodic]) -> Periodic:
+    """Periods that nothing links, laid end to end."""
+    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    return type(parts[0])(*(np.hstack(field) for field in fields))
+
+
 @dataclass(frozen=True)
 class Clearing:
     dispatch: Dispatch  # the operator's own; never shown to an agent
     signals: Signals
     tied: Bools | tuple[()] = ()  # by period: whether a rule chose among several best dispatches
     kinked: Bools | tuple[()] = ()  # likewise, among several valid signals
+
+    @classmethod
+    def join(cls, parts: "list[Clearing]") -> "Clearing":
+        """The dispatch and duals of periods that were cleared apart, one after another."""
+        money = in_turn([part.signals.money for part in parts])
+        carbon = in_turn([part.signals.carbon for part in parts])
+        return cls(in_turn([part.dispatch for part in parts]), Signals(money, carbon))
 
     def during(self, periods: slice) -> "Clearing":
         return Clearing(

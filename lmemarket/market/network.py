@@ -18,7 +18,7 @@ from lmemarket.market.window import Window
 
 # A shift factor this small is the rounding error of a true zero.
 NOISE = 1e-12
-CACHED_SHIFT_FACTORS = 20_000_000
+CACHED_SHIFT_FACTORS = 40_000_000
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans
-from lmemarket.market.signals import Duals, Signals
+from lmemarket.market.signals import Signals
 from lmemarket.operator import curves
 from lmemarket.operator.diagnosis import Confirmed, least_imbalance
 from lmemarket.operator.sharing import share
@@ -31,7 +31,8 @@ CHAIN_PERIODS = 24
 # Past this many movable variables, a period's dense rows cost more than pricing columns in.
 CHAIN_VARIABLES = 4000
 # Over several periods the warm starts repay that, and only memory sets a bound.
-SEVERAL_PERIODS, LONG_CHAIN_VARIABLES = 4, 60_000
+SEVERAL_PERIODS, LONG_CHAIN_VARIABLES = 4, 200_000
+QP_ENTRIES = 10_000  # of a plan: more than this, if nothing links them, are solved apart
 RESIDUAL_MW = 10 * FEASIBILITY_MW
 
 Method = Callable[[Network, Offer, FlowLimits], Clearing]
@@ -50,7 +51,16 @@ def optimum(
     linear = linear or solve_linear
     if offer.quadratic_cost is None:
         return linear(network, offer, limits)
-    return curves.least_cost(Quantities(network, offer.plans, limits), offer, linear)
+    rough, plans = curves.in_steps(network, offer, limits, linear), offer.plans
+    length = (
+        plans.periods if plans.constraints else 1 + QP_ENTRIES // (1 + int(plans.movable.sum()))
+    )
+    if plans.periods <= length:
+        return curves.least_cost(network, offer, limits, rough)
+    return Clearing.join([
+        curves.least_cost(network, offer.during(piece), limits.during(piece), rough.during(piece))
+        for piece in _pieces(plans.periods, length)
+    ])  # fmt: skip
 
 
 def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clearing) -> Clearing:
@@ -144,23 +154,9 @@ def _in_pieces(
 ) -> Clearing:
     if offer.plans.periods <= length:
         return method(network, offer, limits)
-    pieces = [slice(first, first + length) for first in range(0, offer.plans.periods, length)]
-    parts = [method(network, offer.during(piece), limits.during(piece)) for piece in pieces]
+    pieces = _pieces(offer.plans.periods, length)
+    return Clearing.join([method(network, offer.during(p), limits.during(p)) for p in pieces])
 
-    def joined(layers: list[Duals]) -> Duals:
-        return Duals(
-            np.hstack([layer.bus for layer in layers]),
-            np.hstack([layer.line for layer in layers]),
-            np.hstack([layer.resolution for layer in layers]),
-        )
 
-    return Clearing(
-        Dispatch(
-            np.hstack([part.dispatch.plan for part in parts]),
-            np.hstack([part.dispatch.flow for part in parts]),
-        ),
-        Signals(
-            joined([part.signals.money for part in parts]),
-            joined([part.signals.carbon for part in parts]),
-        ),
-    )
+def _pieces(periods: int, length: int) -> list[slice]:
+    return [slice(first, first + length) for first in range(0, periods, length)]

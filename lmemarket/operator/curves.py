@@ -25,15 +25,23 @@ FAR = 1e3  # times the demand: where the last step of a curve with no limit take
 STILL = 1e-9  # of the largest change: the rounding error of none
 
 
-def least_cost(
-    quantities: Quantities, offer: Offer, linear: Callable[[Network, Offer, FlowLimits], Clearing]
+def in_steps(
+    network: Network,
+    offer: Offer,
+    limits: FlowLimits,
+    linear: Callable[[Network, Offer, FlowLimits], Clearing],
 ) -> Clearing:
-    """The cheapest dispatch of least emissions. Its carbon signals hold the curves still."""
-    network, curved = quantities.network, offer.curvature > 0
+    """A feasible dispatch near the cheapest, from an LP with each curve in a few steps."""
     steps, variable = stepped(offer, STEPS)
-    rough = linear(network, steps, quantities.limits)
-    plan = sum_by(variable, rough.dispatch.plan, len(curved))
-    values = quantities.of(Dispatch(plan, rough.dispatch.flow))
+    rough = linear(network, steps, limits)
+    plan = sum_by(variable, rough.dispatch.plan, len(offer.plans.variables))
+    return replace(rough, dispatch=Dispatch(plan, rough.dispatch.flow))
+
+
+def least_cost(network: Network, offer: Offer, limits: FlowLimits, rough: Clearing) -> Clearing:
+    """The cheapest dispatch of least emissions. Its carbon signals hold the curves still."""
+    quantities, plan = Quantities(network, offer.plans, limits), rough.dispatch.plan
+    values = quantities.of(rough.dispatch)
     marginal = offer.cost_between(plan, plan)
     finest = ties.finest_resolution(marginal[offer.plans.movable])
     change, money = best_change(

@@ -7,7 +7,7 @@ import numpy as np
 from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.lp.own_problem import OwnProblem
 from lmemarket.market.arrays import Floats, Ints, sum_by
-from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.dispatch import Dispatch, in_turn
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Role, Variables, nearest_zero
@@ -16,6 +16,7 @@ from lmemarket.market.signals import Duals
 from lmemarket.market.window import Window
 from lmemarket.operator.solving.grid_program import GridProgram, Start
 
+MANY_BUSES = 5000  # past this, periods that nothing links are quicker apart
 NAMED = 6  # how many buses, lines or units a message lists
 BLAME_LIMITS = 1e-3  # the weight of a missed reserve or cap: it gives way before any demand does
 
@@ -37,6 +38,13 @@ def least_imbalance(network: Network, plans: Plans, limits: FlowLimits) -> Imbal
 
     Shortage is looked for first where power must be drawn, and surplus where it must be injected.
     """
+    if not plans.constraints and plans.periods > 1 and network.buses > MANY_BUSES:
+        each = [slice(period, period + 1) for period in range(plans.periods)]
+        found = [least_imbalance(network, plans.during(at), limits.during(at)) for at in each]
+        if len(parts := [part for part in found if part]) < len(found):
+            return None
+        dispatch, duals = in_turn([p.dispatch for p in parts]), in_turn([p.duals for p in parts])
+        return Imbalance(np.hstack([part.mw for part in parts]), dispatch, duals)
     rest = nearest_zero(plans.lower, plans.upper)
     injection = plans.variables.injection(network.buses)
     drawn = -(injection.multiply(injection < 0) @ rest) - np.minimum(injection @ rest, 0)

@@ -173,3 +173,12 @@ def test_where_several_curves_are_at_their_limits_the_lme_is_the_prices_slope_in
     assert result.lme["1"].iloc[1] == approx(slope["1"].iloc[1]) == approx(0.2)
     assert result.summary["kinked_periods"] == 3
     assert lmemarket.verify(result, samples=12).holds
+
+
+def test_periods_that_are_solved_apart(monkeypatch):
+    """10 + 0.2 coal = 12 + 0.2 clean, so coal runs 10 MW more, and they share the next MW."""
+    monkeypatch.setattr("lmemarket.operator.clearing.QP_ENTRIES", 0)
+    result = run(one_bus([COAL, CLEAN], demand=[50, 100, 150]))
+    assert_all_hold(result)
+    assert result.dispatch["coal"].tolist() == approx([30, 55, 80])
+    assert result.lme.iloc[:, 0].tolist() == approx([0.525] * 3)

@@ -12,7 +12,9 @@ def message(**tables):
     return str(caught.value)
 
 
-def test_shortage_behind_a_line():
+@pytest.mark.parametrize("many_buses", [5000, 0], ids=["together", "apart"])
+def test_shortage_behind_a_line(many_buses, monkeypatch):
+    monkeypatch.setattr("lmemarket.operator.diagnosis.MANY_BUSES", many_buses)
     said = message(
         generators=[UNIT_A, UNIT_B | {"max_mw": 30.0}],
         loads=[LOAD | {"profile": "demand"}],
