@@ -1,9 +1,12 @@
 """Markets whose allowance prices can be worked out by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from lmemarket import InfeasibleError, InputError
+from lmemarket.simulation.allowances.search import Search
 from tests.allowances.support import (
     DAY,
     FALLING,
@@ -148,3 +151,14 @@ def test_a_carbon_price_lowers_the_allowance_price_by_as_much():
 def test_faulty_rules(rules, said):
     with pytest.raises(InputError, match=said):
         run(g_free(), FALLING | rules)
+
+
+def test_a_price_that_rounding_left_beside_its_tie_is_moved_onto_it(monkeypatch):
+    least_cost = Search._least_cost
+
+    def slightly_off(search):
+        found, mixtures = least_cost(search)
+        return replace(found, prices=found.prices * (1 + 2e-9)), mixtures
+
+    monkeypatch.setattr(Search, "_least_cost", slightly_off)
+    assert run(g_free(), FALLING).summary["emissions_t"] == approx(2880)

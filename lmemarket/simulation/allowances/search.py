@@ -35,8 +35,7 @@ class Search:
         spare = probe.calendar.caps_t - probe.uncapped_t
         if probe.rules.floor or (spare.cumsum() if probe.rules.banking else spare).min() < 0:
             money, mixtures = self._least_cost()
-            prices = money.prices
-            elsewhere_t, quantities = Ties(probe, mixtures, leaks).settle(money)
+            prices, elsewhere_t, quantities = Ties(probe, mixtures, leaks).settle(money)
         return Schedule(
             prices + 0.0, elsewhere_t + 0.0, quantities, probe.uncapped_t,
             np.sum([each.true_t for each in probe.uncapped], axis=0),

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Bools, Floats
 from lmemarket.simulation.allowances.master import Mixture, Rules
 from lmemarket.simulation.allowances.parts import SAME_PRICE, Option, Part
 from lmemarket.simulation.allowances.probe import Probe, rounds
 
 SAME_SIGNAL = 1e-9
 FAR, NUDGE = 1e3, 1e-5  # second signals that find the ends of a tie in money, and of one in both
+FIRST_STEP, MOST_STEPS = 2e-11, 16  # the first is a part of the price
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -20,16 +21,46 @@ class Ties:
     def __init__(self, probe: Probe, mixtures: list[Option], leaks: bool) -> None:
         self.probe, self.mixtures, self.leaks = probe, mixtures, leaks
 
-    def settle(self, money: Mixture) -> tuple[Floats, dict[int, Floats]]:
-        """Each period's second signal, and the quantities to publish."""
-        tied, rules = self._ties(money)
+    def settle(self, money: Mixture) -> tuple[Floats, Floats, dict[int, Floats]]:
+        """Each period's two signals, and the quantities to publish."""
+        prices, ends = self._on_the_tie(money.prices)
+        money = replace(money, prices=prices)
+        tied, rules = self._ties(money, ends)
         carbon = self._least_emissions(tied, rules, money)
-        return carbon.prices, self._shares(tied, rules, money.prices, carbon)
+        return prices, carbon.prices, self._shares(tied, rules, prices, carbon)
 
-    def _ties(self, money: Mixture) -> tuple[list[Part], Rules]:
+    def _on_the_tie(self, prices: Floats) -> tuple[Floats, list[list[Option]]]:
+        """Prices at which the operator sees the mixture's ties, and each part's two ends there.
+
+        Rounding can leave a price just beside a tie. It is then moved over, by bisection.
+        """
+        probe, given = self.probe, self.probe.rules
+        block = np.append(0, np.cumsum(~self._repaid(prices)))
+        allowed = 3 * probe.rounding_t * np.bincount(block)
+        step, last, passed = np.full(len(allowed), FIRST_STEP), 0 * allowed, allowed < 0
+        for _ in range(MOST_STEPS):
+            tried, ends = prices, [self._end_of_tie(prices, way) for way in (1, -1)]
+            short = np.zeros(len(allowed))
+            for part, mixture, clean, dirty in zip(probe.parts, self.mixtures, *ends, strict=True):
+                if len(part.periods) == 1 or part.same(clean, dirty):
+                    reached = np.minimum(np.maximum(mixture.tonnes, clean.tonnes), dirty.tonnes)
+                    np.add.at(short, block[part.periods], mixture.tonnes - reached)
+            way = np.where(np.abs(short) > allowed, -np.sign(short), 0.0)
+            passed |= way * last < 0
+            step, last = step * np.where(passed, 0.5, 2.0), way
+            prices = np.clip(prices * (1 + way * step)[block], given.floor, given.ceiling)
+            if (prices == tried).all():
+                break
+        return tried, ends
+
+    def _repaid(self, prices: Floats) -> Bools:
+        """Whether banking pays its interest, from each period to the next."""
+        repaid = np.isclose(prices[1:], self.probe.calendar.growth * prices[:-1], SAME_SIGNAL, 0)
+        return np.asarray(repaid & self.probe.rules.banking)
+
+    def _ties(self, money: Mixture, ends: list[list[Option]]) -> tuple[list[Part], Rules]:
         """The parts that have several cheapest dispatches, and the tonnes left for them."""
         prices, given = money.prices, self.probe.rules
-        ends = [self._end_of_tie(prices, way) for way in (1, -1)]
         tied, inside = [], []
         for part, mixture, clean, dirty in zip(self.probe.parts, self.mixtures, *ends, strict=True):
             if not part.same(clean, dirty):
@@ -40,12 +71,11 @@ class Ties:
         # What they have in the mixture, rather than the caps less the rest: it is surely feasible.
         left_t = self.probe.total(tied, inside)
         ceiling = np.inf if given.ceiling is None else given.ceiling
-        repaid = np.isclose(prices[1:], self.probe.calendar.growth * prices[:-1], SAME_SIGNAL, 0)
         rules = Rules(
             left_t,
             np.where(prices <= given.floor * (1 + SAME_SIGNAL), 0.0, -np.inf),
             np.where(prices >= ceiling * (1 - SAME_SIGNAL), 0.0, np.inf),
-            repaid & given.banking,
+            self._repaid(prices),
             self.probe.zero + 1,
         )
         return tied, _with_trades(rules, money)
@@ -70,12 +100,11 @@ class Ties:
             found = self.probe.solve([part.by_emissions() for part in tied], rules, usual)
             signal = found.prices
             self.mixtures = [p.mixed(w) for p, w in zip(tied, found.weights, strict=True)]
-            if before is not None and np.allclose(signal, before, 0, SAME_PRICE):
+            if before is not None and np.allclose(signal, before, SAME_PRICE, SAME_PRICE):
                 break
             if self._all_tie(signal):
                 break
-            if not self.probe.add(tied, money.prices, before := signal, signal, False):
-                break
+            self.probe.add(tied, money.prices, before := signal, signal, False)
         return found
 
     def _usual_signal(self, prices: Floats, rules: Rules) -> Floats:
