@@ -162,3 +162,12 @@ def test_a_price_that_rounding_left_beside_its_tie_is_moved_onto_it(monkeypatch)
 
     monkeypatch.setattr(Search, "_least_cost", slightly_off)
     assert run(g_free(), FALLING).summary["emissions_t"] == approx(2880)
+
+
+def test_among_the_cheapest_dispatches_that_comply_it_emits_least():
+    """At $5 all three cost $15. The cap leaves 50 MW to the others, and V is the cleaner."""
+    units = [UNIT_A, UNCOVERED, UNCOVERED | {"generator": "V", "co2_t_per_mwh": 0.9, "max_mw": 30}]
+    result = run(
+        grid_g(lines=[FREE_LINE], generators=units), {"caps_t": 50, "select": {"name": "A"}}
+    )
+    assert result.dispatch.iloc[0].to_dict() == approx({"A": 50, "U": 20, "V": 30})

@@ -117,6 +117,7 @@ class Part:
         curves = np.array([each.curves for each in options]) - options[0].curves
         moved, bend = tonnes - tonnes[0], (curves**2).sum(axis=1)
         prices = np.array([each.best_at[-1] for each in options])
+        curves[bend <= SAME_PRICE * (1 + prices[0].max()) * np.abs(moved).sum(axis=1)] = 0.0
         slope = np.array([each.cost for each in options]) - options[0].cost - bend
         least, most = -moved @ prices[0], -(moved * prices).sum(axis=1) - 2 * bend
         return Menu(self.periods, tonnes, np.maximum(np.minimum(slope, most), least), curves)

@@ -12,7 +12,7 @@ from lmemarket.settings.allowances import AllowanceSettings
 from lmemarket.simulation.allowances.calendar import Calendar
 from lmemarket.simulation.allowances.master import Master, Menu, Mixture, Rules
 from lmemarket.simulation.allowances.parts import SAME_TONNES, Option, Part
-from lmemarket.simulation.allowances.trials import Clearer, Request, Trial
+from lmemarket.simulation.allowances.trials import EMISSIONS, RULES, Clearer, Request, Trial
 
 MOST_ROUNDS = 2000
 
@@ -32,7 +32,7 @@ class Probe:
         self.period_of = [calendar.during(window) for window in windows]
         self.zero = np.zeros(len(calendar))
         self.parts: list[Part] = []
-        self.uncapped = self.trials(range(len(windows)), self.zero, self.zero, True)
+        self.uncapped = self.trials(range(len(windows)), self.zero, self.zero, RULES)
         for window, first in enumerate(self.uncapped):
             for part in Part.all_of(window, self.period_of[window], first):
                 part.add(part.option(first), self.zero)
@@ -50,28 +50,29 @@ class Probe:
         return total
 
     def add(
-        self, parts: list[Part], prices: Floats, signal: Floats, at: Floats, by_the_rules: bool
+        self, parts: list[Part], prices: Floats, signal: Floats, at: Floats, layers: int
     ) -> bool:
-        found = self.options(parts, prices, signal, by_the_rules)
+        found = self.options(parts, prices, signal, layers)
         return sum(part.add(each, at) for part, each in zip(parts, found, strict=True)) > 0
 
     def options(
-        self, parts: list[Part], prices: Floats, signal: Floats, by_the_rules: bool
+        self, parts: list[Part], prices: Floats, signal: Floats, layers: int
     ) -> list[Option]:
         windows = sorted({part.window for part in parts})
-        by_the_rules = by_the_rules and not all(part.linked for part in parts)
-        found = dict(zip(windows, self.trials(windows, prices, signal, by_the_rules), strict=True))
+        if all(part.linked for part in parts):  # only their totals matter
+            layers = min(layers, EMISSIONS)
+        found = dict(zip(windows, self.trials(windows, prices, signal, layers), strict=True))
         return [part.option(found[part.window]) for part in parts]
 
     def trials(
-        self, windows: Sequence[int], prices: Floats, signal: Floats, by_the_rules: bool
+        self, windows: Sequence[int], prices: Floats, signal: Floats, layers: int
     ) -> list[Trial]:
         requests = []
         for window in windows:
             period_of = self.period_of[window]
             terms = AllowanceTerms(prices[period_of], signal[period_of], period_of)
             opening = self.openings[window] if self.openings else None
-            requests.append(Request(window, terms, by_the_rules, opening))
+            requests.append(Request(window, terms, layers, opening))
         return list(self.clear(requests))
 
 

@@ -14,6 +14,7 @@ from lmemarket.simulation.allowances.parts import SAME_PRICE, Option
 from lmemarket.simulation.allowances.probe import Probe, rounds
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.allowances.ties import Ties
+from lmemarket.simulation.allowances.trials import COST
 
 # Stand-ins for a ceiling, above the floor. The next is used once one has proved too low.
 TRIAL_CEILINGS = (50.0, 500.0, 1e4, 1e6)
@@ -71,7 +72,7 @@ class Search:
                 part.forget(weights)
             same = np.allclose(prices, before, SAME_PRICE, 0)
             unknown = [part for part in probe.parts if not part.recall(prices)]
-            new = probe.add(unknown, prices, probe.zero, prices, False)
+            new = probe.add(unknown, prices, probe.zero, prices, COST)
             if unknown:
                 self._note(prices, len({part.window for part in unknown}))
             if (same or not new) and not (short.any() and tops[1:]):
@@ -85,7 +86,7 @@ class Search:
     def _shortfall(self) -> str:
         probe = self.probe
         calendar, top = probe.calendar, probe.zero + TRIAL_CEILINGS[-1]
-        probe.add([p for p in probe.parts if not p.recall(top)], top, probe.zero, top, False)
+        probe.add([p for p in probe.parts if not p.recall(top)], top, probe.zero, top, COST)
         least = probe.total(probe.parts, [part.options[0] for part in probe.parts])
         caps, pooled = calendar.caps_t, probe.rules.banking
         caps, least = (caps.cumsum(), least.cumsum()) if pooled else (caps, least)

@@ -8,6 +8,7 @@ from lmemarket.market.arrays import Bools, Floats
 from lmemarket.simulation.allowances.master import Mixture, Rules
 from lmemarket.simulation.allowances.parts import SAME_PRICE, Option, Part
 from lmemarket.simulation.allowances.probe import Probe, rounds
+from lmemarket.simulation.allowances.trials import EMISSIONS, RULES
 
 SAME_SIGNAL = 1e-9
 FAR, NUDGE = 1e3, 1e-5  # second signals that find the ends of a tie in money, and of one in both
@@ -88,7 +89,7 @@ class Ties:
             for part in self.probe.parts
         ]
         asked = [part for part, so in zip(self.probe.parts, known, strict=True) if not so]
-        found = iter(self.probe.options(asked, prices, way * FAR * self._any_way, True))
+        found = iter(self.probe.options(asked, prices, way * FAR * self._any_way, RULES))
         return [
             p.options[0] if so else next(found)
             for p, so in zip(self.probe.parts, known, strict=True)
@@ -104,7 +105,7 @@ class Ties:
                 break
             if self._all_tie(signal):
                 break
-            self.probe.add(tied, money.prices, before := signal, signal, False)
+            self.probe.add(tied, money.prices, before := signal, signal, EMISSIONS)
         return found
 
     def _usual_signal(self, prices: Floats, rules: Rules) -> Floats:
@@ -119,7 +120,7 @@ class Ties:
         if self.leaks and curved and not fixed.all():
             cut = np.zeros((2, len(fixed)))
             near = (
-                self.probe.options(curved, prices * (1 + way), self.probe.zero, False)
+                self.probe.options(curved, prices * (1 + way), self.probe.zero, EMISSIONS)
                 for way in (NUDGE, 2 * NUDGE)
             )
             for part, one, other in zip(curved, *near, strict=True):
@@ -137,7 +138,7 @@ class Ties:
         if self._all_tie(signal):
             ends = [[part.options[end] for part in tied] for end in (0, 1)]
         else:
-            ends = [self.probe.options(tied, prices, signal + each, True) for each in (way, -way)]
+            ends = [self.probe.options(tied, prices, signal + each, RULES) for each in (way, -way)]
         sharing, inside, cleanest = [], [], []
         for part, mixture, clean, dirty in zip(tied, self.mixtures, *ends, strict=True):
             if not part.same(clean, dirty):
@@ -168,7 +169,7 @@ class Ties:
                 pull[part.periods] = found.prices[part.periods]
                 pull[part.periods] += 2 * (mixture.tonnes - clean.tonnes) / room_t
                 if len(part.periods) > 1 and (most := np.abs(pull).max()) > SAME_SIGNAL:
-                    new |= self.probe.add([part], prices, signal + NUDGE * pull / most, pull, True)
+                    new |= self.probe.add([part], prices, signal + NUDGE * pull / most, pull, RULES)
             if not new:
                 break
         quantities: dict[int, Floats] = {}

@@ -16,12 +16,14 @@ from lmemarket.operator.clearing import optimum
 from lmemarket.simulation.allowances.playable import Playable
 from lmemarket.strategies.steps import Pieces
 
+COST, EMISSIONS, RULES = 1, 2, 3
+
 
 @dataclass(frozen=True)
 class Request:
     window: int
     terms: AllowanceTerms
-    by_the_rules: bool  # or else any cheapest dispatch will do, which takes half the time
+    layers: int  # COST, EMISSIONS or RULES: how far ties are settled, since each layer takes time
     opening: dict[str, Any] | None = None  # the state that is carried into the window
 
 
@@ -48,7 +50,7 @@ def trial(model: Playable, request: Request) -> Trial:
         model.reopen(request.opening)
     window = model.window(request.window, request.terms)
     pieces, hours = Pieces.of(model.offer(window)[0]), window.period_hours
-    offer, dispatch = _cleared(model, window, pieces.offer, request.by_the_rules)
+    offer, dispatch = _cleared(model, window, pieces.offer, request.layers)
     plan, seller = dispatch.plan, offer.plans.variables.agent == model.allowance_account
     real = np.where(seller[:, None], 0.0, plan)
     priced = offer.with_carbon_price(model.settings.carbon_price)
@@ -76,13 +78,11 @@ def links_periods(plans: Plans) -> bool:
     return bool((np.diff(column % plans.periods) != 0)[np.diff(row) == 0].any())
 
 
-def _cleared(
-    model: Playable, window: Window, stated: Offer, by_the_rules: bool
-) -> tuple[Offer, Dispatch]:
-    if not (by_the_rules or model.watch.outages):
+def _cleared(model: Playable, window: Window, stated: Offer, layers: int) -> tuple[Offer, Dispatch]:
+    if layers < RULES and not model.watch.outages:
         monitor = model.watch.monitor(window)
         priced = stated.with_carbon_price(model.settings.carbon_price)
-        if not window.allowances or not window.allowances.elsewhere_t.any():
+        if layers == COST:
             priced = replace(priced, co2_t_per_mwh=0 * priced.co2_t_per_mwh)
         try:
             return stated, optimum(monitor.network, priced, monitor.limits).dispatch
