@@ -21,7 +21,8 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     run = slice(reader.windows[0].start, reader.windows[-1].stop)
     calendar, prices = Calendar.of(rules, reader.grid, run), schedule.prices
     by_unit = _emitted(reader, calendar)
-    of_covered = by_unit[:, cap.members - roster.span["generator"].start]
+    units = cap.members - roster.span["generator"].start
+    of_covered, uncovered_t = by_unit[:, units], np.delete(by_unit, units, axis=1).sum(axis=1)
     emitted = np.array([owners.sums(cap.members, row) for row in of_covered])
     ledger = Ledger.of(rules, calendar, prices, of_covered.sum(axis=1), schedule.rounding_t)
 
@@ -37,7 +38,7 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     periods = pd.DataFrame({
         "period": calendar.labels, "price": prices, "cap_t": calendar.caps_t,
         "covered_t": ledger.covered_t, "uncapped_covered_t": schedule.uncapped_covered_t,
-        "uncovered_t": by_unit.sum(axis=1) - ledger.covered_t, "bank_t": ledger.bank_t,
+        "uncovered_t": uncovered_t, "bank_t": ledger.bank_t,
         "unused_t": ledger.unused_t, "extra_t": ledger.extra_t, "free_t": free.sum(axis=1),
         "revenue": prices * sold, "marginal_t": 0.0 - schedule.elsewhere_t,
     })  # fmt: skip
