@@ -19,7 +19,7 @@ name = "B"
 
 # Its mark-up is random. `fate` says what else happens to it.
 FICKLE = """
-import os, signal, time
+import contextlib, os, signal, time, uuid
 from pathlib import Path
 from lmemarket.strategies import Strategy
 
@@ -31,9 +31,11 @@ class Own(Strategy):
         if self.fate == "raise":
             raise KeyError("no such luck")
         if self.fate == "hang" and not os.path.exists(self.marker):
-            Path(self.marker + ".new").write_text(str(os.getpid()))
-            os.replace(self.marker + ".new", self.marker)
-            time.sleep(600)
+            mine = Path(f"{self.marker}-{uuid.uuid4()}")
+            mine.write_text(str(os.getpid()))
+            with contextlib.suppress(FileExistsError):
+                os.link(mine, self.marker)  # only one can, and the test kills only that one
+                time.sleep(600)
         if self.fate == "die":
             os.kill(os.getpid(), signal.SIGKILL)
         markup = self.rng.random()
