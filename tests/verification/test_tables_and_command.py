@@ -146,7 +146,7 @@ def test_the_command_exits_by_its_verdict_and_saves(tmp_path):
     assert json.loads((tmp_path / "verification.json").read_text())["holds"]
     fails = command(*arguments, "--overwrite")
     assert fails.exit_code == 1
-    assert "NOT an equilibrium" in fails.output
+    assert "NOT a competitive equilibrium" in fails.output
     assert pd.read_csv(tmp_path / "deviations.csv")["deviation_mw"].tolist() == pytest.approx([50])
     assert command(*arguments[:3], "--mw-tolerance", 51).exit_code == 0
 

@@ -106,7 +106,7 @@ def test_a_dispatch_is_judged_under_its_own_commitment():
             case, lmp, dispatch={"coal": coal, "peaker": 50 - coal}, settings=SOLVE
         )
 
-    assert "an equilibrium in money (no LME was given), given the commitment" in str(
+    assert "a competitive equilibrium in money (no LME was given), given the commitment" in str(
         verdict(50, 10)
     )
     assert verdict(0, 100).holds
@@ -139,4 +139,6 @@ def test_signals_of_an_approximation_are_not_called_no_equilibrium():
     case = grid_g(generators=[UNIT_A, UNIT_B | {"quadratic_cost": 0.1}])
     found = lmemarket.verify(case, settings={"quadratic_blocks": 2})
     assert not found.holds
-    assert "an equilibrium as modelled, but its signals are NOT your problem's" in str(found)
+    assert "a competitive equilibrium as modelled, but its signals are NOT your problem's" in str(
+        found
+    )

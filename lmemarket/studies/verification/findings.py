@@ -78,9 +78,10 @@ class Verification:
         layer = "" if self.summary["carbon_judged"] else " in money (no LME was given)"
         layer += ", given the commitment" if self.summary.get("given_commitment") else ""
         failed = [name for name, check in self.summary["checks"].items() if not check["holds"]]
+        what = "a competitive equilibrium"
         if failed == ["finite_differences"]:
-            return f"an equilibrium as modelled{layer}, but its signals are NOT your problem's"
-        return f"{'an' if self.holds else 'NOT an'} equilibrium{layer}"
+            return f"{what} as modelled{layer}, but its signals are NOT your problem's"
+        return f"{'' if self.holds else 'NOT '}{what}{layer}"
 
     def _sources(self) -> str:
         given, within = self.summary["given"], self.summary["tolerances"]
