@@ -12,17 +12,18 @@ from lmemarket.agents.best_response import best_plans
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Floats, Ints
-from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
+from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.window import time_label
 from lmemarket.strategies.bids import SIDES, Bid, Curve, check_storage, with_bids
+from lmemarket.strategies.costs import marginal_costs, with_costs
 from lmemarket.strategies.feasibility import faults
+from lmemarket.strategies.limits import ROUNDING_MW as ROUNDING_MW
+from lmemarket.strategies.limits import mw_range, with_limits
 from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.reading import labelled, read
 from lmemarket.strategies.signals import Signals
 from lmemarket.strategies.steps import Pieces, Steps
 
-ROUNDING_MW = 1e-6  # a stated limit this near the present one is taken for it
-UNLIMITED_SPAN_MW = 1000.0  # between the stated points of a curve whose limits do not give two
 FORECAST_RESOLUTION = 1e-9  # of the largest signal: the size of a tie where none was published
 _FORECAST = pd.Index(["demand_mw", "wind_mw", "solar_mw"])
 
@@ -149,8 +150,7 @@ class Terms:
             terms = terms._with(co2_t_per_mwh=rates)
         if min_mw is not None or max_mw is not None:
             terms = terms._with(plans=terms._before_bids) if terms._before_bids else terms
-            lower, upper = terms._bounds(min_mw, max_mw)
-            plans = dataclasses.replace(terms._offer.plans, lower=lower, upper=upper)
+            plans = with_limits(own, terms._offer.plans, min_mw, max_mw, self._times)
             terms = terms._bidding(terms._bids, plans) if terms._bids else terms._with(plans=plans)
         return terms
 
@@ -285,96 +285,19 @@ class Terms:
                 raise InputError(
                     f"{name}: {own.names[unit]} has a bid. Bid again, or start from terms.truth."
                 )
-        terms = self._stating(self._with_costs(self._offer, stated))
+        terms = self._stating(with_costs(own, self._offer, self._truth.plans, stated, self._times))
         for load, price in prices.items():
             terms = terms.bid(load, buy=np.ravel(price))
         return terms
 
-    def _curve_span(self) -> tuple[Floats, Floats]:
-        """The outputs at which each curve's two marginal costs apply."""
-        plans, own = self._truth.plans, self._portfolio
-        lower, upper = plans.lower[own.curved], plans.upper[own.curved]
-        low = np.where(np.isinf(lower), np.minimum(upper, 0.0) - UNLIMITED_SPAN_MW, lower)
-        return low, np.where(np.isinf(upper) | (upper == low), low + UNLIMITED_SPAN_MW, upper)
-
     def _marginal_costs(self) -> Floats:
-        own = self._portfolio
-        costs = self._offer.cost_per_mwh[own.priced]
-        if len(own.curve_ends) == 0:
-            return costs
-        for end, mw in zip((own.curve_ends - 1, own.curve_ends), self._curve_span(), strict=True):
-            costs[end] += self._offer.curvature[own.curved] * mw
-        return costs
+        return marginal_costs(self._portfolio, self._offer, self._truth.plans)
 
-    def _with_costs(self, offer: Offer, stated: Floats) -> Offer:
-        own, cost = self._portfolio, offer.cost_per_mwh.copy()
-        cost[own.priced] = stated
-        if len(own.curve_ends) == 0:
-            return Offer(offer.plans, cost, offer.co2_t_per_mwh)
-        first, last, (low, high) = (
-            stated[own.curve_ends - 1],
-            stated[own.curve_ends],
-            self._curve_span(),
-        )
-        for curve, period in np.argwhere(last < first)[:1]:
-            raise InputError(
-                f"cost_per_mwh of {own.names[own.unit[own.curved][curve]]} at "
-                f"{time_label(self._times[period])}: found a curve that falls from "
-                f"{first[curve, period]:g} to {last[curve, period]:g}, expected one that does not."
-            )
-        quadratic = np.zeros(cost.shape)
-        quadratic[own.curved] = (last - first) / (high - low) / 2
-        cost[own.curved] = first - 2 * quadratic[own.curved] * low
-        return Offer(offer.plans, cost, offer.co2_t_per_mwh, quadratic if quadratic.any() else None)
+    def _range(self) -> tuple[Floats, Floats]:
+        return mw_range(self._portfolio, self._offer.plans)
 
     def _table(self, values: Floats, columns: "pd.Index[Any]") -> pd.DataFrame:
         return pd.DataFrame(values.T, self._times, columns, copy=True)
-
-    def _range(self) -> tuple[Floats, Floats]:
-        plans, own = self._offer.plans, self._portfolio
-        rising = own.sign[:, None] > 0
-        low, high = (
-            np.where(rising, plans.lower, plans.upper),
-            np.where(rising, plans.upper, plans.lower),
-        )
-        return own.mw(low), own.mw(high)
-
-    def _bounds(self, min_mw: Any, max_mw: Any) -> tuple[Floats, Floats]:
-        """The variables' bounds under new limits on each unit's MW."""
-        plans, own = self._offer.plans, self._portfolio
-        least, most = self._range()
-        low = least if min_mw is None else self._read("min_mw", min_mw, least, own.names)
-        high = most if max_mw is None else self._read("max_mw", max_mw, most, own.names)
-        demand = own.variables.role == Role.DEMAND
-        is_load = np.isin(np.arange(len(own.names)), own.unit[demand])[:, None]
-        least, most = np.where(is_load, -np.inf, least), np.where(is_load, np.inf, most)
-        self._expect_ordered("min_mw", low, "its own limit", least, rising=False)
-        self._expect_ordered("max_mw", high, "its own limit", most, rising=True)
-        self._expect_ordered("min_mw", low, "max_mw", high, rising=True)
-
-        low, high = np.minimum(low, high), high
-        rising, on_axis = own.sign[:, None] > 0, own.sign[:, None] != 0
-        at_low, at_high = own.plan(low), own.plan(high)
-        lower, upper = np.where(rising, at_low, at_high), np.where(rising, at_high, at_low)
-        narrowed = on_axis & ~demand[:, None]
-        lower = np.where(narrowed, np.clip(lower, plans.lower, plans.upper), lower)
-        upper = np.where(narrowed, np.clip(upper, plans.lower, plans.upper), upper)
-        lower, upper = np.where(on_axis, lower, plans.lower), np.where(on_axis, upper, plans.upper)
-        unserved = own.variables.role == Role.UNSERVED
-        upper[unserved] = np.maximum(nearest_zero(low, high), 0.0)[own.unit[unserved]]
-        lower[unserved] = 0.0
-        return lower, upper
-
-    def _expect_ordered(
-        self, name: str, values: Floats, other: str, bound: Floats, rising: bool
-    ) -> None:
-        wrong = values > bound + ROUNDING_MW if rising else values < bound - ROUNDING_MW
-        for unit, period in np.argwhere(wrong)[:1]:
-            raise InputError(
-                f"{name} of {self._portfolio.names[unit]} at {time_label(self._times[period])}: "
-                f"found {values[unit, period]:g}, expected at {'most' if rising else 'least'} "
-                f"{other}, {bound[unit, period]:g}."
-            )
 
     def _read(self, name: str, given: Any, present: Floats, columns: "pd.Index[Any]") -> Floats:
         return read(name, given, present, columns, self._times)
