@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
-from lmemarket.errors import InputError
 from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.settings.reading import FileSettings
@@ -11,6 +10,7 @@ from lmemarket.tables.cells import header_key, misspelling_of
 from lmemarket.tables.csv_files import read_raw_time_table, read_table
 from lmemarket.tables.findings import Findings, listed
 from lmemarket.tables.source import RawTable, Source
+from lmemarket.tables.text import files_in
 from lmemarket.tables.time_table import HEADER_HINTS
 from lmemarket.tables.workbook import Workbook
 
@@ -24,15 +24,6 @@ _OTHER_WORDS = {
 
 def headers_of(table: str) -> Collection[str]:
     return HEADER_HINTS if table == PROFILES else expected_headers(TABLES[table])
-
-
-def files_in(folder: Path) -> list[Path]:
-    """Its files, less those that systems and spreadsheets hide there."""
-    try:
-        paths = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
-    return [path for path in paths if not path.name.startswith((".", "~$")) and not path.is_dir()]
 
 
 def table_files(folder: Path) -> list[tuple[str, Path]]:

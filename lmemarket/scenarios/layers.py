@@ -11,7 +11,7 @@ from lmemarket.scenarios.emissions import read_rates
 from lmemarket.settings import Settings
 from lmemarket.settings.changes import Change
 from lmemarket.settings.parse import Layer, nest, resolve_settings
-from lmemarket.tables.times import read_moment
+from lmemarket.tables.dates import read_moment
 
 _RATE_TABLES = {"by_unit": "generator", "by_fuel": "fuel"}
 _READING_SECTIONS = ("files", "time", "emissions")

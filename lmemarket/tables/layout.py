@@ -10,7 +10,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.tables.cells import Cells, header_key, loose_numbers, to_name
-from lmemarket.tables.findings import quoted
+from lmemarket.tables.findings import listed, quoted
 from lmemarket.tables.limits import MAX_COLUMNS, MAX_ROWS, MAX_TEXT_CELLS, MAX_TITLE_ROWS
 from lmemarket.tables.source import RawTable
 
@@ -131,3 +131,10 @@ def _adds_up(column: Cells) -> bool:
         isclose(sum(part[mark] for part in parts if part), total[mark], rel_tol=1e-4)
         for mark in (0, -1)
     )
+
+
+def distinct_headers(table: RawTable) -> list[str]:
+    headers = [to_name(header) for header in table.frame.columns]
+    if repeated := [name for name, count in Counter(headers).items() if name and count > 1]:
+        raise InputError(f"{table.origin}: more than one column is headed {listed(repeated)}.")
+    return headers

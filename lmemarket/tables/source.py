@@ -1,7 +1,7 @@
 """What every reader returns: tables in the case-folder layout, not yet validated."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -28,6 +28,9 @@ class RawTable:
 
     def row(self, position: int) -> int:
         return position + 1 if self.rows is None else self.rows[position]
+
+    def after_first_row(self) -> "RawTable":
+        return replace(self, frame=self.frame.iloc[1:], rows=(self.rows or ())[1:])
 
     def where(self, position: int, column: str = "") -> str:
         """A row, or a cell, as messages name it."""

@@ -65,3 +65,12 @@ def _marked_encoding(data: bytes) -> str | None:
     if len(data) >= 4 and data[0] == data[2] == 0 and data[1]:
         return "utf-16-be"
     return None
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Its files, less those that systems and spreadsheets hide there."""
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+    return [path for path in paths if not path.name.startswith((".", "~$")) and not path.is_dir()]

@@ -1,6 +1,5 @@
 """Tables with a row for each time and a column of numbers for each name, or made so."""
 
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -12,8 +11,8 @@ from lmemarket.market.arrays import Ints
 from lmemarket.settings import Settings
 from lmemarket.tables import long_table
 from lmemarket.tables.cells import Numbers, header_key, is_blank, to_name, to_numbers
-from lmemarket.tables.findings import Findings, listed, quoted
-from lmemarket.tables.layout import check_size
+from lmemarket.tables.findings import Findings, quoted
+from lmemarket.tables.layout import check_size, distinct_headers
 from lmemarket.tables.limits import MAX_NUMBER_CELLS
 from lmemarket.tables.row_times import RowTimes
 from lmemarket.tables.source import RawTable
@@ -44,9 +43,7 @@ def parse_time_table(
     """A long table is read by the `wanted` names and the `quantity`, such as "lmp", if given."""
     if isinstance(table.frame.index, pd.MultiIndex):
         table = replace(table, frame=table.frame.reset_index(allow_duplicates=True))
-    headers = [to_name(header) for header in table.frame.columns]
-    if repeated := [name for name, count in Counter(headers).items() if name and count > 1]:
-        raise InputError(f"{table.origin}: more than one column is headed {listed(repeated)}.")
+    headers = distinct_headers(table)
     if not len(table.frame):
         raise InputError(f"{table.origin}: found no rows, expected one for each period.")
     if (turned := long_table.hours_down(table, headers)) is not table:
@@ -56,8 +53,7 @@ def parse_time_table(
     data = {i: header for i, header in enumerate(headers) if header and i not in about_time}
     if _has_units_row(table, when, data):
         findings.notes.append(f"{table.where(0)} has no time and no numbers, and was skipped.")
-        rest = replace(table, frame=table.frame.iloc[1:], rows=(table.rows or ())[1:])
-        return parse_time_table(rest, settings, findings, wanted, quantity)
+        return parse_time_table(table.after_first_row(), settings, findings, wanted, quantity)
     repeats = _times_repeat(table, when)
     if (names := long_table.name_column(table, data, repeats, wanted)) is not None:
         ignored = {header_key(data.pop(names)), *map(header_key, settings.files.ignore)}

@@ -1,18 +1,17 @@
-"""From cells to moments in time: spellings of dates, time zones and clock changes."""
+"""A column of cells as times: which of day and month is first, the zone and the spacing."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.errors import InputError
 from lmemarket.settings.reading import TimeSettings, find_zone
 from lmemarket.tables.cells import Cells, loose_numbers
+from lmemarket.tables.dates import YEARS, day_orders, either_order, moment_in, not_a_time
 from lmemarket.tables.doubts import misread
 from lmemarket.tables.findings import Findings, quoted
 from lmemarket.tables.source import RawTable
@@ -20,26 +19,7 @@ from lmemarket.tables.source import RawTable
 TIME = "time"
 PERIOD_HOURS = "period_hours"  # a reserved column, since a single row has no spacing
 FIRST_TIME = datetime(2000, 1, 1)  # of a case that names no time
-YEARS = range(1700, 2250)  # within what every pandas resolution holds
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for length in (3, 4, len(name))
-}
-_DATES = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
-    r"(?P<day>\d\d?)\.?[- ]?(?P<month>[a-z]{3,9})\.?,?[- ]?(?P<year>\d{4}|\d\d)",
-    r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
-    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-)
-_CLOCK = (
-    r"(?:(?:t|,? +)(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?"
-    r" *(?P<half>[ap]m)? *(?P<offset>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?)?"
-)
-_SPELLINGS = [re.compile(spelling + _CLOCK) for spelling in _DATES]
 _PLAIN_ISO = re.compile(r"(?:(?:19|20|21)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?\n)++")
 _CHANGING_ZONES = ("America/Chicago", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
 # Counts of half hours, quarter hours and five minutes in a day or a year.
@@ -71,18 +51,6 @@ def read_times(
     if times.tz is not None:
         times = times.tz_convert(portable(find_zone(settings.zone) if settings.zone else times.tz))
     return times
-
-
-def read_moment(text: str, where: str, settings: TimeSettings) -> str:
-    """One date, respelt as ISO 8601. A text that leads with its year is left as it is."""
-    if re.match(r"\s*\d{4}(-|$)", text):
-        return text
-    readings = set(filter(None, (_moment(text, first) for first in _day_orders(settings))))
-    if len(readings) > 1:
-        raise InputError(f"{where}: {_either_order(text)}")
-    if not readings:
-        raise InputError(f"{where}: {_not_a_time(text)}")
-    return readings.pop().isoformat()
 
 
 def period_length(times: pd.DatetimeIndex, rows: Sequence[int], table: RawTable) -> float:
@@ -203,11 +171,6 @@ def _numbered(
     return times
 
 
-def _day_orders(settings: TimeSettings) -> tuple[bool | None, ...]:
-    """Whether the day may come first. None is the spelling's custom: only with dots."""
-    return (True, None) if settings.day_first is None else (settings.day_first,)
-
-
 def _settle_day_order(
     values: list[object],
     table: RawTable,
@@ -215,11 +178,11 @@ def _settle_day_order(
     findings: Findings,
     whole_days: bool,
 ) -> list[datetime]:
-    readings = [[_moment(value, first) for value in values] for first in _day_orders(settings)]
+    readings = [[moment_in(value, first) for value in values] for first in day_orders(settings)]
     whole = [[moment for moment in reading if moment] for reading in readings if all(reading)]
     if not whole:
         best = min(readings, key=lambda reading: reading.count(None))
-        _refuse(table, {i: _not_a_time(values[i]) for i, moment in enumerate(best) if not moment})
+        _refuse(table, {i: not_a_time(values[i]) for i, moment in enumerate(best) if not moment})
     if whole[0] == whole[-1]:
         return whole[0]
     walls = [
@@ -231,66 +194,13 @@ def _settle_day_order(
     unbroken = [bool((np.diff(np.sort(wall)) <= longest).all()) for wall in walls]
     if unbroken[0] == unbroken[1]:
         first = next(i for i, pair in enumerate(zip(*whole, strict=True)) if pair[0] != pair[1])
-        _refuse(table, {first: _either_order(values[first])})
+        _refuse(table, {first: either_order(values[first])})
     day_first = unbroken[0]
     findings.notes.append(
         f"{table.origin}: dates were read {'day' if day_first else 'month'} first, which leaves "
         "no gaps; see time.day_first."
     )
     return whole[0 if day_first else 1]
-
-
-def _moment(cell: object, day_first: bool | None) -> datetime | None:
-    moment = None
-    if isinstance(cell, np.datetime64):
-        cell = cell.astype("datetime64[us]").item()
-    if cell is pd.NaT:
-        return None
-    if isinstance(cell, datetime):
-        moment = cell
-    elif isinstance(cell, date):
-        moment = datetime(cell.year, cell.month, cell.day)
-    elif isinstance(cell, str | int | pd.Period):
-        text = unicodedata.normalize("NFKC", str(cell)).strip().lower()
-        if match := next(filter(None, (form.fullmatch(text) for form in _SPELLINGS)), None):
-            with suppress(ValueError, KeyError, OverflowError):
-                moment = _from_parts(match.groupdict(""), day_first)
-    return moment if moment and moment.year in YEARS else None
-
-
-def _from_parts(parts: dict[str, str], day_first: bool | None) -> datetime:
-    if "a" in parts:
-        day_first = parts["mark"] == "." if day_first is None else day_first
-        day, month = (parts["a"], parts["b"]) if day_first else (parts["b"], parts["a"])
-    else:
-        day, month = parts["day"], parts["month"]
-    year, hour = int(parts["year"]), int(parts["hour"] or 0)
-    if len(parts["year"]) == 2:
-        year += 2000 if year < 69 else 1900
-    minute, second = int(parts["minute"] or 0), float(parts["second"] or 0)
-    if minute > 59 or second >= 60 or hour + minute / 60 > (13 - 1e-9 if parts["half"] else 24):
-        raise ValueError
-    if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
-    zone = None
-    if parts["offset"]:
-        digits = re.sub(r"\D", "", parts["offset"])
-        offset = timedelta(hours=int(digits[:2] or 0), minutes=int(digits[2:] or 0))
-        zone = timezone(-offset if "-" in parts["offset"] else offset)
-    number = int(month) if month.isdigit() else _MONTH_NUMBERS[month]
-    midnight = datetime(year, number, int(day), tzinfo=zone)
-    return midnight + timedelta(hours=hour, minutes=minute, seconds=second)
-
-
-def _not_a_time(cell: object) -> str:
-    return f"found {quoted(cell)}, expected a date and time such as 2024-01-31 13:00."
-
-
-def _either_order(cell: object) -> str:
-    return (
-        f"found {quoted(cell)}, and nothing settles which is the day and which the month. "
-        "Say so with --set time.day_first=true or --set time.day_first=false."
-    )
 
 
 def _localize(times: pd.DatetimeIndex, zone: tzinfo, table: RawTable) -> pd.DatetimeIndex:

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lmemarket.errors import InputError
 from lmemarket.importers.pypsa.attributes import OWN_NUMBERS
 from lmemarket.importers.pypsa.slips import PORT, inputs_of
 from lmemarket.settings.reading import FileSettings
@@ -14,6 +13,7 @@ from lmemarket.tables.cells import header_key, misspelling_of
 from lmemarket.tables.csv_files import read_table
 from lmemarket.tables.findings import Findings, listed
 from lmemarket.tables.source import RawTable
+from lmemarket.tables.text import files_in
 from lmemarket.tables.workbook import Workbook
 
 Key = tuple[str, str]  # a kind of component, and the attribute of a series or ""
@@ -102,16 +102,11 @@ def _sheets(path: Path, files: FileSettings) -> list[Sheet]:
             for title in book.titles
             if header_key(title) not in ignored
         ]
-    try:
-        paths = sorted(path.iterdir())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     return [
         Sheet(file.stem, str(file), partial(read_table, file, files))
         if file.suffix.lower() == ".csv"
         else Sheet(file.name.partition(".")[0], str(file), None)
-        for file in paths
-        if not file.name.startswith((".", "~$")) and not file.is_dir()
+        for file in files_in(path)
         if not {header_key(file.name), header_key(file.stem)} & ignored
         if file.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
     ]
