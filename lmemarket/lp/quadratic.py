@@ -134,13 +134,14 @@ class _Newton:
         self.steps_left = 0
         # Parts that share no variable, such as unlinked periods, each take their own step length.
         self.parts, self.row_part, self.part = independent_parts(matrix)
+        self.corner_part = np.tile(self.part, 2)
 
     def round(
         self, free: Floats, ease: Floats, down: Floats, up: Floats, shortfall: Floats, give: float
     ) -> tuple[Floats, Floats]:
         duals, side, before = np.zeros(len(shortfall)), np.empty(0, dtype=np.int8), np.inf
         while self.steps_left:
-            residual = shortfall - self.matrix @ np.clip(free, down, up) - give * duals
+            residual = shortfall - self.matrix @ _clip(free, down, up) - give * duals
             size = np.abs(residual).max(initial=0.0)
             last_side, side = side, (free > up).astype(np.int8) - (free < down)
             # A variable that rests exactly on its bound may change sides for ever, by rounding.
@@ -153,7 +154,7 @@ class _Newton:
             length = self._lengths(free, down, up, ease * price, price, step, residual, give)
             free = free + length[self.part] * ease * price
             duals += length[self.row_part] * step
-        return np.clip(free, down, up), duals
+        return _clip(free, down, up), duals
 
     def _lengths(
         self,
@@ -167,26 +168,32 @@ class _Newton:
         give: float,
     ) -> Floats:
         """Each part's best share of the step: where the dual objective's slope reaches zero."""
+        now, whole = _clip(free, down, up), np.ones(self.parts)
+        first = np.bincount(self.row_part, step * residual, self.parts)
+        spring = np.bincount(self.row_part, give * step * step, self.parts)
+
+        def slope(length: Floats) -> Floats:
+            moved = _clip(free + length[self.part] * rate, down, up) - now
+            return first - length * spring - np.bincount(self.part, price * moved, self.parts)
+
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             corners = np.concatenate([(down - free) / rate, (up - free) / rate])
         passed = (corners >= 0) & (corners < 1)
         if not passed.any():
-            return np.ones(self.parts)
-        first = np.bincount(self.row_part, step * residual, self.parts)
-        spring = np.bincount(self.row_part, give * step * step, self.parts)
-        now = np.clip(free, down, up)
-
-        def slope(length: Floats) -> Floats:
-            moved = np.clip(free + length[self.part] * rate, down, up) - now
-            return first - length * spring - np.bincount(self.part, price * moved, self.parts)
+            return whole
+        # Only the parts that a whole step takes too far have corners to search among.
+        at_high = slope(whole)
+        passed &= (at_high < 0)[self.corner_part]
+        if not passed.any():
+            return whole
 
         each = np.arange(self.parts)
-        part = np.concatenate([each, np.tile(self.part, 2)[passed], each])
+        part = np.concatenate([each, self.corner_part[passed], each])
         corners = np.concatenate([np.zeros(self.parts), corners[passed], np.ones(self.parts)])
         corners = corners[np.lexsort((corners, part))]
         high = np.cumsum(np.bincount(part)) - 1
         low = np.append(0, high[:-1] + 1)
-        at_low, at_high = first, slope(corners[high])
+        at_low = first
         while ((high - low > 1) & (at_high < 0)).any():
             middle = (low + high) // 2
             found = slope(corners[middle])
@@ -196,6 +203,11 @@ class _Newton:
         crosses = (at_high < 0) & (at_low > at_high)
         share = np.divide(at_low, at_low - at_high, out=np.ones(self.parts), where=crosses)
         return np.asarray(corners[low] + share * (corners[high] - corners[low]))
+
+
+def _clip(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Several times quicker than `np.clip`, on short vectors."""
+    return np.minimum(np.maximum(values, lower), upper)
 
 
 def independent_parts(matrix: Matrix) -> tuple[int, Ints, Ints]:

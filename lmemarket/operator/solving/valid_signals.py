@@ -5,6 +5,7 @@ ways gives an equation. Mostly those decide every signal; at a kink they leave a
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -110,24 +111,22 @@ class ValidSignals:
         signals[:, network.buses - network.spurs :] = 0.0
         return np.asarray(signals)
 
-    def _by_period(self, rows: Ints) -> list[tuple[int, Ints]]:
-        """Each period that has some of these rows, and their positions among them."""
-        order = np.argsort(self.row_period[rows], kind="stable")
-        periods, starts = np.unique(self.row_period[rows][order], return_index=True)
-        return list(zip(periods.tolist(), np.split(order, starts[1:]), strict=False))
-
     def _orthonormal(self, directions: Matrix) -> Matrix:
         """The same span, in coordinates in which Σ bus² + Σ line² is a plain sum of squares."""
-        rows = np.flatnonzero(np.diff(directions.indptr))
-        row, column = directions.nonzero()
+        entries = directions.tocoo()
+        row, column = entries.coords
         shape = (self.quantities.plans.periods, directions.shape[1])
-        _, period_part, part = independent_parts(matrix(1.0, self.row_period[row], column, shape))
+        part = independent_parts(matrix(1.0, self.row_period[row], column, shape))[2][column]
         blocks = []
-        for each in np.unique(part):
-            its = rows[period_part[self.row_period[rows]] == each]
-            basis = directions[its][:, part == each].toarray()
+        for _, own in _grouped(part):
+            its, down = np.unique(row[own], return_inverse=True)
+            across = np.unique(column[own], return_inverse=True)[1]
+            basis = np.zeros((len(its), across.max() + 1))
+            basis[down, across] = entries.data[own]
             published = [basis[its >= self.quantities.balances]]
-            published += [self._signals(its[at]).T @ basis[at] for _, at in self._by_period(its)]
+            published += [
+                self._signals(its[at]).T @ basis[at] for _, at in _grouped(self.row_period[its])
+            ]
             root: Any = np.linalg.qr(np.vstack(published), mode="r")
             blocks.append((its, np.linalg.solve(root.T, basis.T).T))
         return _side_by_side(blocks, directions.shape[0])
@@ -136,7 +135,7 @@ class ValidSignals:
         quantities, rows = self.quantities, np.flatnonzero(np.diff(self.directions.indptr))
         by_row = quantities.row_duals(self.chosen, duals)
         by_row[: quantities.balances] = 0.0
-        for period, at in self._by_period(rows):
+        for period, at in _grouped(self.row_period[rows]):
             by_row[rows[at]] += self._signals(rows[at]) @ duals.bus[:, period]
         return np.asarray(self.directions.T @ by_row)
 
@@ -147,6 +146,14 @@ class ValidSignals:
         largest, before = np.abs(bus).max(axis=0), np.abs(duals.bus).max(axis=0)
         coarser = np.maximum(tie, ties.OF_LARGEST_DUAL * largest)
         return Duals(bus, line, np.where(largest > 2 * before, coarser, tie), found.own)
+
+
+def _grouped(labels: Ints) -> list[tuple[int, Ints]]:
+    """Each label that occurs, and its positions."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
+    edges = [0, *((ordered[1:] != ordered[:-1]).nonzero()[0] + 1).tolist(), len(labels)]
+    return [(int(ordered[a]), order[a:b]) for a, b in pairwise(edges) if b > a]
 
 
 def _outside(values: Floats, lower: Floats, upper: Floats, tolerance: float) -> Bools:
@@ -168,8 +175,7 @@ def _free_directions(equations: Matrix, wanted: Bools) -> Matrix:
         return sparse.csr_array((size, 0))
     project, count = onto_null_space(equations[rows]), FIRST_PROBES
     shown = np.flatnonzero(wanted[rows])
-    shown = shown[np.argsort(part[shown], kind="stable")]
-    members = np.split(shown, np.flatnonzero(np.diff(part[shown])) + 1)
+    members = [shown[at] for _, at in _grouped(part[shown])]
     while True:
         found, blocks = project(probes(len(rows), count)), []
         for each in members:
