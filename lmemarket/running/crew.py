@@ -4,7 +4,6 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable
-from itertools import islice
 from typing import Generic
 
 import cloudpickle
@@ -50,8 +49,7 @@ class Crew(Generic[Item, Value]):
                     yield result
                 return
             began = time.perf_counter()
-            (result,) = map(self.here, islice(items, 1))
-            yield result
+            yield self.here(next(items))
             self.spent, self.done = self.spent + time.perf_counter() - began, self.done + 1
 
     def close(self) -> None:

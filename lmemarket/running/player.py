@@ -1,30 +1,20 @@
 """Turn a model's windows into records, here or on workers."""
 
-import threading
-import time
-import uuid
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from lmemarket.market.grid import Grid
 from lmemarket.results.record import Measured, Recorder, WindowRecord
-from lmemarket.running.pickling import pickled
-from lmemarket.running.workers import available_cores, in_order
+from lmemarket.running.crew import Crew
 from lmemarket.settings import Settings
+from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 
-# Workers take about two seconds to start, so a shorter remainder is finished without them.
-WORTH_WORKERS_S = 6.0
-TRIAL_S = 0.2  # of windows, from which the remainder is estimated
-
 Measure = Callable[[MarketModel, Outcome], Measured]
-
-_worker = threading.local()
 
 
 class Player:
@@ -59,42 +49,17 @@ class Player:
         self, first: int, workers: int | None, scheduler: str | None
     ) -> Generator[WindowRecord, None, None]:
         """The windows from `first` on, in order. With no number of workers, as many as pay."""
-        last = len(self.model.windows)
-        shared = self.model.independent_windows and last - first > 1
-        if shared and (scheduler or (workers or 1) > 1):
-            yield from self._on_workers(range(first, last), workers or 1, scheduler)
-            return
-        cores = available_cores() if shared and workers is None else 1
-        began = time.perf_counter()
-        for done, window in enumerate(range(first, last), start=1):
-            yield self.play(window)
-            left, spent = range(window + 1, last), time.perf_counter() - began
-            long_way = spent > TRIAL_S and spent / done * len(left) > WORTH_WORKERS_S
-            if long_way and min(cores, len(left)) > 1:
-                yield from self._on_workers(left, cores, None)
-                return
-
-    def _on_workers(
-        self, windows: range, workers: int, scheduler: str | None
-    ) -> Generator[WindowRecord, None, None]:
-        task = _RemotePlayer(pickled((self.arguments, self.model.schedule)))
-        with closing(in_order(task, windows, min(workers, len(windows)), scheduler)) as records:
-            for record in records:
-                if isinstance(record, Exception):
-                    raise record
-                yield record
+        windows = range(first, len(self.model.windows))
+        if not self.model.independent_windows:
+            workers, scheduler = 1, None
+        build = partial(_playing, self.arguments, self.model.schedule)
+        with closing(Crew(self.play, build, len(windows), workers, scheduler)) as crew:
+            yield from crew.each(windows, len(windows))
 
 
-class _RemotePlayer:
-    """Builds its model once in each worker thread, and keeps it for the run's later windows."""
-
-    def __init__(self, arguments: bytes) -> None:
-        self.arguments, self.run = arguments, uuid.uuid4()
-
-    def __call__(self, window: int) -> WindowRecord:
-        if getattr(_worker, "run", None) != self.run:
-            arguments, schedule = cloudpickle.loads(self.arguments)
-            _worker.player, _worker.run = Player(*arguments), self.run
-            _worker.player.model.schedule = schedule
-        player: Player = _worker.player
-        return player.play(window)
+def _playing(
+    arguments: tuple[Any, ...], schedule: Schedule | None
+) -> Callable[[int], WindowRecord]:
+    player = Player(*arguments)
+    player.model.schedule = schedule
+    return player.play

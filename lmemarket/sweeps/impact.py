@@ -15,8 +15,8 @@ from lmemarket.folders.folder import Folder
 from lmemarket.report.impact import impact_page
 from lmemarket.results.result import Result, reader_of
 from lmemarket.runner import Progress, prepare, run_scenario
+from lmemarket.running.crew import WORTH_WORKERS_S
 from lmemarket.running.pickling import pickled
-from lmemarket.running.player import WORTH_WORKERS_S
 from lmemarket.running.workers import available_cores, check_workers, in_order
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact import folder as impact_folder
