@@ -13,7 +13,8 @@ import pandas as pd
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
 from lmemarket.results.result import Result, as_run, reader_of
-from lmemarket.runner import Progress, run_scenario
+from lmemarket.runner import run_scenario
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.layers import PlacedLayer
 from lmemarket.scenarios.load import Located, Scenario, load_scenario
@@ -105,7 +106,7 @@ def run_cap(
     overwrite: bool,
     reading: Iterable[Path],
     scheduler: str | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Progress = unwatched,
 ) -> CapResult:
     run = run_scenario(
         scenario, out, workers, scheduler, overwrite=overwrite, reading=reading, progress=progress

@@ -22,10 +22,13 @@ from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Measure, Player
 from lmemarket.running.pricing import find_schedule
+from lmemarket.running.progress import Progress as Progress
+from lmemarket.running.progress import unwatched
 from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
+from lmemarket.settings.parse import with_named
 from lmemarket.simulation.market_grid import outages_left_out
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.allowances.books import Owners
@@ -36,8 +39,6 @@ from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import Experiment
 from lmemarket.warn import warn
-
-Progress = Callable[[int, int], None]  # windows finished, and windows in all
 
 
 def run(
@@ -73,8 +74,7 @@ def run(
         InfeasibleError: Some period has no feasible dispatch.
         SolverError: The solver failed on some window, even from a cold start.
     """
-    named = {"start": start, "hours": hours, "window": window, "storage": storage}
-    overrides = {**(settings or {}), **{k: v for k, v in named.items() if v is not None}}
+    overrides = with_named(settings, start=start, hours=hours, window=window, storage=storage)
     folder = None if out is None else Path(out)
     loaded = load_scenario(scenario, overrides)
     reading = paths_read(scenario, overrides)
@@ -93,7 +93,7 @@ def run_scenario(
     overwrite: bool = False,
     reading: Iterable[Path] = (),
     scratch: str | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Progress = unwatched,
     tell: Callable[..., None] = warn,
     player: Player | None = None,
 ) -> Result:

@@ -15,18 +15,12 @@ from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window
 
 
-def true_offer(
-    grid: Grid,
-    roster: Roster,
-    window: Window,
-    previous_mw: Floats | None = None,
-    opening_mwh: Floats | None = None,
-) -> Offer:
+def true_offer(grid: Grid, roster: Roster, window: Window, opening_mwh: Floats) -> Offer:
     """Everyone's, in the roster's order."""
     first = {kind: span.start for kind, span in roster.span.items()}
     return Offer.join([
         load_offer(grid.loads, first["load"], window),
-        generator_offer(grid.generators, first["generator"], window, previous_mw),
+        generator_offer(grid.generators, first["generator"], window),
         storage_offer(grid.storage, first["storage"], window, opening_mwh),
         link_offer(grid.links, first["link"], window),
     ])  # fmt: skip

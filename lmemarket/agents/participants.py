@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from lmemarket.agents import offers, shares
+from lmemarket.agents import offers, shared_limits
 from lmemarket.agents.base import Agent, Model
 from lmemarket.agents.best_response import best_flows, best_response
 from lmemarket.agents.commitment import History, committable, switches
@@ -142,9 +142,7 @@ class GeneratorFleet(Fleet):
         if grid.generators.committable.any():
             offer = committable(offer, grid.generators, first, window, self.history, self.carried)
         return (
-            shares.generators_with_limits(offer, grid, first, window)
-            if grid.limits.nodes
-            else offer
+            shared_limits.generators_with_limits(offer, grid, first) if grid.limits.nodes else offer
         )
 
 
@@ -168,7 +166,9 @@ class StorageFleet(Fleet):
         grid, first = self.grid, self.accounts.start
         offer = offers.storage_offer(grid.storage, first, window, self.carried)
         return (
-            shares.storage_with_limits(offer, grid, first, window) if grid.limits.nodes else offer
+            shared_limits.storage_with_limits(offer, grid, first, window)
+            if grid.limits.nodes
+            else offer
         )
 
 
@@ -183,7 +183,7 @@ class LimitFleet(Fleet):
     kind, member = "limit", LimitAgent
 
     def true_offer(self, window: Window) -> Offer:
-        return shares.limit_offer(self.grid, self.accounts.start, window, self.carbon_price)
+        return shared_limits.limit_offer(self.grid, self.accounts.start, window, self.carbon_price)
 
 
 def inherited(fresh: Rows, earlier: Rows, names: Names, earlier_names: Names) -> Rows:

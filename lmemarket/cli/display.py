@@ -1,6 +1,6 @@
 """What commands draw in the terminal. Users' names are never read as markup."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from rich.text import Text
 
 from lmemarket.results import layout, wording
 from lmemarket.results.result import Result
-from lmemarket.results.wording import amount, whole
+from lmemarket.results.wording import amount, counted, whole
+from lmemarket.running.progress import Progress
 
 
 def console() -> Console:
@@ -29,7 +30,7 @@ def plain_table(*headers: str, text_columns: int = 1) -> Table:
 
 
 @contextmanager
-def progress_bar(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str, unit: str) -> Iterator[Progress]:
     """A function of (done, total) that moves a bar on the terminal, if there is one."""
     screen = Console(stderr=True)
     screen.quiet = not screen.is_terminal  # or rich 13 ends even a disabled bar with a blank line
@@ -50,8 +51,7 @@ def progress_bar(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
 
 def show_run(result: Result) -> None:
     summary, screen = result.summary, console()
-    periods = summary["periods"]
-    span = f"{periods:,} period{'s' * (periods != 1)} of {summary['period_hours']:g} h"
+    span = f"{counted(summary['periods'], 'period')} of {summary['period_hours']:g} h"
     screen.print(
         Text.assemble((summary["name"], "bold"), f": {span} from {summary['first_period']}")
     )
@@ -73,7 +73,7 @@ def show_load_price(summary: Mapping[str, Any]) -> None:
 
 def show_notes(notes: Sequence[str], where: object) -> None:
     if notes:
-        line = f"{len(notes):,} note{'s' * (len(notes) != 1)} on how the case was read: see {where}"
+        line = f"{counted(len(notes), 'note')} on how the case was read: see {where}"
         console().print(line, style="dim", soft_wrap=True)
 
 

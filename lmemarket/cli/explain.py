@@ -145,6 +145,7 @@ def _show_kinks(
     market: "Market", buses: list[str] | None, lines: list[str] | None, times: object
 ) -> list["pd.DataFrame"]:
     from lmemarket.cli.display import progress_bar
+    from lmemarket.results.wording import counted
     from lmemarket.studies.explanation import text
     from lmemarket.studies.explanation.sides import sides_of
 
@@ -158,7 +159,7 @@ def _show_kinks(
     ):
         if table.empty and not (search and len(chosen)):
             continue
-        total = text.counted(periods * len(set(chosen)), f"{noun}-period")
+        total = counted(periods * len(set(chosen)), f"{noun}-period")
         typer.echo(f"Not unique: {(~table['unique']).sum():,} of {total}")
         if len(table):
             headers = [header for signal in signals for header in ("down", signal, "up")]

@@ -61,16 +61,10 @@ def overrides_from(
     no_storage: bool = False,
 ) -> dict[str, object]:
     """The settings that a command line gives. Named options win over `--set`."""
-    from lmemarket.settings.parse import parse_assignments
+    from lmemarket.settings.parse import parse_assignments, with_named
 
-    named = {
-        "start": start,
-        "hours": hours,
-        "window": window,
-        "storage": False if no_storage else None,
-    }
-    given = {key: value for key, value in named.items() if value is not None}
-    return {**parse_assignments(assignments or []), **given}
+    given, storage = parse_assignments(assignments), False if no_storage else None
+    return with_named(given, start=start, hours=hours, window=window, storage=storage)
 
 
 def run_or_scenario(source: str, overrides: dict[str, object]) -> tuple[object, list[Path]]:

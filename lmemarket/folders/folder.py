@@ -64,6 +64,17 @@ class Folder:
             if not overwrite and path.exists():
                 raise InputError(f"{path} exists. Choose another folder, or pass --overwrite.")
 
+    def check_study(self, summary: str, what: str, may_reuse: bool, ask: str) -> None:
+        """Refuse a folder that holds other files, or an earlier study unless `may_reuse`."""
+        if self.is_empty():
+            return
+        if not ((self.path / summary).exists() or self.listed):
+            raise InputError(
+                f"{self.path} holds files that are not {what}. Choose a new or empty folder."
+            )
+        if not may_reuse:
+            raise InputError(f"{self.path} already holds {what}. Choose another folder, or {ask}.")
+
     def save(
         self, files: Mapping[str, Content], overwrite: bool, stale: Iterable[str] = ()
     ) -> list[Path]:

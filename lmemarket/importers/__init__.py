@@ -9,6 +9,7 @@ from lmemarket.errors import InputError
 from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.cells import header_key
 from lmemarket.tables.source import Source
+from lmemarket.tables.text import files_in
 from lmemarket.tables.workbook import WORKBOOK_SUFFIXES, Workbook
 
 _READER_BY_SUFFIX = {".m": "matpower", ".mat": "matpower", ".nc": "pypsa", ".json": "pandapower"}
@@ -75,16 +76,14 @@ def _is_pypsa_folder(folder: Path) -> bool:
         return set()
 
     try:
-        files = {header_key(f.stem): f for f in folder.iterdir() if _is_csv(f)}
+        files = {
+            header_key(f.stem): f
+            for f in files_in(folder)
+            if f.suffix.lower() == ".csv" and f.is_file()
+        }
         return _is_pypsa(files, words)
-    except OSError:
+    except (OSError, InputError):
         return False
-
-
-def _is_csv(path: Path) -> bool:
-    return (
-        path.suffix.lower() == ".csv" and not path.name.startswith((".", "~$")) and path.is_file()
-    )
 
 
 def _is_pypsa_workbook(path: Path) -> bool:

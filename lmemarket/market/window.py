@@ -99,6 +99,10 @@ def split_horizon(
     return [slice(begin, end) for begin, end in pairwise([*starts, stop])]
 
 
+def horizon_of(windows: list[slice]) -> slice:
+    return slice(windows[0].start, windows[-1].stop) if windows else slice(0)
+
+
 def period_at(times: pd.DatetimeIndex, time: str | pd.Timestamp, what: str) -> int:
     """The position of the period that starts at `time`, which the user gave as `what`."""
     try:

@@ -4,6 +4,8 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 
+from lmemarket.results.wording import counted as counted
+
 
 class Html(str):
     """Text that is already markup."""
@@ -79,7 +81,3 @@ def compact(value: float, sign: str = "") -> str:
 def dollars(digits: str) -> str:
     """The sign goes before the dollar sign: "−$5"."""
     return f"{digits[0]}${digits[1:]}" if digits[0] in "+−" else f"${digits}"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -10,7 +10,6 @@ from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.report.markup import (
     Html,
     compact,
-    counted,
     dollars,
     fixed,
     join,
@@ -26,6 +25,7 @@ from lmemarket.report.verdicts import Summary, gap_name, run_verdicts
 from lmemarket.results import wording
 from lmemarket.results.reader import RunReader
 from lmemarket.results.summary import FINISHED
+from lmemarket.results.wording import counted
 
 _MOST_OPEN_NOTES = 3
 

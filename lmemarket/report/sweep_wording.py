@@ -2,8 +2,8 @@
 
 import re
 
-from lmemarket.report.markup import counted
 from lmemarket.results.sweep_tables import FAILED, INFEASIBLE, PENDING, Tables
+from lmemarket.results.wording import counted
 from lmemarket.studies.experiments.wording import BENCHMARKS, MEASURES
 
 Titles = dict[str, tuple[str, str]]  # by measure: its title and its unit

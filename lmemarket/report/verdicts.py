@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from lmemarket.equilibrium.verdicts import Gap, Verdict
-from lmemarket.report.markup import Html, counted, tag
+from lmemarket.report.markup import Html, tag
 from lmemarket.results import wording
 from lmemarket.results.summary import FINISHED, failed_checks
+from lmemarket.results.wording import counted
 
 Summary = Mapping[str, Any]
 

@@ -17,7 +17,7 @@ from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import split_horizon
+from lmemarket.market.window import horizon_of, split_horizon
 from lmemarket.operator.commitment import Commitment
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
@@ -86,8 +86,7 @@ class RunReader:
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
-        periods = slice(self.windows[0].start, self.windows[-1].stop) if self.windows else slice(0)
-        return self.grid.times[periods].rename("time")
+        return self.grid.times[horizon_of(self.windows)].rename("time")
 
     @cached_property
     def tally(self) -> Tally:

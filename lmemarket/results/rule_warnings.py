@@ -22,8 +22,6 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
             f'With commitment = "none", the committable {listed(units.name[units.committable])} '
             'are always on, and pay for no start. Set commitment to "solve" or "relaxed".'
         )
-    if settings.commitment != "none" and not units.committable.any():
-        yield f'commitment = "{settings.commitment}" changes nothing: no generator is committable.'
     if settings.commitment == "solve" and units.committable.any() and units.quadratic_cost.any():
         yield (
             "The MIP that commits units sees quadratic costs as steps, so its gap is that of the "

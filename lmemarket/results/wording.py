@@ -162,3 +162,7 @@ def allowance_remarks(found: Mapping[str, Any]) -> list[str]:
     if round(found["unused_t"], 2):
         said.append(f"{whole(found['unused_t'])} t of the cap went unsold or expired.")
     return said
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -67,8 +67,7 @@ def read_columns(
     size = len(raw.frame)
     if size and _is_units_row(cells, schema):
         findings.notes.append(f"{raw.where(0)} holds units and was skipped.")
-        rows = raw.rows[1:] if raw.rows is not None else range(2, size + 1)
-        raw, size = replace(raw, frame=raw.frame.iloc[1:], rows=rows), size - 1
+        raw, size = raw.after_first_row(), size - 1
         cells = {name: column[1:] for name, column in cells.items()}
     units = {c.name: c.unit for c in schema.columns if c.kind == "number" and c.name in cells}
     numbers = to_numbers(

@@ -5,11 +5,9 @@ import json
 
 import pandas as pd
 
-from lmemarket.scenarios.columns import Draft, defaults
-from lmemarket.scenarios.rules import derive_defaults
+from lmemarket.scenarios.columns import defaults
 from lmemarket.scenarios.schema import TABLES
 from lmemarket.scenarios.validate import CleanTables
-from lmemarket.tables.source import RawTable
 
 # The first release's columns, in its order. Saved runs and sweeps hold digests of these, so the
 # list never changes. Any other column counts only where it departs from its default.
@@ -43,19 +41,7 @@ def digest_of(clean: CleanTables) -> str:
 
 
 def _is_default(clean: CleanTables, table: str, name: str) -> bool:
-    """Whether leaving the column out would give the same cells, derived ones included."""
-    drafts = {
-        each: Draft(
-            schema,
-            RawTable(pd.DataFrame(), each),
-            {column: cells.copy() for column, cells in clean.columns[each].items()},
-            {},
-            {},
-        )
-        for each, schema in TABLES.items()
-    }
+    """Right only for a fixed default, which every later column has."""
     given = clean.columns[table][name]
     column = next(column for column in TABLES[table].columns if column.name == name)
-    drafts[table].columns[name] = defaults(column, len(given))
-    derive_defaults(drafts)
-    return pd.Series(drafts[table][name]).equals(pd.Series(given))
+    return pd.Series(defaults(column, len(given))).equals(pd.Series(given))

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from lmemarket.scenarios.folder import table_files
 from lmemarket.scenarios.load import Located
+from lmemarket.scenarios.read import table_files
 from lmemarket.scenarios.schema import TABLE_NAMES
 from lmemarket.settings.parse import as_layer
 

@@ -20,19 +20,19 @@ from lmemarket.scenarios.case import (
     with_warnings,
 )
 from lmemarket.scenarios.changes.apply import changed
-from lmemarket.scenarios.folder import (
-    SCENARIO_FILE,
-    find_scenario_file,
-    read_folder,
-    read_workbook,
-    table_files,
-)
 from lmemarket.scenarios.layers import (
     PlacedLayer,
     asks_own_reserves,
     changes_in,
     folder_rules,
     settings_from,
+)
+from lmemarket.scenarios.read import (
+    SCENARIO_FILE,
+    find_scenario_file,
+    read_folder,
+    read_workbook,
+    table_files,
 )
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.save import save_folder

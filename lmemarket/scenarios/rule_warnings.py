@@ -48,8 +48,3 @@ def _found(case: Case, settings: Settings) -> Iterator[str]:
                 f"caps: the source sets its bounds for {hours:g} h, and this shorter run gets all "
                 f"of each: {listed(whole)}."
             )
-        if settings.window < (settings.hours or hours) * (1 - 1e-9):
-            yield (
-                "caps: each window gets its hours' share, where the source lets energy and tonnes "
-                f"move between them, so cost, prices and LMEs can differ: {listed(whole)}."
-            )

@@ -10,7 +10,7 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.folders.files import Content
 from lmemarket.folders.folder import Folder
-from lmemarket.scenarios.folder import SCENARIO_FILE, find_scenario_file, table_files
+from lmemarket.scenarios.read import SCENARIO_FILE, find_scenario_file, table_files
 from lmemarket.scenarios.schema import PROFILES, TABLES
 from lmemarket.settings.parse import Layer, nest
 from lmemarket.tables.spreadsheet import csv_files

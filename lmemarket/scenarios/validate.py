@@ -9,12 +9,12 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Ints
 from lmemarket.scenarios.columns import read_columns
+from lmemarket.scenarios.consistency import check_consistency, derive_defaults
 from lmemarket.scenarios.emissions import resolve_rates
 from lmemarket.scenarios.offers import check_offers, replace_quadratics
 from lmemarket.scenarios.plausibility import doubts
 from lmemarket.scenarios.profiles import Profiles, read_profiles
 from lmemarket.scenarios.references import resolve_references, used_profiles
-from lmemarket.scenarios.rules import check_rules, derive_defaults
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.settings import Settings
 from lmemarket.tables.cells import Cells
@@ -61,7 +61,7 @@ def validate(source: Source, settings: Settings) -> CleanTables:
     if "generators" not in unusable:
         resolve_rates(units, offers, settings.emissions, findings)
         check_offers(units, offers, profiles, findings)
-    check_rules(tables, profiles, findings)
+    check_consistency(tables, profiles, findings)
     findings.raise_problems()
 
     findings.warnings += doubts(tables, profiles)

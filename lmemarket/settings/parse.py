@@ -50,6 +50,11 @@ def resolve_settings(*layers: Layer | Mapping[str, object] | Settings | None) ->
     return settings
 
 
+def with_named(settings: Mapping[str, object] | None, **named: object) -> dict[str, object]:
+    """Settings that have an argument of their own win, unless it is None."""
+    return {**(settings or {}), **{key: each for key, each in named.items() if each is not None}}
+
+
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, object]:
     """Read `KEY=VALUE` words into dotted keys. A value is TOML, or else plain text."""
     values: dict[str, object] = {}

@@ -84,7 +84,7 @@ def check_hooks(cls: type[Strategy], where: str) -> None:
         for name, member in vars(each).items()
         if inspect.isfunction(member)
     }
-    called = {name for method in methods.values() for name in _names_in(method.__code__)}
+    called = {name for method in methods.values() for name in names_in(method.__code__)}
     missing, slips = [hook for hook in HOOKS if hook not in methods], []
     for name in sorted(methods.keys() - called - set(dir(Strategy))):
         word = name.lower()
@@ -105,9 +105,9 @@ def _is_shipped(cls: type) -> bool:
     return cls.__module__.startswith("lmemarket.")
 
 
-def _names_in(code: types.CodeType) -> set[str]:
+def names_in(code: types.CodeType) -> set[str]:
     inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return set(code.co_names).union(*map(_names_in, inner))
+    return set(code.co_names).union(*map(names_in, inner))
 
 
 def _check_names(cls: type, entry: Assignment, where: str) -> None:

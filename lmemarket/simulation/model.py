@@ -19,7 +19,7 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import AllowanceTerms, Window, split_horizon, whole_periods
+from lmemarket.market.window import AllowanceTerms, Window, horizon_of, split_horizon, whole_periods
 from lmemarket.operator.agent import OperatorAgent
 from lmemarket.operator.commitment import Commitment
 from lmemarket.settings import Settings
@@ -83,8 +83,7 @@ class MarketModel(Model):
         self.schedule: Schedule | None = None
         if settings.allowances:
             check_market(self)
-            run = slice(self.windows[0].start, self.windows[-1].stop)
-            self.calendar = Calendar.of(settings.allowances, grid, run)
+            self.calendar = Calendar.of(settings.allowances, grid, horizon_of(self.windows))
         self.outcome: Outcome
 
     def step(self) -> None:
@@ -140,8 +139,9 @@ class MarketModel(Model):
 
     @cached_property
     def _seasons(self) -> Seasons:
-        run = slice(self.windows[0].start, self.windows[-1].stop)
-        return Seasons.plan(self.market_grid, run, self.seasonal, self.operator)
+        return Seasons.plan(
+            self.market_grid, horizon_of(self.windows), self.seasonal, self.operator
+        )
 
     def offer(self, window: Window) -> tuple[Offer, Commitment | None]:
         """What the traders state; where a MIP commits units, with its decisions fixed."""

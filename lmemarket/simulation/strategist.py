@@ -21,10 +21,10 @@ from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import Assignment
 from lmemarket.simulation.loading import blamed_on, check_hooks, create
 from lmemarket.strategies import CarbonBlind, FlexibleLoad, Signals, Strategy, Terms
+from lmemarket.strategies.limits import ROUNDING_MW
 from lmemarket.strategies.past import Closed, Recent
 from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.signals import Publication
-from lmemarket.strategies.terms import ROUNDING_MW
 
 ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 

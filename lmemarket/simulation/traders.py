@@ -22,10 +22,10 @@ from lmemarket.market.window import Window
 from lmemarket.settings import Settings
 from lmemarket.simulation.forecast import public_forecast
 from lmemarket.simulation.strategist import Strategist
+from lmemarket.strategies.limits import ROUNDING_MW
 from lmemarket.strategies.past import Closed
 from lmemarket.strategies.signals import Publication
 from lmemarket.strategies.steps import Pieces, Stated, Steps
-from lmemarket.strategies.terms import ROUNDING_MW
 
 
 class StrategicTraders(Traders):

@@ -17,7 +17,6 @@ from lmemarket.market.window import time_label
 from lmemarket.strategies.bids import SIDES, Bid, Curve, check_storage, with_bids
 from lmemarket.strategies.costs import marginal_costs, with_costs
 from lmemarket.strategies.feasibility import faults
-from lmemarket.strategies.limits import ROUNDING_MW as ROUNDING_MW
 from lmemarket.strategies.limits import mw_range, with_limits
 from lmemarket.strategies.portfolio import Portfolio
 from lmemarket.strategies.reading import labelled, read

@@ -14,7 +14,7 @@ from lmemarket.report.page import plotly_figures
 from lmemarket.report.sweep_page import plot_sections
 from lmemarket.report.sweep_wording import tally
 from lmemarket.results.sweep_tables import Record, Tables
-from lmemarket.runner import Progress
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import available_cores, check_workers, open_pool
 from lmemarket.sweeps.folder import SweepFolder
 from lmemarket.sweeps.job import perform, solver_versions
@@ -89,7 +89,7 @@ def carry_out(
     workers: int | None,
     scheduler: str | None,
     overwrite: bool = False,
-    progress: Progress = lambda done, total: None,
+    progress: Progress = unwatched,
 ) -> tuple[Tables, int]:
     """The tables, and how many runs were made for them."""
     check_workers(workers)

@@ -17,6 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from lmemarket.simulation.loading import names_in
+
 _ATOMS = (type(None), bool, int, float, complex, str, type(...), type(NotImplemented))
 _METHODS = (types.FunctionType, staticmethod, classmethod)
 # Seeded anew in each process, and held by much else, such as SciPy's distributions.
@@ -79,7 +81,7 @@ class Fingerprint:
             return [*named, *_closure(value)] if "<locals>" in value.__qualname__ else named
         if isinstance(value, type):
             return [value.__qualname__, value.__bases__, *_members(value)]
-        names = sorted(set(_names_in(value.__code__)) & value.__globals__.keys())
+        names = sorted(names_in(value.__code__) & value.__globals__.keys())
         used = {name: value.__globals__[name] for name in names if not _is_special(name)}
         return [value.__code__, value.__defaults__, value.__kwdefaults__, used, *_closure(value)]
 
@@ -111,13 +113,6 @@ def _members(owner: type | types.ModuleType) -> list[object]:
 
 def _is_special(name: str) -> bool:
     return name.startswith("__") and name.endswith("__")
-
-
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names_in(constant)
 
 
 def _closure(function: object) -> Iterator[object]:

@@ -30,7 +30,8 @@ class RawTable:
         return position + 1 if self.rows is None else self.rows[position]
 
     def after_first_row(self) -> "RawTable":
-        return replace(self, frame=self.frame.iloc[1:], rows=(self.rows or ())[1:])
+        rows = range(1, len(self.frame) + 1) if self.rows is None else self.rows
+        return replace(self, frame=self.frame.iloc[1:], rows=rows[1:])
 
     def where(self, position: int, column: str = "") -> str:
         """A row, or a cell, as messages name it."""

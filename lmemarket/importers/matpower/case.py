@@ -8,7 +8,7 @@ from lmemarket.errors import InputError
 from lmemarket.importers.costs import Costs, pinned
 from lmemarket.importers.foreign import ForeignTable, Remarks, note
 from lmemarket.importers.matpower.fields import COLUMNS, RULE_FIELDS, Fields, Matrix
-from lmemarket.importers.matpower.rules import interfaces, reserves
+from lmemarket.importers.matpower.market_rules import interfaces, reserves
 from lmemarket.market.arrays import Bools, Floats, Names, matrix
 from lmemarket.market.grid import BASE_MVA
 from lmemarket.tables.cells import misspelling_of

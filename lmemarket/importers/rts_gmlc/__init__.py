@@ -9,7 +9,7 @@ import numpy as np
 from lmemarket.importers.foreign import ForeignTable, note
 from lmemarket.importers.rts_gmlc.curves import cost_columns, curves_of
 from lmemarket.importers.rts_gmlc.files import DayAhead, no_rows, table_of
-from lmemarket.importers.rts_gmlc.rules import NO_RAMPS, UNCOMMITTED, extras
+from lmemarket.importers.rts_gmlc.market_rules import NO_RAMPS, UNCOMMITTED, extras
 from lmemarket.market.arrays import Floats
 from lmemarket.settings.reading import FileSettings
 from lmemarket.tables.source import RawTable, Source

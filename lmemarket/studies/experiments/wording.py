@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lmemarket.results.wording import whole
+from lmemarket.results.wording import counted, whole
 
 MEASURES = {
     "welfare": ("Welfare", "$"),
@@ -149,7 +149,7 @@ def _of_demand(found: Mapping[str, Any]) -> list[str]:
 
 
 def _of_nash(nash: Mapping[str, Any], windows: int) -> list[str]:
-    tried = f"{nash['actions']:,} action{'s' * (nash['actions'] != 1)}"
+    tried = counted(nash["actions"], "action")
     if nash["gap"]:
         text = (
             f"The Nash gap is {_figure(nash['gap'], '$')}: {nash['firm']} would gain that with "

@@ -17,7 +17,7 @@ from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Role
 from lmemarket.market.signals import Signals
-from lmemarket.market.window import Window, period_at
+from lmemarket.market.window import Window, horizon_of, period_at
 from lmemarket.operator.clearing import clear
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
@@ -202,12 +202,8 @@ class Market:
         return bisect_right(self.windows, position, key=lambda window: window.stop)
 
     def _position(self, time: object) -> int:
-        position = period_at(self.grid.times[self._horizon], str(time), "time")
-        return int(self._horizon.start + position)
-
-    @property
-    def _horizon(self) -> slice:
-        return slice(self.windows[0].start, self.windows[-1].stop)
+        horizon = horizon_of(self.windows)
+        return int(horizon.start + period_at(self.grid.times[horizon], str(time), "time"))
 
     def _clear(self, index: int) -> tuple[Window, Monitor, Problem]:
         model, price = self.model, self.model.settings.carbon_price

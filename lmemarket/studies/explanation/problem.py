@@ -8,9 +8,9 @@ import pandas as pd
 
 from lmemarket.lp.highs import FEASIBILITY_MW
 from lmemarket.market.arrays import Bools, Floats
-from lmemarket.market.dispatch import Clearing, Dispatch
+from lmemarket.market.dispatch import Clearing
 from lmemarket.market.plans import Offer, Plans, Role, Variables
-from lmemarket.market.signals import Duals, Signals
+from lmemarket.market.signals import Signals
 from lmemarket.operator.solving.quantities import Quantities
 
 # A limit this near counts as reached: the operator's dispatch is no more exact.
@@ -48,20 +48,9 @@ class Problem(Quantities):
     def only(self, period: int) -> "Problem":
         """One period of a window in which nothing links periods."""
         when = slice(period, period + 1)
-
-        def cut(duals: Duals) -> Duals:
-            return Duals(duals.bus[:, when], duals.line[:, when], duals.resolution[when])
-
-        def then(signals: Signals) -> Signals:
-            return replace(signals, money=cut(signals.money), carbon=cut(signals.carbon))
-
-        dispatch = self.clearing.dispatch
-        clearing = Clearing(
-            Dispatch(dispatch.plan[:, when], dispatch.flow[:, when]), then(self.clearing.signals)
-        )
         return Problem(
             self.network, self.limits.during(when), self.times[when], self.offer.during(when),
-            self.carbon_price, clearing, then(self.signals),
+            self.carbon_price, self.clearing.during(when), self.signals.during(when),
         )  # fmt: skip
 
     def with_probe(self, bus: int, period: int) -> "Problem":

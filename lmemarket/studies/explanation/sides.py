@@ -1,6 +1,6 @@
 """`lmemarket.one_sided`: each signal from below and from above, and whether the two agree."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.signals import Duals
 from lmemarket.operator.solving.grid_quadratic import best_change
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.studies.explanation.directions import DirectionalProgram, Push
 from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.market import Market, Period, warn_of
@@ -68,7 +69,7 @@ def sides_of(
     lines: object,
     times: object,
     only_kinks: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = unwatched,
 ) -> OneSided:
     grid = market.grid
     if buses is None and lines is None:

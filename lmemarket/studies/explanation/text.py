@@ -9,6 +9,7 @@ import pandas as pd
 
 from lmemarket.market.limits import ALLOWANCES
 from lmemarket.market.window import time_label
+from lmemarket.results.wording import counted
 from lmemarket.studies.explanation.answer import Explanation, Side
 
 WIDTH = 96
@@ -44,10 +45,6 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> 
 
 def paragraph(*sentences: str) -> str:
     return textwrap.fill(" ".join(filter(None, sentences)), WIDTH, break_on_hyphens=False)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def as_text(why: Explanation) -> str:

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.errors import InputError
 from lmemarket.folders.files import as_json
 from lmemarket.folders.folder import Folder
 from lmemarket.scenarios.case import Case, implied_settings
@@ -19,16 +18,7 @@ CASE = "case"
 def check(folder: Folder, overwrite: bool) -> None:
     """Called before the rounds, so that none is played in vain."""
     folder.check([SUMMARY, CASE])
-    if not ((folder.path / SUMMARY).exists() or folder.listed or folder.is_empty()):
-        raise InputError(
-            f"{folder.path} holds files that are not an investment study. Choose a new or empty "
-            "folder."
-        )
-    if not (overwrite or folder.is_empty()):
-        raise InputError(
-            f"{folder.path} already holds an investment study. Choose another folder, or ask to "
-            "replace it (--overwrite)."
-        )
+    folder.check_study(SUMMARY, "an investment study", overwrite, "ask to replace it (--overwrite)")
 
 
 def save(

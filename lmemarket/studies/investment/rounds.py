@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
 from lmemarket.results.summary import THEOREMS, library_versions
 from lmemarket.results.sweep_tables import CONFIDENCE
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
@@ -76,7 +77,7 @@ def invest_in(
     scenario: Scenario,
     out: Folder | None,
     overwrite: bool,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = unwatched,
 ) -> Investment:
     rules = scenario.settings.investment
     if rules is None:
@@ -96,9 +97,7 @@ def invest_in(
     return study
 
 
-def _build(
-    scenario: Scenario, rules: InvestmentSettings, progress: Callable[[int, int], None]
-) -> Investment:
+def _build(scenario: Scenario, rules: InvestmentSettings, progress: Progress) -> Investment:
     candidates = rules.candidates
     appraiser = Appraiser(scenario.case, candidates, scenario.settings)
     names = [each.name for each in candidates]

@@ -12,7 +12,7 @@ from lmemarket.folders.files import as_json
 from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.results import wording
-from lmemarket.results.wording import amount
+from lmemarket.results.wording import amount, counted
 from lmemarket.studies.verification.schedules import SCHEDULES
 from lmemarket.tables.spreadsheet import csv_files
 
@@ -53,7 +53,7 @@ class Verification:
 
     def __str__(self) -> str:
         summary = self.summary
-        periods = f"{summary['periods']:,} period{'s' * (summary['periods'] != 1)}"
+        periods = counted(summary["periods"], "period")
         span = f"{periods} of {summary['period_hours']:g} h from {summary['first_period']}"
         parts = [
             f"{summary['name']}: {self._verdict()}.\n{span}. {self._sources()}",

@@ -1,6 +1,5 @@
 """Test every property on many random grids, and keep the grids that fail."""
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import in_order
 from lmemarket.studies.verification.every_response import printed_theorem
 from lmemarket.studies.verification.properties import (
@@ -64,7 +64,7 @@ def run_trials(
     folder: Path,
     workers: int = 1,
     overwrite: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = unwatched,
 ) -> Tally:
     """A failing grid is saved under `folder`, with its twin. Nothing is written if none fails."""
     tally = Tally({})

@@ -1,4 +1,4 @@
-"""Defaults that follow from other cells, and the rules that span cells, tables or periods."""
+"""Defaults that follow from other cells, and the checks that span cells, tables or periods."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def derive_defaults(tables: dict[str, Draft]) -> None:
         np.copyto(table[column], default, where=table.blank(column))
 
 
-def check_rules(tables: dict[str, Draft], profiles: Profiles, findings: Findings) -> None:
+def check_consistency(tables: dict[str, Draft], profiles: Profiles, findings: Findings) -> None:
     for name, check in (
         ("lines", _check_lines),
         ("generators", _check_generators),

@@ -13,7 +13,7 @@ from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
 from lmemarket.market.window import Window
 
 
-def generators_with_limits(offer: Offer, grid: Grid, first: int, window: Window) -> Offer:
+def generators_with_limits(offer: Offer, grid: Grid, first: int) -> Offer:
     """output + Σ reserve ≤ the most output × u, and a reserve is within the unit's ramp."""
     units, plans = grid.generators, offer.plans
     accounts = first + len(units)
