@@ -193,3 +193,18 @@ def test_doubling_gas_reaches_all_of_it_in_rts_gmlc():
     old, now = (each.grid.generators for each in (before, case))
     factor = pd.Series(old.fuel[old.blocks.generator]).eq("gas") + 1
     assert now.blocks.cost_per_mwh == approx(factor * old.blocks.cost_per_mwh)
+
+
+@pytest.mark.parametrize(
+    ("select", "words"),
+    [
+        ({"fuel": ["coal", "gas"]}, "2 generators of fuel 'coal' or 'gas' ('A', 'B')"),
+        ({"name": ["B", "A"]}, "2 generators of name 'B' or 'A'"),
+        ({"kind": "generator"}, "all 2 generators"),
+    ],
+)
+def test_a_note_gives_the_whole_selection(select, words):
+    case = grid_g(generators=[UNIT_A | {"fuel": "coal"}, UNIT_B | {"fuel": "gas"}])
+    change = {"select": select, "scale": {"max_mw": 2}}
+    notes = lmemarket.load_case(case, {"changes": [change]}).notes
+    assert f"changes[0]: max_mw × 2 for {words}." in notes

@@ -10,6 +10,7 @@ from pytest import approx
 import lmemarket
 from lmemarket import InputError
 from lmemarket.market.signals import Signals
+from lmemarket.studies.impact.wording import grouped
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 from tests.runs.support import command
 
@@ -275,3 +276,44 @@ def test_a_failed_check_is_carried_over(study, tmp_path, monkeypatch):
 def test_refusals(changes, options, words):
     with pytest.raises(InputError, match=words):
         lmemarket.impact(grid_g(), changes, **options)
+
+
+def gains(found):
+    return approx(found.gains.set_index("name")["gain"].loc[lambda g: g.abs() > 1e-6].to_dict())
+
+
+@pytest.mark.parametrize(
+    ("free_to", "loser"), [("emissions", "A"), ({LOAD["load"]: 1}, LOAD["load"])]
+)
+def test_free_allowances_lose_their_worth_with_the_price(free_to, loser):
+    """A clean 40 MW ends the price of $33.33 on 70 t, and the LMP falls from $43.33 to $10."""
+    rules = {"caps_t": 70, "free_share": 0.6, "free_to": free_to}
+    found = impact(grid_g(lines=[FREE_LINE]), plant(40), allowances=rules)
+    expected = {LOAD["load"]: 10_000 / 3, "new": 400, "allowances": -28 * 100 / 3}
+    expected[loser] = expected.get(loser, 0) - 42 * 100 / 3
+    assert gains(found) == expected
+    assert found.summary["warnings"] == []
+
+
+@pytest.mark.parametrize("rules", [{"caps_t": 50, "ceiling": 20}, {"caps_t": 500, "floor": 20}])
+def test_dollars_claimed_at_a_floor_or_ceiling_are_reconciled(rules):
+    """Ten more MWh of A cost $100, and their allowances $200."""
+    found = impact(grid_g(lines=[FREE_LINE]), new("load", bus="1", mw=10), allowances=rules)
+    assert dollars(found) == (300, 100, 300)
+    (warning,) = found.summary["warnings"]
+    assert "changes by +$200" in warning
+    assert "the change is +$300" in warning
+
+
+def test_a_cost_that_crosses_another_moves_a_whole_block_in_the_claim():
+    """A price-taker at $29.99 runs all 200 MW, of which the market takes the 40 that B gave."""
+    rival = UNIT_B | {"generator": "C", "cost_per_mwh": 30.01, "co2_t_per_mwh": 0.5}
+    change = {"select": {"name": "C"}, "set": {"cost_per_mwh": 29.99}}
+    assert tonnes(impact(grid_g(generators=[UNIT_A, UNIT_B, rival]), change)) == (20, 4, 0)
+
+
+def test_a_unit_with_no_fuel_is_not_taken_for_all_generators():
+    units = [UNIT_A | {"fuel": "coal"}, UNIT_B | {"fuel": "gas"}]
+    groups = grouped(impact(grid_g(generators=units), plant(10)).gains, "fuel")["gain"]
+    assert groups["Generators with no fuel"] == approx(300)
+    assert "Loads" in groups

@@ -27,6 +27,7 @@ from lmemarket.settings import Settings
 from lmemarket.settings.changes import Change
 from lmemarket.settings.parse import Layer, resolve_settings
 from lmemarket.settings.reading import EmissionSettings
+from lmemarket.settings.selection import Selection
 from lmemarket.tables.findings import Findings, listed, quoted
 from lmemarket.tables.source import Source
 
@@ -82,12 +83,8 @@ def changed(
 
 
 def describe(change: Change, reached: Mapping[str, Sequence[str]]) -> str:
-    things = " and ".join(
-        f"{TABLES[table].key} {quoted(names[0])}"
-        if len(names) == 1
-        else f"{len(names):,} {table} ({listed(sorted(names), most=3)})"
-        for table, names in reached.items()
-    )
+    """In full, since a run keeps these words in place of the change."""
+    things = " and ".join(_things(table, names, change.select) for table, names in reached.items())
     cells = [f"{k} = {quoted(v)}" for k, v in change.set.items() if k not in (change.add, "name")]
     cells += [f"{name} × {factor:.12g}" for name, factor in change.scale.items()]
     if change.add:
@@ -95,6 +92,17 @@ def describe(change: Change, reached: Mapping[str, Sequence[str]]) -> str:
     if not reached:
         return "nothing is changed"
     return f"removed {things}" if change.remove else f"{', '.join(cells)} for {things}"
+
+
+def _things(table: str, names: Sequence[str], select: Selection | None) -> str:
+    if len(names) == 1:
+        return f"{TABLES[table].key} {quoted(names[0])}"
+    keys = select.model_dump(exclude={"kind"}, exclude_none=True) if select else {}
+    if not keys:
+        return f"all {len(names):,} {table}"
+    chosen = (f"{key} {' or '.join(map(repr, values))}" for key, values in keys.items())
+    examples = f" ({listed(sorted(names), most=3)})" * (set(keys.get("name", ())) != set(names))
+    return f"{len(names):,} {table} of {' and '.join(chosen)}{examples}"
 
 
 def _doubts(

@@ -9,6 +9,7 @@ from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.roster import Roster
+from lmemarket.results.reader import RunReader
 from lmemarket.settings import Settings
 from lmemarket.settings.credits import CreditSettings
 from lmemarket.simulation.allowances.ledger import Ledger
@@ -43,6 +44,11 @@ class Owners:
 
     def sums(self, assets: Ints, values: Floats) -> Floats:
         return np.bincount(self.of_asset[assets], values, len(self.names)).astype(float)
+
+
+def seller_of(run: RunReader) -> int:
+    """The account of the limit `allowances`, which is the last node."""
+    return int(run.roster.span["limit"].start) + run.grid.limits.nodes - 1
 
 
 def journal(

@@ -11,7 +11,7 @@ from lmemarket.results.reader import RunReader
 from lmemarket.simulation.allowances.calendar import Calendar
 from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.simulation.allowances.schedule import Schedule
-from lmemarket.studies.allowances.books import Owners, journal, surrendered
+from lmemarket.studies.allowances.books import Owners, journal, seller_of, surrendered
 
 
 def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -31,8 +31,7 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
         weights = np.maximum(owners.sums(cap.members, schedule.uncapped_t[cap.members]), 0.0)
     shares = rules.free_share * weights / (weights.sum() or 1.0)
     free = np.outer(np.maximum(calendar.caps_t, 0.0), shares)
-    seller = int(roster.span["limit"].start) + reader.grid.limits.nodes - 1
-    moves = journal(ledger, owners.names, emitted, free, roster, seller)
+    moves = journal(ledger, owners.names, emitted, free, roster, seller_of(reader))
 
     sold = calendar.caps_t + ledger.extra_t - ledger.unused_t - free.sum(axis=1)
     periods = pd.DataFrame({

@@ -1,5 +1,6 @@
 """A run's energy as Scope 2 accounting sees it, summed over spans of time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import TypeAlias
 
@@ -12,6 +13,8 @@ from lmemarket.results.reader import RunReader
 
 Saved: TypeAlias = dict[str, dict[str, Floats]]  # by table and column, period × name
 
+BATCH_CELLS = 200_000
+
 _COLUMNS = {
     "loads": ["mw", "carbon_t"],
     "generators": ["mw", "emissions_t"],
@@ -21,8 +24,17 @@ _COLUMNS = {
 }
 
 
-def saved_window(reader: RunReader, window: int) -> Saved:
-    return {table: reader.window(window, table, names) for table, names in _COLUMNS.items()}
+def saved_batches(reader: RunReader) -> Iterator[tuple[Ints, Saved]]:
+    """Some of the run's periods, and their tables. A small grid's windows go many at a time."""
+    windows, first = reader.windows, reader.windows[0].start
+    width = len(reader.roster) + len(reader.grid.buses.name) + len(zones_of(reader.grid)[1]) ** 2
+    step = max(BATCH_CELLS // (width * (windows[0].stop - first)), 1)
+    for start in range(0, len(windows), step):
+        batch, saved = range(len(windows))[start : start + step], {}
+        for table, names in _COLUMNS.items():
+            parts = [reader.window(window, table, names) for window in batch]
+            saved[table] = {name: np.vstack([part[name] for part in parts]) for name in names}
+        yield np.arange(windows[start].start, windows[batch[-1]].stop) - first, saved
 
 
 def zones_of(grid: Grid) -> tuple[Ints, list[str]]:

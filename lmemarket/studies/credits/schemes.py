@@ -12,7 +12,7 @@ import pandas as pd
 from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.results.reader import RunReader
 from lmemarket.studies.credits.certificates import Matcher, regions_of
-from lmemarket.studies.credits.energy import Energy, Saved, Spans, saved_window, zones_of
+from lmemarket.studies.credits.energy import Energy, Saved, Spans, saved_batches, zones_of
 from lmemarket.studies.credits.flow_tracing import trace
 from lmemarket.studies.credits.history import reporting_years
 from lmemarket.studies.credits.mixing import TONNES, Mixer, per
@@ -113,9 +113,7 @@ class Footprints:
     def read(self, market: Iterable[Scheme]) -> None:
         """Go through the run, for these schemes and for the `market`-based ones."""
         reader, schemes = self.reader, [*self.averages.values(), *market]
-        for window, span in enumerate(reader.windows):
-            saved = saved_window(reader, window)
-            periods = np.arange(span.start, span.stop) - reader.windows[0].start
+        for periods, saved in saved_batches(reader):
             energy = Energy.of(reader.grid, saved, periods)
             for scheme in schemes:
                 scheme.add(energy)

@@ -33,7 +33,8 @@ class Impact:
     sites: pd.DataFrame | None
     """If buses were ranked: each one's claim, and the truth for those that were cleared again."""
     gains: pd.DataFrame
-    """By agent. `gain` is the change of profit, less that of carbon paid for and of demand lost."""
+    """By agent. `gain` is the change of profit and free allowances, less that of carbon paid for
+    and of demand lost."""
     before: Result
     """The run without the project."""
     after: Result

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import whole
+from lmemarket.studies.allowances.worth import paid_beyond_the_caps
 from lmemarket.studies.impact.claims import Claim
 from lmemarket.studies.impact.project import Part
 from lmemarket.studies.impact.wording import signed
@@ -29,13 +30,16 @@ def doubts(
             f"Unserved demand changes by {signed(lost, 'MWh')}, worth {signed(value, '$')}. The "
             "change of cost leaves that out, though prices, and so the dollars claimed, may not."
         )
-    if after.settings.allowances and after.settings.allowances.free_share:
+    allowed = tolerance * abs(new["cost"] - old["cost"])
+    paid = paid_beyond_the_caps(after) - paid_beyond_the_caps(before)
+    if abs(paid) > allowed:
         yield (
-            "Gains count every allowance as bought. The worth of the free ones is in the gain of "
-            "the limit 'allowances', and by owner in each run's table allowances/owners."
+            f"At the floor or ceiling, spending on allowances changes by {signed(paid, '$')}. The "
+            "dollars claimed count that, and the change of cost does not: with it, the change is "
+            f"{signed(new['cost'] - old['cost'] + paid, '$')}."
         )
     gaps = [each.get("commitment", {}).get("gap", 0.0) * abs(each["cost"]) for each in (old, new)]
-    if max(gaps) > tolerance * abs(new["cost"] - old["cost"]):
+    if max(gaps) > allowed:
         yield (
             f"A commitment may cost up to ${whole(max(gaps))} more than the least, so some of the "
             "change may come from where the MIP stopped. Lower commitment_gap to tell."

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.results.reader import RunReader
+from lmemarket.studies.allowances.worth import free_value
 
 LABELS = ["kind", "name", "owner", "fuel", "zone"]
 _CHANGES = {
@@ -21,7 +22,7 @@ def gains_between(before: RunReader, after: RunReader) -> pd.DataFrame:
 
 
 def _accounts(run: RunReader) -> pd.DataFrame:
-    """What an agent gains is its profit, less any price of its carbon and any demand it loses."""
+    """An agent gains its profit and free allowances, less priced carbon and lost demand."""
     accounts, lost = run.accounts(), np.zeros(len(run.roster))
     if run.summary["unserved_mwh"]:
         value = np.nan_to_num(run.grid.loads.value_per_mwh, posinf=0.0)
@@ -30,4 +31,4 @@ def _accounts(run: RunReader) -> pd.DataFrame:
         )
         lost[run.roster.span["load"]] = value * mw * run.grid.period_hours
     carbon_cost = run.settings.carbon_price * accounts["carbon_t"]
-    return accounts.assign(gain=accounts["profit"] - carbon_cost - lost)
+    return accounts.assign(gain=accounts["profit"] + free_value(run) - carbon_cost - lost)

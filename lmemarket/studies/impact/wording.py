@@ -65,7 +65,9 @@ def on_project(summary: Mapping[str, Any]) -> list[str]:
 
 def grouped(gains: pd.DataFrame, by: str) -> pd.DataFrame:
     """By "fuel" or "owner", the largest gain first. An agent that has none goes by its kind."""
-    group = gains[by].where(gains[by] != "", gains["kind"].map(KINDS))
+    kind, named = gains["kind"].map(KINDS), gains[by] != ""
+    kind = kind.where(~kind.isin(kind[named]), kind + f" with no {by}")
+    group = gains[by].where(named, kind)
     return gains.groupby(group).sum(numeric_only=True).sort_values("gain", ascending=False)
 
 
