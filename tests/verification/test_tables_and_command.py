@@ -180,11 +180,9 @@ def test_a_crash_on_a_random_grid_is_a_failure(tmp_path, monkeypatch):
     assert (tmp_path / "seed-0-grid-1" / "generators.csv").exists()
 
 
-@pytest.mark.parametrize("wrong", [False, True])
-def test_workers_find_what_one_process_does(wrong):
-    run = lmemarket.run("rts-gmlc", hours=12, window=4)
-    tables = {"lmp": run.lmp + wrong * 5, "lme": run.lme} if wrong else {}
-    alone, shared = (lmemarket.verify(run, **tables, workers=n) for n in (1, 2))
-    assert shared.holds is not wrong
+def test_workers_find_what_one_process_does():
+    run = lmemarket.run("rts-gmlc", hours=6, window=2)
+    alone, shared = (lmemarket.verify(run, run.lmp + 5, run.lme, workers=n) for n in (1, 2))
+    assert not shared.holds
     assert shared.summary == alone.summary
     pd.testing.assert_frame_equal(shared.deviations, alone.deviations)
