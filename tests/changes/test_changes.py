@@ -208,3 +208,16 @@ def test_a_note_gives_the_whole_selection(select, words):
     change = {"select": select, "scale": {"max_mw": 2}}
     notes = lmemarket.load_case(case, {"changes": [change]}).notes
     assert f"changes[0]: max_mw × 2 for {words}." in notes
+
+
+@pytest.mark.parametrize(("cells", "warns"), [({}, 1), ({"profile": "p"}, 0), ({"profile": ""}, 0)])
+def test_a_new_solar_farm_that_would_shine_all_night_is_named(cells, warns, recwarn):
+    case = grid_g(loads=[LOAD | {"profile": "p"}], profiles=profiles(p=[1.0, 0.5]))
+    farm = {"generator": "new", "bus": "2", "max_mw": 9, "cost_per_mwh": 0, "fuel": "PV"} | cells
+    found = load_case(case, {"changes": [{"add": "generator", "set": farm}]}).warnings
+    assert ["this solar plant has no profile" in text for text in found] == [True] * warns
+
+
+def test_a_column_without_its_unit_is_suggested_with_it():
+    with pytest.raises(lmemarket.InputError, match="Did you mean 'cost_per_mwh'"):
+        load_case(grid_g(), {"changes": [{"select": B, "scale": {"cost": 2}}]})

@@ -21,6 +21,7 @@ from lmemarket.scenarios.changes.edits import COST, RATE, make
 from lmemarket.scenarios.changes.orphans import without_orphans
 from lmemarket.scenarios.changes.sheets import Sheets
 from lmemarket.scenarios.emissions import rates_by_fuel
+from lmemarket.scenarios.fuels import find_fuel
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.schema import TABLES
 from lmemarket.settings import Settings
@@ -117,10 +118,17 @@ def _doubts(
         caps = resolve_settings(Layer({"caps": implied["caps"]})).caps
         if closed := [cap.name for cap in caps if cap.select.name and cap.max_t is not None]:
             yield f"{where}: the case's own caps list their units, and not this: {listed(closed)}."
-    if change.add or change.remove:
-        return
     units = sheets.tables["generators"]
     rows = sheets.rows_of("generators", reached.get("generators", ()))
+    if change.add == "generator" and "profile" not in named and len(sheets.profiles):
+        fuel = find_fuel(units["fuel"][rows][0])
+        if fuel and fuel.name in ("wind", "solar"):
+            yield (
+                f"{where}: this {fuel.name} plant has no profile, so it can give max_mw in every "
+                'hour. Set profile to a plant whose weather it shares, or to "" if that is meant.'
+            )
+    if change.add or change.remove:
+        return
     for name, factor in change.scale.items():
         cells = [sheets.tables[t][name][sheets.rows_of(t, names)] for t, names in reached.items()]
         if name in _BESIDE:

@@ -117,6 +117,7 @@ def column_of(table: str, name: str, where: str) -> Column:
     if name in columns:
         return columns[name]
     meant = [c.name for c in columns.values() if name in (*c.aliases, *c.mistaken_for)]
+    meant += [each for each in columns if each.startswith(f"{name}_")]
     hint = f" Did you mean {meant[0]!r}?" if meant else did_you_mean(name, columns)
     raise InputError(
         f"{where}: the table {table!r} has no column {name!r}."

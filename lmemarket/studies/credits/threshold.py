@@ -216,7 +216,9 @@ def _small_moves(seen: _Seen, margins: Margins, lowest: _Lowest) -> None:
     for agents, ratio in (margins.alone(), *limits):
         at = span, agents[:, None]
         prices = price_that_pays(ratio[:, : len(span)], share[at], fixed[at])
-        lowest.note(agents, prices.min(axis=1), seen.periods[prices.argmin(axis=1)])
+        least = prices.min(axis=1)
+        first = (prices <= least[:, None] * (1 + LEAST_PROGRESS)).argmax(axis=1)  # of equals
+        lowest.note(agents, least, seen.periods[first])
     if margins.plans.constraints:
         share, fixed = (each[span[0] : span[-1] + 1].max(axis=0) for each in (share, fixed))
         worth = np.where(share > 0, lowest.price, 0.0) * share + fixed
