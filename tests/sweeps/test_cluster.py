@@ -23,6 +23,7 @@ from lmemarket.sweeps.plan import plan_sweep
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, OWN, study, varying_grid, wait_for
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -34,6 +35,8 @@ def local_cluster(size, folder):
     scheduler = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0", "allowed_failures": 1}
     with (
         mock.patch.dict(os.environ),  # Dask sets variables for its workers in this process
+        # Or a worker that is restarting 15 s after a death is closed for good, and none may remain.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=size,
             threads_per_worker=2,
