@@ -22,6 +22,7 @@ class Calendar:
     first: int  # the run's first dispatch period, as a position in the case
     period_of: Ints  # by dispatch period of the run
     caps_t: Floats
+    interest: float  # a year
     discount: Floats  # what a dollar at each period's start is worth at the run's
     partial: list[str]  # the periods that the run covers only in part
 
@@ -47,7 +48,8 @@ class Calendar:
             )
         years = np.searchsorted(period_of, np.arange(len(labels))) * grid.period_hours / YEAR_H
         caps_t = np.zeros(len(labels)) + rules.caps_t
-        return cls(labels, run.start, period_of, caps_t, (1 + rules.interest) ** -years, partial)
+        discount = (1 + rules.interest) ** -years
+        return cls(labels, run.start, period_of, caps_t, rules.interest, discount, partial)
 
     def __len__(self) -> int:
         return len(self.labels)
