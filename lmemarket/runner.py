@@ -22,8 +22,7 @@ from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Measure, Player
 from lmemarket.running.pricing import find_schedule
-from lmemarket.running.progress import Progress as Progress
-from lmemarket.running.progress import unwatched
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read

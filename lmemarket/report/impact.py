@@ -6,12 +6,13 @@ import pandas as pd
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.maps import Canvas
-from lmemarket.report.markup import Html, counted, join, tag, tile, tiles, warning_banner
+from lmemarket.report.markup import Html, join, tag, tile, tiles, warning_banner
 from lmemarket.report.page import Card, Figure, Section, Table, page
 from lmemarket.report.statistics import BUS_SIGNALS, Signal
 from lmemarket.report.theme import Spec
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import reader_of
+from lmemarket.results.wording import counted
 from lmemarket.studies.impact import wording
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.sites import MEASURES

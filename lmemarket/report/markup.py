@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 
-from lmemarket.results.wording import counted as counted
+from lmemarket.results.wording import counted
 
 
 class Html(str):

@@ -67,7 +67,7 @@ def with_edits(old: Frames, edited: Frames, new: Frames, rules: Collection[str])
     for name in ("generators", "lines"):
         rows = edited[name].index.intersection(old[name].index)
         before, own, after = (tables[name].loc[rows] for tables in (old, edited, new))
-        by_user, by_rule = _differ(before, own), _differ(before, after)
+        by_user, by_rule = differ(before, own), differ(before, after)
         merged[name] = edited[name].copy()
         for column in by_rule.columns[by_rule.any()]:
             which = rows[by_rule[column]]
@@ -103,7 +103,7 @@ def with_edits(old: Frames, edited: Frames, new: Frames, rules: Collection[str])
     return merged
 
 
-def _differ(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+def differ(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     return (one != other) & ~(one.isna() & other.isna())
 
 

@@ -14,11 +14,13 @@ from lmemarket.errors import InputError
 from lmemarket.folders.folder import Folder
 from lmemarket.report.impact import impact_page
 from lmemarket.results.result import Result, reader_of
-from lmemarket.runner import Progress, prepare, run_scenario
+from lmemarket.runner import prepare, run_scenario
 from lmemarket.running.crew import WORTH_WORKERS_S
 from lmemarket.running.pickling import pickled
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import available_cores, check_workers, in_order
 from lmemarket.scenarios.load import Scenario
+from lmemarket.settings.parse import with_named
 from lmemarket.studies.impact import folder as impact_folder
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.project import parts_between, read_project
@@ -70,8 +72,7 @@ def impact(
         InputError: The scenario, the changes or the arguments are at fault.
         InfeasibleError: Some period has no feasible dispatch, without the project or with it.
     """
-    named = {"start": start, "hours": hours, "window": window, "storage": storage}
-    overrides = {**(settings or {}), **{k: v for k, v in named.items() if v is not None}}
+    overrides = with_named(settings, start=start, hours=hours, window=window, storage=storage)
     asked = Questions(sizes, tolerance, buses, best, rank_by)
     project, reading = read_project(scenario, changes, overrides)
     folder = None if out is None else Path(out)
@@ -90,7 +91,7 @@ class Runs:
     scheduler: str | None
     resume: bool
     overwrite: bool
-    progress: Progress = lambda done, total: None  # of the runs
+    progress: Progress = unwatched  # of the runs
     done: int = 0
     seconds: float = 0.0  # of the last kept run
 

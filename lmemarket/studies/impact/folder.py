@@ -1,6 +1,5 @@
 """An impact study's folder: its tables and page, and a run folder for each side."""
 
-from lmemarket.errors import InputError
 from lmemarket.folders.files import Content, as_json
 from lmemarket.folders.folder import Folder
 from lmemarket.results.layout import REPORT
@@ -16,17 +15,8 @@ _OWN = (SUMMARY, REPORT, *(f"{table}.csv" for table in TABLES))
 def check(folder: Folder, resume: bool, overwrite: bool) -> None:
     """Called before any run, so that none is made in vain."""
     folder.check([*_OWN, BEFORE, AFTER])
-    if folder.is_empty():
-        return
-    if not ((folder.path / SUMMARY).exists() or folder.listed):
-        raise InputError(
-            f"{folder.path} holds files that are not an impact study. Choose a new or empty folder."
-        )
-    if not (resume or overwrite):
-        raise InputError(
-            f"{folder.path} already holds an impact study. Choose another folder, or ask to resume "
-            "it (--resume) or to replace it (--overwrite)."
-        )
+    ask = "ask to resume it (--resume) or to replace it (--overwrite)"
+    folder.check_study(SUMMARY, "an impact study", resume or overwrite, ask)
 
 
 def begin(folder: Folder, resume: bool) -> None:

@@ -17,6 +17,7 @@ from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.changes.apply import Placed, changed, numbered
 from lmemarket.scenarios.changes.orphans import without_orphans
 from lmemarket.scenarios.changes.sheets import TABLE_OF
+from lmemarket.scenarios.extras import differ
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.layers import changes_in
 from lmemarket.scenarios.load import Located, Scenario
@@ -126,7 +127,7 @@ def parts_between(before: Case, after: Case) -> list[Part]:
     for kind, table in TABLE_OF.items():
         old, new = (_assets(case, table) for case in (before, after))
         both = old.index.intersection(new.index)
-        differs = _differ(old.loc[both], new.loc[both])
+        differs = differ(old.loc[both], new.loc[both])
         found = dict.fromkeys(new.index.difference(both), (ADDED, ()))
         found |= dict.fromkeys(old.index.difference(both), (REMOVED, ()))
         edits = {
@@ -153,10 +154,6 @@ def _assets(case: Case, table: str) -> pd.DataFrame:
 
 def _gathered(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     return rows.astype(object).where(rows.notna(), "").groupby(key).agg(tuple)
-
-
-def _differ(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
-    return (one != other) & ~(one.isna() & other.isna())
 
 
 def buses_of(parts: Sequence[Part], *cases: Case) -> list[str]:
