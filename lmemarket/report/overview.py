@@ -89,7 +89,7 @@ def flat_settings(summary: Summary) -> dict[str, str]:
             elif value is not None and value != []:
                 yield prefix + key, json.dumps(value, ensure_ascii=False)
 
-    return dict(walk("", summary["settings"]))
+    return dict(walk("", summary["settings"])) | wording.changes_made(summary)
 
 
 def _extent(reader: RunReader) -> str:

@@ -47,11 +47,14 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
 
 
 def of_allowances(calendar: Calendar | None) -> Iterator[str]:
-    if calendar and calendar.partial and len(calendar) > 1:
+    if calendar and calendar.partial:
         yield (
             f"The run covers only part of the compliance period {listed(calendar.partial)}, and "
             "its hours there get the whole period's cap."
         )
+    if calendar and len(calendar) > 1 and (interest := calendar.interest) >= 1:
+        meant = f"For {interest:g}%, give {interest / 100:g}."
+        yield f"allowances.interest is {interest:.0%} a year. {meant}"
 
 
 def after_run(run: RunReader) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The plain words for a run's checks and facts, shared by the terminal and the report."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,6 +42,8 @@ GAPS = {
     "carbon": "carbon",
     "money": "money",
 }
+CHANGES_SHOWN = 5
+
 KINDS = {
     "load": "Loads",
     "generator": "Generators",
@@ -85,9 +88,18 @@ def headline_gaps(check: Mapping[str, Any]) -> dict[str, Gap]:
     }
 
 
+def changes_made(summary: Mapping[str, Any]) -> dict[str, str]:
+    """A run's tables hold its changes, so they are among its notes and not its settings."""
+    found = (re.fullmatch(r"(?:.*, )?changes\[\d+\]: (.*)", note) for note in summary["notes"])
+    return {f"changes[{at}]": each[1] for at, each in enumerate(filter(None, found))}
+
+
 def remarks(summary: Mapping[str, Any]) -> list[str]:
     """What a reader of the totals should know about this run."""
-    said = []
+    changes = list(changes_made(summary).values())
+    said = [f"Changed: {change}" for change in changes[:CHANGES_SHOWN]]
+    if len(changes) > CHANGES_SHOWN:
+        said.append(f"The notes have all {len(changes):,} changes.")
     if summary["unserved_mwh"] > 1e-6:
         said.append(
             f"{whole(summary['unserved_mwh'])} MWh of demand went unserved, valued at "

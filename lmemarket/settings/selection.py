@@ -15,7 +15,9 @@ Kind = Literal["load", "generator", "storage", "link", "limit", "line"]
 
 
 def as_list(value: object) -> object:
-    """One item stands for a list of one."""
+    """One item stands for a list of one, and an array or a column for its items."""
+    if getattr(value, "ndim", 0) == 1:
+        return np.asarray(value).tolist()
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 

@@ -91,7 +91,7 @@ class Responses:
         typical = np.median(moving)
         weight = curvature / typical
         slope = weight * problem.plan_in(self.change)
-        more, duals = best_change(problem, self._room(), slope, weight, RATE_TIE)
+        more, duals = best_change(problem, self._room(), slope, weight, RATE_TIE, feasibility=STILL)
         self._move(more)
         rate = problem.margins(weight * problem.plan_in(self.change), duals)
         tie = float(duals.resolution.max())
