@@ -17,7 +17,9 @@ docs: $(VENV)/.docs
 reference: $(VENV)/.docs
 	$(VENV)/bin/python -m tools.manual --pictures
 
+# Many tests start a process, and each would compile the source where bytecode is not written.
 test: $(VENV)/.dev
+	$(VENV)/bin/python -m compileall -q lmemarket
 	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
 
 # The tests, with every dependency at its lower bound. Use Python 3.11: they have wheels for it.

@@ -10,7 +10,7 @@ from lmemarket.lp.highs import Infeasible
 from lmemarket.market.grid import NO_PROFILE
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.window import Window
-from lmemarket.operator.clearing import clear
+from lmemarket.operator.clearing import clear, optimum
 from lmemarket.settings import Settings
 from lmemarket.simulation.model import MarketModel
 from tests.grids import grid_g, profiles
@@ -106,17 +106,17 @@ def random_case(seed, linked, round_numbers=True, curved=False):
     return case, {key: float(value) for key, value in settings.items()}
 
 
-def _cleared(grid, settings):
+def _cleared(grid, settings, method):
     model = MarketModel(grid, Settings(**settings))
     window = Window.of(model.market_grid, model.windows[0])
     offer = Offer.join([fleet.true_offer(window) for fleet in model.fleets])
     priced = offer.with_carbon_price(model.settings.carbon_price)
-    return offer, clear(model.network, priced, model.network.limits(window)).dispatch.plan
+    return offer, method(model.network, priced, model.network.limits(window)).dispatch.plan
 
 
 def outputs(grid, settings):
     """Generator × period."""
-    offer, plan = _cleared(grid, settings)
+    offer, plan = _cleared(grid, settings, clear)
     variables = offer.plans.variables
     units = np.unique(variables.agent[variables.role == Role.OUTPUT])
     return variables.net_mw(plan, variables.agent.max() + 1)[units]
@@ -125,7 +125,7 @@ def outputs(grid, settings):
 def totals(grid, settings):
     """The first window's cost and emissions; NaN if no dispatch is feasible."""
     try:
-        offer, plan = _cleared(grid, settings)
+        offer, plan = _cleared(grid, settings, optimum)  # how ties are shared changes neither
     except Infeasible:
         return np.full(2, np.nan)
     sums = [np.sum(rate * plan) for rate in (offer.cost_between(0.0, plan), offer.co2_t_per_mwh)]
