@@ -59,9 +59,9 @@ def verify(
     seed: Annotated[int | None, _random("S", 0, "Which grids; 0 by default.")] = None,
     workers: options.WorkersOption = None,
 ) -> None:
-    """Test whether signals and a dispatch are an equilibrium: lmemarket's, a run's or your own.
+    """Test signals and a dispatch for a competitive equilibrium: lmemarket's, a run's or yours.
 
-    Exits 1 if they are not, and says who would deviate.
+    Exits 1 if they are not one, and says who would deviate.
     """
     from lmemarket.cli.display import progress_bar
     from lmemarket.folders.folder import Folder

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from lmemarket.errors import SolverError
-from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.plans import SWITCHES, Role, nearest_zero
 from lmemarket.operator.solving.freedom import Freedom
@@ -28,12 +28,12 @@ SHARE_TIE = 1e-10  # of a unit's size
 
 def share(choices: Freedom) -> Dispatch:
     """Raises Infeasible if none of the choices balances."""
-    throughput = _has_role(choices, NEEDLESS).astype(float)
+    throughput = _among(_roles(choices), NEEDLESS).astype(float)
     if not throughput.any() and not choices.feasible and len(throughput):
         with suppress(SolverError):  # mostly they do balance, and no LP need show that first
             return _in_proportion(choices)
     if throughput.any() or not choices.feasible:
-        choices.keep_least(_has_role(choices, NEEDLESS).astype(float))
+        choices.keep_least(_among(_roles(choices), NEEDLESS).astype(float))
     return _in_proportion(choices)
 
 
@@ -51,17 +51,24 @@ def _in_proportion(choices: Freedom) -> Dispatch:
 
 
 def _measure(choices: Freedom) -> tuple[Floats, Floats, Bools]:
-    """Where each open entry would rest, the weight of its distance, and whether it has a size."""
-    plans = choices.plans
-    lower, upper = plans.lower.ravel()[choices.entries], plans.upper.ravel()[choices.entries]
-    limited = np.isfinite(upper - lower) & ~_has_role(choices, SWITCHES)
+    plans, entries = choices.plans, choices.entries
+    return measure(plans.lower.ravel()[entries], plans.upper.ravel()[entries], _roles(choices))
+
+
+def measure(lower: Floats, upper: Floats, role: Ints) -> tuple[Floats, Floats, Bools]:
+    """Where each entry would rest, the weight of its distance, and whether it has a size."""
+    size = upper - lower
+    limited = np.isfinite(size) & (size > 0) & ~_among(role, SWITCHES)
     # A link's flow is signed, and its natural rest is not full reverse.
-    from_lower = limited & ~_has_role(choices, [Role.FLOW])
-    rest = np.where(from_lower, lower, nearest_zero(lower, upper))
-    return rest, 1 / np.where(limited, upper - lower, 1.0), limited
+    rest = np.where(limited & (role != Role.FLOW), lower, nearest_zero(lower, upper))
+    return rest, 1 / np.where(limited, size, 1.0), limited
 
 
-def _has_role(choices: Freedom, roles: list[Role] | tuple[Role, ...]) -> Bools:
+def _roles(choices: Freedom) -> Ints:
+    return choices.plans.variables.role[choices.variable]
+
+
+def _among(role: Ints, roles: list[Role] | tuple[Role, ...]) -> Bools:
     marked = np.zeros(len(Role), dtype=bool)
     marked[list(roles)] = True
-    return np.asarray(marked[choices.plans.variables.role[choices.variable]])
+    return np.asarray(marked[role])

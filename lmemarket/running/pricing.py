@@ -5,6 +5,7 @@ from contextlib import closing
 from functools import partial
 
 from lmemarket.running.crew import Crew
+from lmemarket.running.progress import Progress
 from lmemarket.simulation.allowances.pricing import price_allowances
 from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.allowances.trials import Request, Trial, trial
@@ -17,7 +18,7 @@ def find_schedule(
     model: MarketModel,
     workers: int | None,
     scheduler: str | None,
-    progress: Callable[[int, int], None],
+    progress: Progress,
 ) -> Schedule:
     """`progress` is told of each round's windows. With no number of workers, as many as pay."""
     build, expected = partial(_trying, model.fresh), USUAL_ROUNDS * len(model.windows)

@@ -4,8 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from lmemarket.market.plans import SWITCHES, Role, nearest_zero
-from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE
+from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE, measure
 from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.layers import Responses
 
@@ -20,17 +19,14 @@ def shared(best: Responses, rationed: bool = False) -> Responses:
     responses, problem = copy(best), best.equations.problem
     responses.drifts = list(best.drifts)
     plans, role = problem.plans, problem.plans.variables.role[:, None]
-    size = plans.upper - plans.lower
-    limited = np.isfinite(size) & (size > 0) & ~np.isin(role, SWITCHES)
-    from_lower = limited & (role != Role.FLOW)
-    rest = np.where(from_lower, plans.lower, nearest_zero(plans.lower, plans.upper))
+    rest, weight, limited = measure(plans.lower, plans.upper, role)
     needless = np.isin(role, NEEDLESS) & (not rationed)
     rest = problem.plan_in(problem.optimum) if rationed else rest
     with failing_by_name(problem):
         responses.least(problem.by_quantity(needless.astype(float)), TIE)
-        for sharing in (limited, (size > 0) & ~limited):
+        for sharing in (limited, (plans.upper > plans.lower) & ~limited):
             open_ = problem.plan_in(responses.upper > responses.lower)
-            curvature = (sharing & open_) / np.where(limited, size, 1.0)
+            curvature = (sharing & open_) * weight
             if curvature.any():
                 slope = curvature * (problem.plan_in(problem.optimum) - rest)
                 responses.least(problem.by_quantity(slope), TIE, curvature)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import asdict
 from numbers import Integral
@@ -17,7 +17,9 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.window import time_label
 from lmemarket.running.crew import Crew
 from lmemarket.running.pricing import find_schedule
+from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import check_workers
+from lmemarket.settings.parse import with_named
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.verification.compliance import compliance
 from lmemarket.studies.verification.examiner import Answer, Examiner, Question
@@ -48,7 +50,7 @@ def verify(
     samples: int = SAMPLES,
     workers: int | None = None,
 ) -> Verification:
-    """Test whether signals and a dispatch are an equilibrium, and if not, who would deviate.
+    """Test whether signals and a dispatch are a competitive equilibrium, and who would deviate.
 
     With no tables it tests lmemarket's own, and the first theorem over every best response.
     A table is a time × name DataFrame or CSV file, a Series by name or by time, or one number.
@@ -72,12 +74,12 @@ def verify(
         InfeasibleError: Some period has no feasible dispatch at all.
     """
     tolerances = Tolerances(lmp_tolerance, lme_tolerance, mw_tolerance)
-    named = {"start": start, "hours": hours, "window": window, "storage": storage}
+    overrides = with_named(settings, start=start, hours=hours, window=window, storage=storage)
     tables = {
         "lmp": lmp, "lme": lme, "dispatch": dispatch, "storage_dispatch": storage_dispatch,
         "link_flow": link_flow,
     }  # fmt: skip
-    subject = subject_of(scenario, {**(settings or {}), **present(named)}, present(tables))
+    subject = subject_of(scenario, overrides, present(tables))
     return examine(subject, tolerances, samples=samples, workers=workers)
 
 
@@ -103,7 +105,7 @@ def present(values: Mapping[str, object]) -> dict[str, object]:
 def examine(
     subject: Subject,
     tolerances: Tolerances,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = unwatched,
     samples: int = SAMPLES,
     workers: int | None = None,
 ) -> Verification:
@@ -165,7 +167,7 @@ def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]
 def _answers(
     subject: Subject,
     tolerances: Tolerances,
-    progress: Callable[[int, int], None],
+    progress: Progress,
     sampled: Mapping[int, list[tuple[int, int]]],
     workers: int | None,
 ) -> list[Answer]:
