@@ -317,3 +317,25 @@ def test_a_unit_with_no_fuel_is_not_taken_for_all_generators():
     groups = grouped(impact(grid_g(generators=units), plant(10)).gains, "fuel")["gain"]
     assert groups["Generators with no fuel"] == approx(300)
     assert "Loads" in groups
+
+
+@pytest.mark.parametrize(("free_to", "free_t"), [({"new": 1, "B": 1}, 70), ({"new": 1}, 0)])
+def test_free_allowances_may_name_the_project(free_to, free_t):
+    rules = {"caps_t": 70, "free_share": 1, "free_to": free_to}
+    found = impact(grid_g(lines=[FREE_LINE]), plant(10), allowances=rules)
+    assert found.before.summary["allowances"]["free_t"] == free_t
+    assert found.after.summary["allowances"]["free_t"] == 70
+
+
+def test_free_allowances_may_go_to_a_portfolio():
+    """Without A, B emits 40 t at no price. The portfolio's 70 t were worth $33.33 each."""
+    rules = {"caps_t": 70, "free_share": 1, "free_to": {"firm": 1}}
+    owners = {"owners": {"firm": {"assets": ["A", "B"]}}}
+    retire = {"select": A, "remove": True}
+    found = impact(grid_g(lines=[FREE_LINE]), retire, allowances=rules, credits=owners)
+    assert gains(found) == {"A": -7000 / 3, LOAD["load"]: 4000 / 3}
+
+
+def test_removing_every_covered_unit_is_named():
+    with pytest.raises(InputError, match=r"changes\[0\]: no unit is left for allowances"):
+        impact(grid_g(), {"select": A, "remove": True}, allowances={"caps_t": 50, "select": A})

@@ -178,3 +178,12 @@ def test_with_no_rules_the_price_is_called_a_carbon_price(full_coal):
     assert "above a carbon price of $33.33/t" in command("threshold", full_coal.folder)
     said = command("threshold", full_coal.folder, "--set", "credits.offset_share=0.5")
     assert "competitive equilibrium above a credit price of $66.67/t" in said
+
+
+def test_a_threshold_that_many_hours_share_is_given_the_first():
+    """Every hour has the same tie, which a cost profile's rounding alone would tell apart."""
+    hours = profiles(p=[1.0, 1 - 1e-13, 1.0])
+    units = UNIT_A | {"max_mw": 60}, UNIT_B | {"cost_profile": "p"}
+    table = lmemarket.credit_thresholds(run(free(*units, profiles=hours)))
+    assert table["price"][0] == approx(TIE)
+    assert table["time"][0] == hours["time"][0]

@@ -6,6 +6,7 @@ from pytest import approx
 
 import lmemarket
 from lmemarket import InputError
+from lmemarket.studies.credits import energy
 from lmemarket.studies.credits.audit import reconcile
 from lmemarket.studies.credits.strikes import audit_strikes
 from tests.credits.support import COAL, WIND, one_bus, owners, random_case, run, traded
@@ -260,3 +261,11 @@ def test_deliverability_needs_zones_before_a_run_starts(tmp_path):
     with pytest.raises(InputError, match="no bus has a zone"):
         lmemarket.run(grid_g(), tmp_path / "run", settings={"credits.deliverability": "zone"})
     assert not (tmp_path / "run").exists()
+
+
+def test_reading_windows_in_batches_changes_no_figure(monkeypatch):
+    result = run(random_case(0), window=2)
+    assert result.summary["windows"] > 1
+    together = lmemarket.trade(result).tables["schemes_by_load"]
+    monkeypatch.setattr(energy, "BATCH_CELLS", 1)
+    pd.testing.assert_frame_equal(lmemarket.trade(result).tables["schemes_by_load"], together)

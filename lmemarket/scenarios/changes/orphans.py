@@ -1,5 +1,6 @@
 """Take out of the settings what a case's changes took out of the case."""
 
+from operator import is_
 from typing import Any
 
 from pydantic import BaseModel
@@ -7,6 +8,7 @@ from pydantic import BaseModel
 from lmemarket.errors import InputError
 from lmemarket.market.roster import Roster
 from lmemarket.settings import Settings
+from lmemarket.settings.allowances import AllowanceSettings
 from lmemarket.settings.rules import CapSettings, Security
 from lmemarket.settings.selection import Selection
 
@@ -17,32 +19,36 @@ def without_orphans(settings: Settings, before: Roster, after: Roster, where: st
     """Lists of names lose those that are gone. A cap or strategy goes with its last unit."""
     caps = []
     for cap in settings.caps:
-        if not _selects(cap.select, before) or _selects(_pruned(cap.select, before, after), after):
+        if not _emptied(cap.select, before, after):
             caps.append(cap)
         elif (cap.min_mwh or 0) > 0 or (cap.max_t or cap.max_mwh or 0) < 0:
             raise InputError(f"{where}: no unit is left to meet the cap {cap.name!r}.")
     for reserve in settings.reserves:
-        left = _pruned(reserve.select, before, after)
-        if _selects(reserve.select, before) and not _selects(left, after):
+        if _emptied(reserve.select, before, after):
             raise InputError(f"{where}: no unit is left to provide the reserve {reserve.name!r}.")
     if len(caps) < len(settings.caps):
         settings = settings.model_copy(update={"caps": tuple(caps)})
-    strategies = tuple(
-        each
-        for each in settings.strategies
-        if not _selects(each, before) or _selects(_pruned(each, before, after), after)
-    )
+    if settings.allowances and _emptied(settings.allowances.select, before, after):
+        raise InputError(f"{where}: no unit is left for allowances.select to cover.")
+    strategies = tuple(each for each in settings.strategies if not _emptied(each, before, after))
     if len(strategies) < len(settings.strategies):
         settings = settings.model_copy(update={"strategies": strategies})
     pruned: Settings = _pruned(settings, before, after)
     return pruned
 
 
+def _emptied(selection: object, before: Roster, after: Roster) -> bool:
+    if not (isinstance(selection, Selection) and _selects(selection, before)):
+        return False
+    return not _selects(_pruned(selection, before, after), after)
+
+
 def _pruned(value: Any, before: Roster, after: Roster) -> Any:
     """The value itself, where nothing in it is gone."""
     if isinstance(value, tuple):
-        items = [_pruned(item, before, after) for item in value]
-        return value if all(a is b for a, b in zip(items, value, strict=True)) else tuple(items)
+        left = [item for item in value if not _emptied(item, before, after)] or value
+        items = tuple(_pruned(item, before, after) for item in left)
+        return value if len(items) == len(value) and all(map(is_, items, value)) else items
     if type(value) is dict:
         pairs = {key: _pruned(item, before, after) for key, item in value.items()}
         return value if all(pairs[key] is value[key] for key in value) else pairs
@@ -60,6 +66,13 @@ def _pruned(value: Any, before: Roster, after: Roster) -> Any:
         kept = _still_there(("generator", "storage"), "name", tuple(value.weights), before, after)
         if len(kept) < len(value.weights):
             update["weights"] = {name: value.weights[name] for name in kept}
+    elif isinstance(value, AllowanceSettings) and isinstance(value.free_to, dict):
+        gone = {*before.name, *before.owner} - {*after.name, *after.owner}
+        weights = {name: weight for name, weight in value.free_to.items() if name not in gone}
+        if not any(weights.values()):
+            update |= {"free_to": "emissions", "free_share": 0.0}
+        elif len(weights) < len(value.free_to):
+            update["free_to"] = weights
     elif isinstance(value, Security) and value.outages != "all":
         kept = _still_there(("line",), "name", tuple(value.outages), before, after)
         if len(kept) < len(value.outages):

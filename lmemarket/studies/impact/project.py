@@ -23,6 +23,8 @@ from lmemarket.scenarios.layers import changes_in
 from lmemarket.scenarios.load import Located, Scenario
 from lmemarket.scenarios.scenario_file import read_scenario_file
 from lmemarket.scenarios.schema import TABLES
+from lmemarket.settings import Settings
+from lmemarket.settings.credits import CreditSettings
 from lmemarket.settings.parse import Layer, as_layer, nest, resolve_settings
 
 Key = tuple[str, str]  # an asset's kind and name
@@ -87,9 +89,23 @@ def read_project(
         raise InputError(f"{stores[0]}: it adds storage to a market that has storage = false.")
     case, settings = changed(case, settings, earlier)
     # These are worked out from a finished run, and move no dispatch.
-    settings = settings.model_copy(update={"credits": None, "nash": None})
+    settings = settings.model_copy(update={"credits": _owners_alone(settings), "nash": None})
     folder = located.folder and located.folder.resolve()
     return Project(Scenario(case, settings, located.name, folder), own), reading
+
+
+def _owners_alone(settings: Settings) -> CreditSettings | None:
+    """The credit market's portfolios, where free allowances go to any of them."""
+    if not (settings.credits and settings.allowances):
+        return None
+    owners = {
+        name: {"assets": each.assets}
+        for name, each in settings.credits.owners.items()
+        if each.assets
+    }
+    free_to = settings.allowances.free_to
+    named = isinstance(free_to, dict) and owners.keys() & free_to
+    return CreditSettings.model_validate({"owners": owners}) if named else None
 
 
 def _read_changes(changes: object) -> Placed:
