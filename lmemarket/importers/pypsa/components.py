@@ -17,6 +17,7 @@ _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
 _SIZED = ("generators", "lines", "transformers", "links", "storage_units", "stores")
 _SOLVER_SLACK = 1e-3  # by which an optimised size may miss its bounds, in MW and as a share
 NO_SIZE = 1e-5  # MW or MWh: an interior-point solver leaves less of what it does not build
+_NO_SERIES = pd.DataFrame()
 
 
 class Component:
@@ -127,9 +128,9 @@ class Component:
         remarks.notes += note(f"Inactive {self.kind} are left out", self.inactive)
 
     def _varying(self, attribute: str) -> pd.DataFrame:
-        frame: pd.DataFrame = self._source.dynamic.get(attribute, pd.DataFrame())
-        if not self._source.defaults["varying"].get(attribute, True):
-            return pd.DataFrame()
+        frame: pd.DataFrame = self._source.dynamic.get(attribute, _NO_SERIES)
+        if frame.columns.empty or not self._source.defaults["varying"].get(attribute, True):
+            return _NO_SERIES
         return frame.loc[:, frame.columns.isin(self.rows.frame.index)]
 
 

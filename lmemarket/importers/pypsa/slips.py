@@ -43,6 +43,8 @@ def check_columns(table: Any, origin: str, remarks: Remarks, ignore: Collection[
     extras = [str(name) for name in static.columns if name not in known]
     series = [str(name) for name, frame in table.dynamic.items() if not frame.empty]
     unread = [name for name in (*extras, *series) if header_key(name) not in ignored]
+    if not unread:
+        return
     given = {*series, *extras, *(known - set(table.defaults.index)).intersection(static.columns)}
     for attribute, default in inputs["default"].items():
         if attribute in static and (static[attribute].dropna() != default).any():
