@@ -1,12 +1,13 @@
 """An agent's own problem: the most profit, and among those plans the most carbon profit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lmemarket.lp.highs import Unbounded
 from lmemarket.lp.own_problem import OwnProblem
-from lmemarket.market.arrays import Floats, nonzero_rows, where_true
+from lmemarket.market.arrays import Bools, Floats, nonzero_rows, where_true
 from lmemarket.market.dispatch import Response
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer, Plans, nearest_zero, pinned
@@ -91,16 +92,12 @@ def _solve_linked(plans: Plans, layers: list[Objective]) -> tuple[Plans, Floats]
         agents = np.unique(plans.variables.agent)
     if len(agents) == 1:
         return plans, np.full(plans.lower.shape, np.inf)
-    lower, upper, best = plans.lower.copy(), plans.upper.copy(), plans.lower.copy()
-    rows = plans.constraints
-    row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
+    best, parts = plans.lower.copy(), []
     for agent in agents:
-        own, own_rows = plans.variables.agent == agent, rows.agent == agent
+        own = plans.variables.agent == agent
         alone, best[own] = _solve_linked(plans.select(own), [(m[own], r) for m, r in layers])
-        lower[own], upper[own] = alone.lower, alone.upper
-        row_lower[own_rows], row_upper[own_rows] = alone.constraints.lower, alone.constraints.upper
-    rows = replace(rows, lower=row_lower, upper=row_upper)
-    return Plans(plans.variables, lower, upper, rows), best
+        parts.append((own, alone))
+    return overlaid(plans, parts), best
 
 
 def best_flows(limits: FlowLimits, signals: Signals) -> FlowLimits:
@@ -112,3 +109,16 @@ def best_flows(limits: FlowLimits, signals: Signals) -> FlowLimits:
             lower[priced], upper[priced], duals.line[priced], duals.resolution
         )
     return FlowLimits(lower, upper)
+
+
+def overlaid(everyone: Plans, parts: Sequence[tuple[Bools, Plans]]) -> Plans:
+    """Everyone's plans, with each part's bounds in place of its own variables'."""
+    lower, upper, rows = everyone.lower.copy(), everyone.upper.copy(), everyone.constraints
+    row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
+    for which, plans in parts:
+        lower[which], upper[which] = plans.lower, plans.upper
+        if plans.constraints:
+            its = np.isin(rows.agent, plans.variables.agent)
+            row_lower[its], row_upper[its] = plans.constraints.lower, plans.constraints.upper
+    constraints = replace(rows, lower=row_lower, upper=row_upper)
+    return Plans(everyone.variables, lower, upper, constraints)

@@ -1,13 +1,13 @@
 """The traders of an experiment: strategists for some units, and truthful fleets for the rest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.best_response import best_flows, best_response, leeway
+from lmemarket.agents.best_response import best_flows, best_response, leeway, overlaid
 from lmemarket.agents.participants import Traders
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts
@@ -122,7 +122,7 @@ class StrategicTraders(Traders):
             usual &= ~each.rows
         if usual.any():
             answers.append((usual, self._usual_answer(usual, signals)))
-        plans = _overlaid(truthful.plans, answers)
+        plans = overlaid(truthful.plans, answers)
         slack = leeway(self.stated, plans, signals.money.resolution)
         return [Response(plans, self._best(truthful, plans), truthful.unbounded, slack)]
 
@@ -195,7 +195,7 @@ class StrategicTraders(Traders):
             bounds.append((rows, part.plans))
             if own is not None:
                 steps.append(replace(own, variable=np.flatnonzero(rows)[own.variable]))
-        plans, curves = _overlaid(self.truth.plans, bounds), quadratic if quadratic.any() else None
+        plans, curves = overlaid(self.truth.plans, bounds), quadratic if quadratic.any() else None
         self.stated = Stated(plans, cost, co2, curves, Steps.join(steps), self.strategic)
         return self.stated
 
@@ -212,16 +212,3 @@ class StrategicTraders(Traders):
             (signals.money.resolution, signals.carbon.resolution),
             self.carbon_price,
         )
-
-
-def _overlaid(everyone: Plans, parts: Sequence[tuple[Bools, Plans]]) -> Plans:
-    """Everyone's plans, with each part's bounds in place of its own variables'."""
-    lower, upper, rows = everyone.lower.copy(), everyone.upper.copy(), everyone.constraints
-    row_lower, row_upper = rows.lower.copy(), rows.upper.copy()
-    for which, plans in parts:
-        lower[which], upper[which] = plans.lower, plans.upper
-        if plans.constraints:
-            its = np.isin(rows.agent, plans.variables.agent)
-            row_lower[its], row_upper[its] = plans.constraints.lower, plans.constraints.upper
-    constraints = replace(rows, lower=row_lower, upper=row_upper)
-    return Plans(everyone.variables, lower, upper, constraints)
