@@ -18,7 +18,7 @@ from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, nearest_zero, pinned
 from lmemarket.operator.solving import ties
-from lmemarket.operator.solving.quantities import AT_LIMIT_MW, flow_rows
+from lmemarket.operator.solving.quantities import AT_LIMIT_MW, balance_rows, flow_rows
 
 LINES_PER_ROUND = 32
 EXACT_MW = FEASIBILITY_MW / 100
@@ -39,7 +39,8 @@ class Freedom:
         self.network, self.plans, self.limits = network, plans, limits
         self.injection = plans.variables.injection(network.buses)
         self.feasible, self._latest = feasible is not None, feasible
-        self.origin = feasible.plan.copy() if feasible else nearest_zero(plans.lower, plans.upper)
+        start = feasible.plan if feasible else nearest_zero(plans.lower, plans.upper)
+        self.origin = start.copy(order="C")
 
         self.entries = np.flatnonzero(plans.upper > plans.lower)
         self.x, at = np.zeros(len(self.entries)), self.origin.ravel()[self.entries]
@@ -159,23 +160,36 @@ class Freedom:
 
     def _add_equations(self) -> None:
         """Each period's balances, and the flows that are held at a limit."""
-        network, periods = self.network, self.plans.periods
+        network, plans, periods = self.network, self.plans, self.plans.periods
         lines = np.flatnonzero(self.watched.any(axis=1))
+        short, off = np.zeros((network.islands, periods)), np.zeros((len(lines), periods))
+        if not self.feasible:
+            injected = self.injection @ self.origin
+            short = -sum_by(network.island, injected, network.islands)
+            off = self.limits.lower[lines] - network.flows_on(lines, injected)
+        # A balance is short already, unless its island has such a flow to be reduced with.
+        congested = np.zeros(network.islands, dtype=bool)
+        congested[network.island[network.lines.from_bus[lines[lines < len(network.lines)]]]] = True
+        if not congested.all():
+            rows = balance_rows(
+                network, plans.variables, periods, *np.divmod(self.entries, periods)
+            )
+            rows = rows.tocsr()[np.repeat(~congested, periods)] if len(lines) else rows.tocsr()
+            rows.eliminate_zeros()
+            self._add(rows, *[short[~congested].ravel()] * 2)
+        if len(lines):
+            islands = np.flatnonzero(congested)
+            factors = np.vstack([network.island == islands[:, None], network.shift_factors(lines)])
+            held = np.vstack([np.ones((len(islands), periods), dtype=bool), self.watched[lines]])
+            self._add_reduced(factors, held.T, np.vstack([short[islands], off]).T)
+
+    def _add_reduced(self, factors: Floats, held: Bools, sides: Floats) -> None:
+        """`factors` is row × bus, and the others period × row."""
+        periods = self.plans.periods
         variable, period = np.divmod(self.entries, periods)
         moving, slot = np.unique(variable, return_inverse=True)
         variables = self.plans.variables.select(moving)
-        to_islands = np.zeros((len(moving), network.islands))
-        ends = np.arange(len(moving))[:, None], network.island[variables.bus]
-        np.add.at(to_islands, ends, variables.gain)
-        table = np.hstack([to_islands, variables.value(network.shift_factors(lines).T)])
-        held = np.vstack([np.ones((network.islands, periods), dtype=bool), self.watched[lines]]).T
-        sides = np.zeros(held.shape)
-        if not self.feasible:
-            injected = self.injection @ self.origin
-            sides[:, : network.islands] = -sum_by(network.island, injected, network.islands).T
-            short = self.limits.lower[lines] - network.flows_on(lines, injected)
-            sides[:, network.islands :] = short.T
-
+        table = variables.value(factors.T)
         injects = np.flatnonzero(variables.gain[slot].any(axis=1))
         injects = injects[np.argsort(period[injects], kind="stable")]
         first = np.searchsorted(period[injects], np.arange(periods + 1)).tolist()

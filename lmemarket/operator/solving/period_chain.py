@@ -11,6 +11,7 @@ from lmemarket.market.signals import Duals
 from lmemarket.operator.solving import ties
 
 LINES_PER_ROUND = 16
+FEW_ISLANDS = 20  # more make the rows sparse, which suits HiGHS
 # Every row slows every solve, so rows are dropped once this many have this share of room.
 SLACK_ROWS, SLACK_SHARE = 16, 0.05
 
@@ -69,7 +70,8 @@ class PeriodChain:
         np.add.at(self.matrix, (network.island[variables.bus], each), variables.gain)
         self.program: LinearProgram | DenseSimplex = DenseSimplex(len(variables))
         one_sided = np.isinf(limits.lower) != np.isinf(limits.upper)
-        if one_sided.any() or not np.isfinite(self.upper - self.lower).all():
+        bounded = np.isfinite(self.upper - self.lower).all() and not one_sided.any()
+        if not bounded or network.islands > FEW_ISLANDS:
             self.program = LinearProgram(**DEVEX)
             self.program.add_columns(np.zeros(len(variables)), self.lower[0], self.upper[0])
         self.program.add_dense_rows(self.demand[:, 0], self.demand[:, 0], self.matrix)
