@@ -17,11 +17,13 @@ from lmemarket.market.plans import Offer, Variables
 from lmemarket.operator.solving.stage_equations import StageEquations, StorageRows
 
 STEPS = 80
-GOOD_GAP, USABLE_GAP = 1e-7, 1e-4  # as shares of the first step's
+GOOD_GAP, USABLE_GAP = 1e-7, 1e-4  # as shares of a gap at the offers' own size
 ROUGH_GAP = 1e-3  # down to here single precision will do, as later steps mend its errors
-LINES_PER_STEP = 12  # in each period
+LINES_PER_STEP = 6  # in each period
 MARGIN = 0.02  # of a line's range: it gets a row once its flow is this near a limit
 TO_BOUNDARY = 0.995
+# Congestion takes duals far past the offers. From lower, steps stall and overload many lines.
+HIGH_START = 20.0
 
 
 @dataclass(frozen=True)
@@ -74,23 +76,24 @@ class InteriorPoint:
         self.free = (self.upper > self.lower).astype(float)
         self.x = (self.lower + self.upper) / 2
         self.price = float(np.median(np.abs(self.cost[self.cost != 0]))) if self.cost.any() else 1.0
-        self.z_lower = self.free * (self.price + np.maximum(self.cost, 0))
-        self.z_upper = self.free * (self.price + np.maximum(-self.cost, 0))
+        self.z_lower = HIGH_START * self.free * (self.price + np.maximum(self.cost, 0))
+        self.z_upper = HIGH_START * self.free * (self.price + np.maximum(-self.cost, 0))
         self.y_grid = np.zeros(demand.shape)
         self.y_own = np.zeros(self.storage.arriving.shape)
 
     def solve(self) -> bool:
         """Whether the duals came near enough to be of use."""
-        first = gap = self._gap(*self._slacks(), self.z_lower, self.z_upper)
+        gap = self._gap(*self._slacks(), self.z_lower, self.z_upper)
+        usual = gap / HIGH_START
         for _ in range(STEPS):
             try:
                 with np.errstate(all="raise", under="ignore"):
-                    gap = self._step(rough=gap > ROUGH_GAP * first)
+                    gap = self._step(rough=gap > ROUGH_GAP * usual)
             except (np.linalg.LinAlgError, FloatingPointError):
                 break
-            if not self._watch_lines(gap) and gap < GOOD_GAP * first:
+            if not self._watch_lines(gap) and gap < GOOD_GAP * usual:
                 break
-        return gap < USABLE_GAP * first
+        return gap < USABLE_GAP * usual
 
     def full_lines(self, share: float) -> Bools:
         """Of `lines`, by period: those within this share of their range from a limit."""
