@@ -170,7 +170,7 @@ def test_what_would_surprise_is_said():
     )
     assert "split the grid" in warnings(grid_g(), security=ALL)
     assert run(grid_g(), security=ALL).summary["outages_left_out"] == ["L"]
-    assert "no generator is committable" in warnings(grid_g(), commitment="solve")
+    assert "no unit is committable" in warnings(grid_g(), commitment="solve")
     assert "always on" in warnings(grid_g(generators=[UNIT_A, UNIT_B | {"committable": True}]))
 
 
