@@ -7,7 +7,7 @@ import numpy as np
 
 from lmemarket.lp.highs import Unbounded
 from lmemarket.lp.own_problem import OwnProblem
-from lmemarket.market.arrays import Bools, Floats, nonzero_rows, where_true
+from lmemarket.market.arrays import Bools, Floats, where_true
 from lmemarket.market.dispatch import Response
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer, Plans, nearest_zero, pinned
@@ -102,13 +102,9 @@ def _solve_linked(plans: Plans, layers: list[Objective]) -> tuple[Plans, Floats]
 
 def best_flows(limits: FlowLimits, signals: Signals) -> FlowLimits:
     """The network's answer: the most congestion rent, and then the most carbon profit."""
-    lower, upper = limits.lower.copy(), limits.upper.copy()
     for duals in (signals.money, signals.carbon):
-        priced = nonzero_rows(duals.line)
-        lower[priced], upper[priced] = pinned(
-            lower[priced], upper[priced], duals.line[priced], duals.resolution
-        )
-    return FlowLimits(lower, upper)
+        limits = limits.pinned(duals.line, duals.resolution)
+    return limits
 
 
 def overlaid(everyone: Plans, parts: Sequence[tuple[Bools, Plans]]) -> Plans:

@@ -10,10 +10,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
+from lmemarket.lp.highs import EXACT_MW, Infeasible
 from lmemarket.market.arrays import Bools, Floats, Ints
 
-EXACT_MW = FEASIBILITY_MW / 100
 LEAST_PIVOT = 1e-9
 PIVOTS_PER_ROW, CONFIRMATIONS, UNSORTED = 50, 8, 10
 DRIFT = 1e-9  # of an answer: if refining changes it by more, the inverse is worked out afresh

@@ -12,6 +12,7 @@ from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Bools, Floats, Ints
 
 FEASIBILITY_MW = 1e-7
+EXACT_MW = FEASIBILITY_MW / 100  # what our own methods solve to
 DUAL_TOLERANCE = 1e-9
 # For LPs that are solved again and again: exact edge weights would be worked out anew each time.
 DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}

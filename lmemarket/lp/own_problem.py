@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, LinearProgram
+from lmemarket.lp.highs import DEVEX, EXACT_MW, Entries, LinearProgram
 from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.plans import Plans, Role, pinned
@@ -53,7 +53,7 @@ class OwnProblem:
             own.matrix, own.lower, own.upper,
         )  # fmt: skip
         start = feasible.ravel(), np.zeros(len(own))
-        return program.solve(FEASIBILITY_MW / 100, resolution / 10, start)[0].reshape(margin.shape)
+        return program.solve(EXACT_MW, resolution / 10, start)[0].reshape(margin.shape)
 
     def minimise_whole(self, margin: Floats, which: Bools, resolution: float) -> Floats:
         """One optimal plan in which these variables are whole numbers."""

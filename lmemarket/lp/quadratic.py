@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from lmemarket.errors import SolverError
 from lmemarket.lp.interior_start import interior_start
 from lmemarket.lp.normal_equations import NormalEquations
-from lmemarket.market.arrays import Floats, Ints, Matrix
+from lmemarket.market.arrays import Floats, Ints, Matrix, clip
 from lmemarket.market.arrays import matrix as from_entries
 
 ROUNDS = 60
@@ -141,7 +141,7 @@ class _Newton:
     ) -> tuple[Floats, Floats]:
         duals, side, before = np.zeros(len(shortfall)), np.empty(0, dtype=np.int8), np.inf
         while self.steps_left:
-            residual = shortfall - self.matrix @ _clip(free, down, up) - give * duals
+            residual = shortfall - self.matrix @ clip(free, down, up) - give * duals
             size = np.abs(residual).max(initial=0.0)
             last_side, side = side, (free > up).astype(np.int8) - (free < down)
             # A variable that rests exactly on its bound may change sides for ever, by rounding.
@@ -154,7 +154,7 @@ class _Newton:
             length = self._lengths(free, down, up, ease * price, price, step, residual, give)
             free = free + length[self.part] * ease * price
             duals += length[self.row_part] * step
-        return _clip(free, down, up), duals
+        return clip(free, down, up), duals
 
     def _lengths(
         self,
@@ -168,12 +168,12 @@ class _Newton:
         give: float,
     ) -> Floats:
         """Each part's best share of the step: where the dual objective's slope reaches zero."""
-        now, whole = _clip(free, down, up), np.ones(self.parts)
+        now, whole = clip(free, down, up), np.ones(self.parts)
         first = np.bincount(self.row_part, step * residual, self.parts)
         spring = np.bincount(self.row_part, give * step * step, self.parts)
 
         def slope(length: Floats) -> Floats:
-            moved = _clip(free + length[self.part] * rate, down, up) - now
+            moved = clip(free + length[self.part] * rate, down, up) - now
             return first - length * spring - np.bincount(self.part, price * moved, self.parts)
 
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -203,11 +203,6 @@ class _Newton:
         crosses = (at_high < 0) & (at_low > at_high)
         share = np.divide(at_low, at_low - at_high, out=np.ones(self.parts), where=crosses)
         return np.asarray(corners[low] + share * (corners[high] - corners[low]))
-
-
-def _clip(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Several times quicker than `np.clip`, on short vectors."""
-    return np.minimum(np.maximum(values, lower), upper)
 
 
 def independent_parts(matrix: Matrix) -> tuple[int, Ints, Ints]:

@@ -29,6 +29,11 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     return np.asarray(sparse.csc_array(members, shape=(groups, len(group))) @ values)
 
 
+def clip(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Several times quicker than `np.clip`, on short vectors."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
 def where_true(mask: Bools) -> tuple[Ints, Ints]:
     """The rows and periods of a mask's entries; several times quicker than `np.nonzero`."""
     return np.divmod(np.flatnonzero(mask), mask.shape[1])

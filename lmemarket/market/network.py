@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, Names, matrix, nonzero_rows
 from lmemarket.market.grid import BASE_MVA, Lines
+from lmemarket.market.plans import pinned
 from lmemarket.market.window import Window
 
 # A shift factor this small is the rounding error of a true zero.
@@ -28,6 +29,14 @@ class FlowLimits:
 
     def during(self, periods: slice) -> "FlowLimits":
         return FlowLimits(self.lower[:, periods], self.upper[:, periods])
+
+    def pinned(self, duals: Floats, resolution: Floats | float) -> "FlowLimits":
+        """With each flow that has a price held at the limit that the price points to."""
+        lower, upper, priced = self.lower.copy(), self.upper.copy(), nonzero_rows(duals)
+        lower[priced], upper[priced] = pinned(
+            lower[priced], upper[priced], duals[priced], resolution
+        )
+        return FlowLimits(lower, upper)
 
     def excess(self, flow: Floats) -> Floats:
         """MW beyond the limit; negative where there is room."""

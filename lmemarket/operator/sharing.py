@@ -33,7 +33,7 @@ def share(choices: Freedom) -> Dispatch:
         with suppress(SolverError):  # mostly they do balance, and no LP need show that first
             return _in_proportion(choices)
     if throughput.any() or not choices.feasible:
-        choices.keep_least(_among(_roles(choices), NEEDLESS).astype(float))
+        choices.keep_least(throughput)
     return _in_proportion(choices)
 
 

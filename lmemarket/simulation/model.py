@@ -146,7 +146,7 @@ class MarketModel(Model):
     def offer(self, window: Window) -> tuple[Offer, Commitment | None]:
         """What the traders state; where a MIP commits units, with its decisions fixed."""
         stated = self.traders.offer(window)
-        if self.settings.commitment != "solve" or self.traders.generators is None:
+        if not self.solves_commitment:
             return stated, None
         with strategies_blamed(self.strategists, self.settings):
             saved = self.saved_commitment(window.index)
@@ -186,6 +186,11 @@ class MarketModel(Model):
         self.next_window = window
         self.step()
         return self.outcome
+
+    @property
+    def solves_commitment(self) -> bool:
+        """Whether a MIP fixes some units' decisions before each clearing."""
+        return self.settings.commitment == "solve" and self.traders.generators is not None
 
     @property
     def independent_windows(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.lp.elimination import echelon, substitute
-from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, Infeasible, LinearProgram
+from lmemarket.lp.highs import DEVEX, EXACT_MW, FEASIBILITY_MW, Entries, Infeasible, LinearProgram
 from lmemarket.lp.normal_equations import onto_null_space, probes
 from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, first_of_each, sum_by, where_true
@@ -21,7 +21,6 @@ from lmemarket.operator.solving import ties
 from lmemarket.operator.solving.quantities import AT_LIMIT_MW, balance_rows, flow_rows
 
 LINES_PER_ROUND = 32
-EXACT_MW = FEASIBILITY_MW / 100
 UNMOVED_MW = 1e-12  # a change that is below the rounding error of the flows
 LEAST_TRADE = 1e-6  # of a direction of length 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmemarket.lp.highs import FEASIBILITY_MW
+from lmemarket.lp.highs import EXACT_MW
 from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Floats, first_of_each
 from lmemarket.market.signals import Duals
@@ -19,7 +19,7 @@ def best_change(
     curvature: Floats,
     finest: float,
     guess: Duals | None = None,
-    feasibility: float = FEASIBILITY_MW / 100,
+    feasibility: float = EXACT_MW,
 ) -> tuple[Floats, Duals]:
     """The balanced change d of least slope × d + ½ curvature × d², and its duals.
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from lmemarket.market.arrays import Bools, Floats, Ints, Matrix
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, clip
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Variables, pinned
@@ -61,10 +61,8 @@ class Quantities:
 
     def held(self, dispatch: Dispatch) -> Dispatch:
         """Likewise, for the plan and the flows alone."""
-        plan = np.minimum(np.maximum(dispatch.plan, self.plans.lower), self.plans.upper)
-        return Dispatch(
-            plan, np.minimum(np.maximum(dispatch.flow, self.limits.lower), self.limits.upper)
-        )
+        plan = clip(dispatch.plan, self.plans.lower, self.plans.upper)
+        return Dispatch(plan, clip(dispatch.flow, self.limits.lower, self.limits.upper))
 
     def of_change(self, plan: Floats) -> Floats:
         """What a change of plan does to every quantity."""
@@ -78,13 +76,6 @@ class Quantities:
 
     def dispatch(self, values: Floats) -> Dispatch:
         return Dispatch(self.plan_in(values), self.flow_in(values))
-
-    def within(self, lower: Floats, upper: Floats) -> "Quantities":
-        """The same quantities with other bounds."""
-        own = slice(self.first_constraint, self.first_flow)
-        rows = replace(self.plans.constraints, lower=lower[own], upper=upper[own])
-        plans = Plans(self.plans.variables, self.plan_in(lower), self.plan_in(upper), rows)
-        return Quantities(self.network, plans, FlowLimits(self.flow_in(lower), self.flow_in(upper)))
 
     def room(self, values: Floats, near: float = AT_LIMIT_MW) -> tuple[Bools, Bools]:
         """Which quantities can fall, and which can rise."""
@@ -114,14 +105,8 @@ class Quantities:
         if own:
             lower, upper = pinned(own.lower, own.upper, duals.own, tie)
             own = replace(own, lower=lower, upper=upper)
-        lower, upper, priced = self.limits.lower.copy(), self.limits.upper.copy(), duals.line != 0
-        ties = np.broadcast_to(tie, priced.shape)[priced]
-        lower[priced], upper[priced] = pinned(
-            lower[priced], upper[priced], duals.line[priced], ties
-        )
-        return Quantities(
-            self.network, Plans(plans.variables, *bounds, own), FlowLimits(lower, upper)
-        )
+        limits = self.limits.pinned(duals.line, tie)
+        return Quantities(self.network, Plans(plans.variables, *bounds, own), limits)
 
     def rows(self, chosen: Ints, entries: Ints) -> Matrix:
         """The balances, then these constraints and flows in rising order, by these plan entries."""

@@ -33,6 +33,9 @@ class Playable(Protocol):
     def allowance_account(self) -> int: ...
 
     @property
+    def solves_commitment(self) -> bool: ...
+
+    @property
     def independent_windows(self) -> bool: ...
 
     @property

@@ -22,7 +22,7 @@ def check_market(model: Playable) -> None:
     """Refuse the markets in which covered tonnes need not fall smoothly as their price rises."""
     settings = model.settings
     instead = "Use carbon_price, or a limit on each window in `caps`."
-    if settings.commitment == "solve" and model.traders.generators:
+    if model.solves_commitment:
         raise InputError(
             'With commitment = "solve" emissions fall in jumps, and no price of allowances meets a '
             'cap exactly. Use "relaxed", or put the cap in `caps`, which the MIP then keeps to.'

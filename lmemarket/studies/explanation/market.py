@@ -108,7 +108,7 @@ class Market:
             model.schedule = self._saved.schedule
         applies = {
             STRATEGIES_LEFT_OUT: departs,
-            GIVEN_COMMITMENT: settings.commitment == "solve" and model.traders.generators,
+            GIVEN_COMMITMENT: model.solves_commitment,
             UNDER_THE_CAP: model.calendar,
             HOURS_AHEAD: model.ahead and len(model.windows) > 1,
         }

@@ -60,8 +60,7 @@ class Examiner:
         model, tables = self.model, asked.tables
         opening = model.memory() or {}
         model.saved_commitment = saved = lambda index: asked.commitment
-        commits = model.settings.commitment == "solve" and model.traders.generators
-        if commits and "dispatch" in self.given:
+        if model.solves_commitment and "dispatch" in self.given:
             mw = injections(model.roster, tables, model.window(asked.window).periods)
             fitting = partial(fitting_commitment, model, saved, mw, self.tolerances.mw)
             model.saved_commitment = fitting

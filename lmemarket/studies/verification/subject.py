@@ -43,7 +43,7 @@ class Subject:
     @property
     def committed(self) -> bool:
         """Whether whole-number decisions are fixed before anything is judged."""
-        return self.model.settings.commitment == "solve" and bool(self.model.traders.generators)
+        return self.model.solves_commitment
 
     @property
     def judges_allowances(self) -> bool:
