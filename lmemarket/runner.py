@@ -17,10 +17,11 @@ from lmemarket.results import rule_warnings
 from lmemarket.results.layout import SCHEDULE
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result
+from lmemarket.results.section import Launch, sections_for
 from lmemarket.results.storage_warnings import storage_warnings
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
-from lmemarket.running.player import Measure, Player
+from lmemarket.running.player import Player
 from lmemarket.running.pricing import find_schedule
 from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import check_workers
@@ -30,13 +31,6 @@ from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.settings.parse import with_named
 from lmemarket.simulation.market_grid import outages_left_out
 from lmemarket.simulation.model import MarketModel
-from lmemarket.studies.allowances.books import Owners
-from lmemarket.studies.allowances.measures import measure_allowances
-from lmemarket.studies.allowances.section import allowance_section
-from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
-from lmemarket.studies.credits.in_run import check_rules, credit_section
-from lmemarket.studies.experiments.against_truthful import experiment_section
-from lmemarket.studies.experiments.measures import Experiment
 from lmemarket.warn import warn
 
 
@@ -113,7 +107,9 @@ def run_scenario(
     with writer.writing(scenario.case, resume, overwrite):
         _price_allowances(player.model, writer, workers, scheduler, progress)
         _play(player, writer, workers, scheduler, progress)
-        _add_sections(scenario, writer, workers, scheduler)
+        launch = Launch(scenario, workers, scheduler)
+        for section in player.sections:
+            writer.add_section(section.name, *section.finish(_reader(scenario, writer), launch))
         found = warnings_of(scenario, player.model, _reader(scenario, writer))
         writer.header |= _saved_warnings(scenario, found)
         writer.finish()
@@ -127,7 +123,7 @@ def run_scenario(
 
 
 def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = None) -> list[str]:
-    """Whatever may make the answer differ from what the user meant. Add new warnings here.
+    """Whatever may make the answer differ from what the user meant.
 
     It is asked before the first window, as `check` does, and again with the finished `run`.
     What it gives is saved, raised, printed last and put on the report's first screen.
@@ -137,7 +133,8 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
     found += rule_warnings.before_run(
         scenario.case.grid, model.market_grid, model.settings, len(model.windows)
     )
-    found += rule_warnings.of_allowances(model.calendar)
+    for section in sections_for(model.settings, scenario.case.grid):
+        found += section.warnings(model, run)
     found += rule_warnings.after_run(run) if run else []
     return list(dict.fromkeys(found))
 
@@ -145,19 +142,9 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
 def prepare(scenario: Scenario) -> Player:
     """Build the model, which finds every fault in the settings that needs no solving."""
     settings, grid = scenario.settings, scenario.case.grid
-    experiment = Experiment()
-    measures: list[Measure] = [experiment] if settings.strategies or settings.nash else []
-    if settings.commitment != "none" and grid.generators.committable.any():
-        measures.append(measure_commitment)
-    if settings.allowances:
-        measures.append(measure_allowances)
-    player = Player(grid, settings, scenario.folder, measures)
-    if experiment in measures:
-        experiment.prepare(player.model)
-    if (rules := scenario.settings.credits) is not None:
-        check_rules(rules, player.model.roster, player.model.agents_depart, grid)
-    if settings.allowances:
-        Owners.of(settings, player.model.roster)
+    player = Player(grid, settings, scenario.folder, sections=sections_for(settings, grid))
+    for section in player.sections:
+        section.prepare(player.model)
     return player
 
 
@@ -190,21 +177,6 @@ def _play(
         for record in records:
             writer.add(record)
             show(writer.tally.windows, len(model.windows))
-
-
-def _add_sections(
-    scenario: Scenario, writer: RunWriter, workers: int | None, scheduler: str | None
-) -> None:
-    """What is worked out from all the windows together."""
-    if "starts" in writer.tally.totals:
-        writer.add_section("commitment", commitment_section(_reader(scenario, writer)), {})
-    if scenario.settings.allowances:
-        writer.add_section("allowances", *allowance_section(_reader(scenario, writer)))
-    if scenario.settings.credits is not None:
-        writer.add_section("credits", *credit_section(_reader(scenario, writer)))
-    if writer.header["agents_depart"] or scenario.settings.nash:
-        reader = _reader(scenario, writer)
-        writer.add_section("experiment", *experiment_section(scenario, reader, workers, scheduler))
 
 
 def _add_report(reader: RunReader) -> None:

@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 from lmemarket.errors import InputError
 from lmemarket.folders.folder import Folder
 from lmemarket.results import layout
-from lmemarket.results.layout import ACCOUNTS, INPUTS, SECTIONS, TOTALS, WINDOWS, window_name
+from lmemarket.results.layout import ACCOUNTS, INPUTS, TOTALS, WINDOWS, window_name
+from lmemarket.results.section_list import SECTIONS
 from lmemarket.results.summary import FINISHED
 from lmemarket.tables.findings import listed
 from lmemarket.warn import warn
@@ -63,7 +64,8 @@ class Inventory:
 
     def tables_in(self, subfolder: str) -> list[str]:
         names = self.folder.listed or self.folder.matching(rf"{subfolder}/\w+\.parquet")
-        return sorted(name for name in names if name.startswith(f"{subfolder}/"))
+        inside = (name for name in names if name.startswith(f"{subfolder}/"))
+        return sorted(name for name in inside if not re.fullmatch(_OF_WINDOW, name))
 
     def check(self, summary: Mapping[str, Any]) -> None:
         """Raise InputError unless all that the summary stands for is whole."""

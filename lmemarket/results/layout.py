@@ -5,6 +5,7 @@ from pathlib import Path
 
 from lmemarket.market.arrays import Names
 from lmemarket.market.grid import Grid
+from lmemarket.results.section_list import SECTIONS as SECTIONS
 
 FORMAT = 1
 
@@ -16,11 +17,6 @@ EXPORTS = "csv"
 INPUTS = "inputs"
 WINDOWS = "windows"  # a window is finished once its record is here
 TOTALS = "totals"
-SECTIONS = (
-    "credits",
-    "experiment",
-    "allowances",
-)  # folders of tables, each with an entry in the summary
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from lmemarket.market.grid import Grid
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import whole
 from lmemarket.settings import Settings
-from lmemarket.simulation.allowances.calendar import Calendar
 from lmemarket.tables.findings import listed
 
 ROUNDING = 1e-6
@@ -21,11 +20,6 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
         yield (
             f'With commitment = "none", the committable {listed(units.name[units.committable])} '
             'are always on, and pay for no start. Set commitment to "solve" or "relaxed".'
-        )
-    if settings.commitment == "solve" and units.committable.any() and units.quadratic_cost.any():
-        yield (
-            "The MIP that commits units sees quadratic costs as steps, so its gap is that of the "
-            "steps. The dispatch and the signals then use the exact curves."
         )
     if grid.limits.outages and len(grid.limits.outages.lines) == 0:
         yield "security.outages changes nothing: losing any of those lines would split the grid."
@@ -46,17 +40,6 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
         )
 
 
-def of_allowances(calendar: Calendar | None) -> Iterator[str]:
-    if calendar and calendar.partial:
-        yield (
-            f"The run covers only part of the compliance period {listed(calendar.partial)}, and "
-            "its hours there get the whole period's cap."
-        )
-    if calendar and len(calendar) > 1 and (interest := calendar.interest) >= 1:
-        meant = f"For {interest:g}%, give {interest / 100:g}."
-        yield f"allowances.interest is {interest:.0%} a year. {meant}"
-
-
 def after_run(run: RunReader) -> Iterator[str]:
     summary, limits = run.summary, run.grid.limits
     if summary["overload_mwh"] > ROUNDING:
@@ -64,11 +47,6 @@ def after_run(run: RunReader) -> Iterator[str]:
             f"Limits after outages were passed by {whole(summary['overload_mwh'])} MWh, summed "
             f"over lines and outages, at a penalty of ${whole(summary['overload_cost'])}. That is "
             "not part of the production cost, but it is in the prices. See the table outages."
-        )
-    if late := summary.get("commitment", {}).get("windows_past_gap"):
-        yield (
-            f"In {late:,} of the windows the commitment stopped at commitment_seconds, with a gap "
-            f"of up to {summary['commitment']['gap']:.2%}."
         )
     if bounded := [cap for cap in limits.caps if cap.in_tonnes and not cap.traded]:
         binds = (run.wide("limits", "price").abs() > ROUNDING).sum()

@@ -17,6 +17,7 @@ from lmemarket.results.inventory import Inventory
 from lmemarket.results.load_price import load_price
 from lmemarket.results.reader import DamagedSummaryError, read_summary, read_tally
 from lmemarket.results.record import WindowRecord
+from lmemarket.results.section_list import SECTIONS
 from lmemarket.results.summary import FINISHED, UNFINISHED, Tally
 from lmemarket.scenarios.case import Case
 from lmemarket.settings import Settings
@@ -122,7 +123,7 @@ class RunWriter:
                 before = self._same_settings(earlier)
                 windows = inventory.whole_windows(earlier)
                 same = before["credits"] == self.header["settings"]["credits"]
-            kept = {key: value for key, value in earlier.items() if key not in layout.SECTIONS}
+            kept = {key: value for key, value in earlier.items() if key not in SECTIONS}
             self._save(kept | {"status": UNFINISHED})
         if not (same and earlier["status"] == FINISHED):
             self._remove_exports()

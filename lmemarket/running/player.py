@@ -8,6 +8,7 @@ from typing import Any
 
 from lmemarket.market.grid import Grid
 from lmemarket.results.record import Measured, Recorder, WindowRecord
+from lmemarket.results.section import Section
 from lmemarket.running.crew import Crew
 from lmemarket.settings import Settings
 from lmemarket.simulation.allowances.schedule import Schedule
@@ -18,7 +19,7 @@ Measure = Callable[[MarketModel, Outcome], Measured]
 
 
 class Player:
-    """`measures` read each outcome from outside the model, wherever the window is played."""
+    """`measures` and `sections` read each outcome, wherever the window is played."""
 
     def __init__(
         self,
@@ -27,8 +28,12 @@ class Player:
         folder: Path | None,
         measures: Sequence[Measure] = (),
         keeps_files: bool = True,
+        sections: Sequence[Section] = (),
     ) -> None:
-        self.arguments, self.measures = (grid, settings, folder, measures, keeps_files), measures
+        self.sections = sections
+        # The last section's columns come first in the saved accounts.
+        self.measures = [*measures, *(section.measure for section in reversed(sections))]
+        self.arguments = (grid, settings, folder, self.measures, keeps_files)
         self.model = model = MarketModel(grid, settings, folder)
         self.recorder = Recorder(model.market_grid, model.roster, model.network, keeps_files)
 

@@ -1,0 +1,65 @@
+"""The seam between a run and a study, through which alone the study's findings reach the user."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from lmemarket.market.grid import Grid
+from lmemarket.results.reader import RunReader
+from lmemarket.results.record import Measured
+from lmemarket.results.section_list import SECTIONS
+from lmemarket.scenarios.load import Scenario
+from lmemarket.settings import Settings
+from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.outcome import Outcome
+
+Finished: TypeAlias = tuple[dict[str, Any], dict[str, pd.DataFrame]]  # JSON, and tables by name
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a run was started, for a study that plays its windows again."""
+
+    scenario: Scenario
+    workers: int | None
+    scheduler: str | None
+
+
+class Section:
+    """A study's part in a run. It overrides only the steps that it needs."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name  # its key in the summary, and its folder of tables
+
+    def applies(self, grid: Grid) -> bool:
+        """Whether this grid has anything to study, given that the settings ask for it."""
+        return True
+
+    def prepare(self, model: MarketModel) -> None:
+        """Raise InputError for faults in the settings, and keep what `measure` will need."""
+
+    def measure(self, model: MarketModel, outcome: Outcome) -> Measured:
+        """One window, from outside the market. It may run on a worker, on a copy of `self`."""
+        return Measured()
+
+    def finish(self, run: RunReader, launch: Launch) -> Finished:
+        """Its part of the summary, and its tables, once every window is saved."""
+        return {}, {}
+
+    def warnings(self, model: MarketModel, run: RunReader | None) -> Iterable[str]:
+        """Asked before the first window, and again with the finished `run`."""
+        return ()
+
+
+def sections_for(settings: Settings, grid: Grid) -> list[Section]:
+    """Those of a run that is about to be made, in the order in which they finish."""
+    asked = (_load(name) for name, (_, is_asked) in SECTIONS.items() if is_asked(settings))
+    return [section for section in asked if section.applies(grid)]
+
+
+def _load(name: str) -> Section:
+    section: Section = resolve_name(SECTIONS[name][0])(name)
+    return section
