@@ -12,7 +12,9 @@ def interior_start(
 ) -> tuple[Floats, Floats] | None:
     """x and the duals of matrix @ x = sides; None if Clarabel does not come near them."""
     # Each variable is measured in its own range, and each row in its largest entry.
-    scale = np.where(np.isfinite(upper - lower), upper - lower, np.nan)
+    # One that is fixed or unbounded has no range to measure in, and takes the median.
+    span = upper - lower
+    scale = np.where(np.isfinite(span) & (span > 0), span, np.nan)
     scale[np.isnan(scale)] = np.nanmedian(np.append(scale, 1.0))
     rows = sparse.csr_array(matrix) @ sparse.diags_array(scale)
     size = np.maximum(abs(rows).max(axis=1).toarray().ravel(), 1e-6 * np.median(scale))
