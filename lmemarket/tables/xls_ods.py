@@ -2,6 +2,10 @@
 
 calamine reads their values. It gives a blank for an error such as #DIV/0!, and for a formula with
 no result, and a blank limit is no limit. So those cells are looked up in the file itself.
+
+xlrd cannot do that, since it does not say which cells are formulas. olefile could find the
+workbook's stream, but the file's size does not bound its work: it follows a loop of sectors for
+whatever length is declared, and takes quadratic time over the directory (olefile 0.47).
 """
 
 import io

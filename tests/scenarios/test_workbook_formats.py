@@ -4,6 +4,8 @@ The .xls files were written by xlwt: the two-bus case in 1904 dates, with a merg
 hidden row 4. Its line limit is 60, the error #DIV/0!, or the formula 2*30.
 """
 
+import struct
+import tracemalloc
 import zipfile
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -140,6 +142,22 @@ def test_an_xls_workbook(tmp_path):
 def test_a_cut_xls_workbook_is_refused(tmp_path, length):
     (tmp_path / "grid.xls").write_bytes((XLS / "grid.xls").read_bytes()[:length])
     assert_one_problem(tmp_path / "grid.xls", "not a readable workbook")
+
+
+def test_an_xls_workbook_whose_sectors_loop_is_refused(tmp_path):
+    """Its second sector leads back to the first, and the stream claims to be 4 GB long."""
+    data = bytearray((XLS / "grid.xls").read_bytes())
+    links, directory = (512 * (1 + struct.unpack_from("<I", data, at)[0]) for at in (76, 48))
+    struct.pack_into("<I", data, links + 4, 0)
+    struct.pack_into("<I", data, directory + 128 + 120, 2**32 - 2)
+    (tmp_path / "grid.xls").write_bytes(data)
+    tracemalloc.start()
+    try:
+        assert_one_problem(tmp_path / "grid.xls", "not a readable workbook")
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 100e6
 
 
 def test_an_ods_workbook(tmp_path):

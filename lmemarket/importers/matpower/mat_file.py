@@ -1,6 +1,7 @@
 """Reads a MATPOWER case from a MAT-file of level 5, which MATLAB's -v6 and -v7 both write.
 
-SciPy's reader sets no bound on what a file unpacks to, so this one reads the few types needed.
+SciPy's `loadmat` sets no bound on what a file unpacks to, and a few damaged bytes can make it crash
+the interpreter (SciPy 1.17). So this reads the few types needed.
 """
 
 import math
