@@ -8,8 +8,6 @@ from .errors import LmeMarketError as LmeMarketError
 from .errors import LmeMarketWarning as LmeMarketWarning
 from .errors import SolverError as SolverError
 from .importers.pypsa import write_to_pypsa as write_to_pypsa
-from .report.comparison import Comparison as Comparison
-from .report.comparison import compare as compare
 from .results.result import Result as Result
 from .results.result import open_run as open_run
 from .runner import run as run
@@ -18,6 +16,8 @@ from .scenarios.load import load_case as load_case
 from .stepping.market import Market as Market
 from .stepping.market import Unit as Unit
 from .strategies import Strategy as Strategy
+from .studies.comparison.answer import Comparison as Comparison
+from .studies.comparison.answer import compare as compare
 from .studies.credits.threshold import credit_thresholds as credit_thresholds
 from .studies.credits.trading import Trading as Trading
 from .studies.credits.trading import trade as trade
@@ -27,6 +27,7 @@ from .studies.explanation.sides import OneSided as OneSided
 from .studies.explanation.sides import one_sided as one_sided
 from .studies.explanation.why import explain as explain
 from .studies.impact.answer import Impact as Impact
+from .studies.impact.api import impact as impact
 from .studies.investment.rounds import Investment as Investment
 from .studies.investment.rounds import invest as invest
 from .studies.verification.api import assert_equilibrium as assert_equilibrium
@@ -34,4 +35,3 @@ from .studies.verification.api import verify as verify
 from .studies.verification.findings import Verification as Verification
 from .sweeps.api import Sweep as Sweep
 from .sweeps.api import sweep as sweep
-from .sweeps.impact import impact as impact

@@ -54,10 +54,10 @@ def impact(
 ) -> None:
     """Set what the signals claim of a project beside what clearing again finds."""
     from lmemarket.cli.display import console, progress_bar, show_files
+    from lmemarket.studies.impact.api import Runs, carry_out
     from lmemarket.studies.impact.project import read_project
     from lmemarket.studies.impact.sizes import SHARES
     from lmemarket.studies.impact.study import Questions, Study
-    from lmemarket.sweeps.impact import Runs, carry_out
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
     names = buses if buses in (None, "all") else [bus.strip() for bus in str(buses).split(",")]

@@ -45,7 +45,7 @@ def compare(
     """Show how runs differ, as a table and as a page."""
     from lmemarket.cli.display import console, plain_table
     from lmemarket.folders.pages import check_page
-    from lmemarket.report import comparison
+    from lmemarket.studies.comparison import answer as comparison
 
     page = out or _default_page(overwrite)
     _check_name(page)

@@ -72,7 +72,7 @@ def sweep(
 
 def _show(tables: "Tables", made: int, kept: int) -> None:
     from lmemarket.cli.display import console
-    from lmemarket.report import sweep_wording as wording
+    from lmemarket.sweeps import wording
 
     screen = console()
     screen.print(f"{tables.name}: {wording.extent(tables)}, {wording.tally(tables)}.")
@@ -90,9 +90,9 @@ def _show(tables: "Tables", made: int, kept: int) -> None:
 
 def _show_means(tables: "Tables") -> None:
     from lmemarket.cli.display import console, plain_table
-    from lmemarket.report.sweep_wording import headline_measures
     from lmemarket.results.sweep_tables import CONFIDENCE
     from lmemarket.results.wording import whole
+    from lmemarket.sweeps.wording import headline_measures
 
     screen, grid, estimate = console(), tables.grid, tables.estimate
     titles = dict(list(next(iter(headline_measures(tables).values()), {}).items())[:2])

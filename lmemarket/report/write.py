@@ -44,15 +44,15 @@ def run_sections(statistics: Statistics) -> list[Section]:
     ]
     # Imported only here, since most runs have none of them.
     if "allowances" in reader.summary:
-        from lmemarket.report.allowances import allowance_section
+        from lmemarket.studies.allowances.page import allowance_section
 
         sections.insert(0, allowance_section(reader))
     if "credits" in reader.summary:
-        from lmemarket.report.credits import credit_section
+        from lmemarket.studies.credits.page import credit_section
 
         sections.append(credit_section(reader))
     if "experiment" in reader.summary:
-        from lmemarket.report.experiment import experiment_section
+        from lmemarket.studies.experiments.page import experiment_section
 
         sections.insert(0, experiment_section(reader))
     return sections

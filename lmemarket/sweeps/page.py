@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.report import sweep_wording as wording
 from lmemarket.report.markup import Html, join, tag, text_table, warning_banner
 from lmemarket.report.page import Card, Figure, Section, Table, page
-from lmemarket.report.sweep_plots import Plots
 from lmemarket.results.sweep_tables import CONFIDENCE, Tables
+from lmemarket.sweeps import wording
+from lmemarket.sweeps.plots import Plots
 
 MOST_PANELS = 12
 MOST_ERRORS = 50

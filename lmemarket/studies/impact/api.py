@@ -12,7 +12,6 @@ import cloudpickle
 
 from lmemarket.errors import InputError
 from lmemarket.folders.folder import Folder
-from lmemarket.report.impact import impact_page
 from lmemarket.results.result import Result, reader_of
 from lmemarket.runner import prepare, run_scenario
 from lmemarket.running.crew import WORTH_WORKERS_S
@@ -23,6 +22,7 @@ from lmemarket.scenarios.load import Scenario
 from lmemarket.settings.parse import with_named
 from lmemarket.studies.impact import folder as impact_folder
 from lmemarket.studies.impact.answer import Impact
+from lmemarket.studies.impact.page import impact_page
 from lmemarket.studies.impact.project import parts_between, read_project
 from lmemarket.studies.impact.sizes import SHARES
 from lmemarket.studies.impact.study import Questions, Study

@@ -8,13 +8,13 @@ import pandas as pd
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.clock import time_axis
-from lmemarket.report.learning import learning_card
 from lmemarket.report.markup import Html, decimals_for, fixed, tag, text_table
 from lmemarket.report.page import Card, Figure, Section, Table
 from lmemarket.report.saved import saved_table, titled
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import counted
 from lmemarket.settings.findings import Action
+from lmemarket.studies.experiments.learning_page import learning_card
 from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, of_learning, statements
 
 _MOST_PORTFOLIOS = 6

@@ -12,7 +12,6 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.folders.files import write_file
 from lmemarket.folders.pages import check_page
-from lmemarket.report.comparison_charts import comparison_sections
 from lmemarket.report.markup import Html, decimals_for, fixed, join, tag, text_table, warning_banner
 from lmemarket.report.overview import span_of
 from lmemarket.report.page import page, plotly_figures, snippet
@@ -23,6 +22,7 @@ from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
 from lmemarket.results.summary import FINISHED
 from lmemarket.results.wording import KINDS, LME_UNDER_CAP
+from lmemarket.studies.comparison.page import comparison_sections
 from lmemarket.warn import warn
 
 Run = Result | str | os.PathLike[str]

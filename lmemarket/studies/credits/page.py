@@ -11,11 +11,11 @@ from lmemarket.report.fuels import fuel_colours
 from lmemarket.report.markup import Html, compact, dollars, fixed, tag, tile, tiles
 from lmemarket.report.page import Card, Figure, Item, Section, Table
 from lmemarket.report.saved import saved_table, titled
-from lmemarket.report.scope_2 import in_percent, scope_2_cards
 from lmemarket.report.theme import Spec
 from lmemarket.report.verdicts import verdict
 from lmemarket.results.reader import RunReader
 from lmemarket.studies.credits.books import with_load_price
+from lmemarket.studies.credits.scope_2_page import in_percent, scope_2_cards
 from lmemarket.studies.credits.wording import CHECKS, SCHEMES, thresholds
 
 _MOST_NODES = 7
