@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import lmemarket
-from lmemarket.results.summary import failed_checks
+from lmemarket.results.verdicts import failed_checks
 
 ROOT = Path(__file__).parents[1]
 SCENARIO = ROOT / "scenarios" / "falling-cap.toml"

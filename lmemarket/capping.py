@@ -12,7 +12,11 @@ import pandas as pd
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
+from lmemarket.report.overview import load_price
+from lmemarket.results.blocks import Block, Heading, Headline, Headlines, Table, Text, Verdicts
 from lmemarket.results.result import Result, as_run, reader_of
+from lmemarket.results.verdicts import all_checks, conclusion
+from lmemarket.results.wording import LME_UNDER_CAP, cents, money, whole
 from lmemarket.runner import run_scenario
 from lmemarket.running.progress import Progress, unwatched
 from lmemarket.scenarios.inputs import paths_read
@@ -132,3 +136,24 @@ def run_cap(
     }
     search = run.table("allowances/search")[["price", "cost", "emissions_t"]]
     return CapResult(brief, run.dispatch, run.storage, search, run)
+
+
+def cap_blocks(found: CapResult, run: Result) -> list[Block]:
+    summary, means = found.summary, found.dispatch.mean().rename_axis("generator")
+    met = f"is met at ${cents(summary['price'])}/t" if summary["price"] else "needs no price"
+    uncapped, extra = whole(summary["uncapped_emissions_t"]), money(summary["cost_of_cap"])
+    penalties = {"unserved_cost": "Unserved demand", "overload_cost": "Overload penalties"}
+    figures = [
+        Headline("Emissions", summary["emissions_t"], "t", f"{uncapped} t with no cap"),
+        Headline("Production cost", summary["cost"], "$", f"the cap adds {extra}"),
+        *load_price(run.summary),
+        *(Headline(title, summary[key], "$") for key, title in penalties.items() if summary[key]),
+    ]
+    outputs, titles = means.reset_index(name="mw"), {"mw": "Mean output, MW"}
+    return [
+        Heading(f"A cap of {whole(summary['cap_t'])} t {met}."),
+        Headlines(figures),
+        Table(outputs, "mw", titles=titles, printed={"generator": str, "mw": whole}),
+        Verdicts(all_checks(run.summary), conclusion(run.summary)),
+        Text(LME_UNDER_CAP),
+    ]

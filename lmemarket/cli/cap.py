@@ -37,10 +37,10 @@ def cap(
     scheduler: options.SchedulerOption = None,
 ) -> None:
     """Find the carbon price that meets an emissions cap, and run the market at that price."""
-    from lmemarket.capping import capped, run_cap
-    from lmemarket.cli.cap_display import show_cap
+    from lmemarket.capping import cap_blocks, capped, run_cap
     from lmemarket.cli.display import progress_bar, show_files, show_notes
-    from lmemarket.results.summary import failed_checks
+    from lmemarket.report.in_terminal import show
+    from lmemarket.results.verdicts import failed_checks
     from lmemarket.warn import warn
 
     overrides = options.overrides_from(assignments, start, hours, window, no_storage)
@@ -53,7 +53,7 @@ def cap(
     assert found.run is not None
     tables = {"dispatch": found.dispatch, "storage": found.storage, "search": found.search}
     write_tables(folder, tables, {"cap": found.summary | {"with_run": bool(place)}}, overwrite)
-    show_cap(found)
+    show(*cap_blocks(found, found.run))
     show_notes(loaded.case.notes, f"`lmemarket check {options.quoted(scenario)}`")
     if place:
         show_files(place)

@@ -1,17 +1,12 @@
 """`lmemarket impact`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from lmemarket.cli import options
 from lmemarket.errors import InputError
-
-if TYPE_CHECKING:
-    from lmemarket.studies.impact.answer import Impact
-
-LISTED = 8  # rows of a table that may be long
 
 
 def impact(
@@ -53,8 +48,10 @@ def impact(
     assignments: options.SetOption = None,
 ) -> None:
     """Set what the signals claim of a project beside what clearing again finds."""
-    from lmemarket.cli.display import console, progress_bar, show_files
+    from lmemarket.cli.display import progress_bar, show_files
+    from lmemarket.report.in_terminal import show
     from lmemarket.studies.impact.api import Runs, carry_out
+    from lmemarket.studies.impact.page import in_brief
     from lmemarket.studies.impact.project import read_project
     from lmemarket.studies.impact.sizes import SHARES
     from lmemarket.studies.impact.study import Questions, Study
@@ -68,10 +65,8 @@ def impact(
     with progress_bar(found.base.name, "runs") as progress:
         runs = Runs(folder, reading, workers, scheduler, resume, overwrite, progress)
         answer = carry_out(Study(found, asked), runs)
-    _show(answer)
+    show(*in_brief(answer))
     show_files(folder)
-    for check in answer.summary["failed_checks"]:
-        console().print(f"A check FAILS: {check}.", style="bold red")
     if answer.summary["failed_checks"]:
         raise typer.Exit(1)
 
@@ -81,36 +76,3 @@ def _shares(text: str) -> list[float]:
         return [] if text.lower() == "none" else [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"--sizes: found {text!r}, expected 0.1,0.5 or none.") from None
-
-
-def _show(impact: "Impact") -> None:
-    from lmemarket.cli.display import console, plain_table
-    from lmemarket.studies.impact import wording
-    from lmemarket.studies.impact.sites import MEASURES
-
-    screen, summary = console(), impact.summary
-    periods = f"{summary['periods']:,} period{'s' * (summary['periods'] != 1)}"
-    screen.print(f"{summary['name']}: {periods} from {summary['first_period']}", style="bold")
-    for change in wording.on_project(summary):
-        screen.print(change)
-    table = plain_table("The project's change", "Emissions, t", "Cost, $")
-    for title, keys in wording.ROWS.items():
-        table.add_row(title, *(wording.signed(summary[key]) for key in keys))
-    screen.print("", table, *filter(None, [wording.on_size(summary)]), sep="\n")
-    for by in wording.groupings(impact.gains):
-        groups = wording.grouped(impact.gains, by)[["gain", "carbon_change_t", "energy_change_mwh"]]
-        groups = groups[groups.round(2).ne(0).any(axis=1)]
-        table = plain_table(f"Who gains, by {by}", "Gain, $", "Carbon account, t", "Energy, MWh")
-        for group, row in wording.largest(groups, LISTED).iterrows():
-            table.add_row(str(group), *map(wording.signed, row))
-        screen.print("", table, sep="\n")
-        if len(groups) > LISTED:
-            screen.print(f"The largest {LISTED} of {len(groups):,}. See gains.csv.", style="dim")
-    if impact.sites is not None:
-        columns = list(MEASURES[summary["sites"]["rank_by"]])
-        unit = "t" if columns[0].endswith("_t") else "$"
-        table = plain_table("Bus", f"Claimed, {unit}", f"Cleared again, {unit}")
-        shown = impact.sites.set_index("bus")[columns].head(summary["sites"]["cleared"] or LISTED)
-        for bus, row in shown.iterrows():
-            table.add_row(str(bus), *map(wording.signed, row))
-        screen.print("", table, wording.on_sites(summary), sep="\n")

@@ -43,26 +43,22 @@ def compare(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Show how runs differ, as a table and as a page."""
-    from lmemarket.cli.display import console, plain_table
     from lmemarket.folders.pages import check_page
+    from lmemarket.report.in_terminal import show
+    from lmemarket.results.blocks import Rows, Text
     from lmemarket.studies.comparison import answer as comparison
 
     page = out or _default_page(overwrite)
     _check_name(page)
     check_page(page, overwrite)
-    compared, screen = comparison.compare(*runs), console()
-    header, *rows = comparison.as_text(compared)
+    compared = comparison.compare(*runs)
+    lines = comparison.as_text(compared)
     # One table for each later run, so that no number is folded on a narrow terminal.
-    for column in range(2, len(header), 2):
-        table = plain_table(*header[:2], *header[column : column + 2])
-        for row in rows:
-            table.add_row(*row[:2], *row[column : column + 2])
-        for numbers in table.columns[1:]:
-            numbers.min_width = max(len(str(cell)) for cell in numbers.cells)
-        screen.print(table, "")
-    for caution in comparison.cautions(compared):
-        screen.print(caution)
-    screen.print(f"Open {compared.save(page, overwrite)} to explore it.", soft_wrap=True)
+    pairs = ([[*row[:2], *row[at : at + 2]] for row in lines] for at in range(2, len(lines[0]), 2))
+    show(
+        *(Rows(header, rows) for header, *rows in pairs), *map(Text, comparison.cautions(compared))
+    )
+    typer.echo(f"\nOpen {compared.save(page, overwrite)} to explore it.")
 
 
 def _default_page(overwrite: bool) -> Path:

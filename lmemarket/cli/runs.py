@@ -25,12 +25,12 @@ def run(
     assignments: options.SetOption = None,
 ) -> None:
     """Run the market, check both theorems, and save the signals and accounts."""
-    from lmemarket.cli.cap_display import show_allowances
-    from lmemarket.cli.display import progress_bar, show_files, show_notes, show_run
-    from lmemarket.cli.experiment_display import show_experiment
-    from lmemarket.cli.trade import show_credits
+    from lmemarket.cli.display import progress_bar, show_files, show_notes
+    from lmemarket.report.in_terminal import show
+    from lmemarket.report.overview import in_brief
     from lmemarket.results.layout import SUMMARY
-    from lmemarket.results.summary import failed_checks
+    from lmemarket.results.result import reader_of
+    from lmemarket.results.verdicts import failed_checks
     from lmemarket.runner import run_scenario
     from lmemarket.scenarios.inputs import paths_read
     from lmemarket.scenarios.load import load_scenario
@@ -47,10 +47,7 @@ def run(
     except KeyboardInterrupt:
         typer.echo(f"The finished windows are in {folder}. Add --resume to go on.", err=True)
         raise
-    show_run(result)
-    show_allowances(result)
-    show_experiment(result)
-    show_credits(result)
+    show(*in_brief(reader_of(result)))
     show_files(folder)
     show_notes(loaded.case.notes, folder / SUMMARY)
     if failed_checks(result.summary):

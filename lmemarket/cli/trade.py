@@ -1,16 +1,13 @@
 """`lmemarket trade` and `lmemarket threshold`."""
 
+from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from lmemarket.cli import options
 from lmemarket.cli.saving import OutOption, finish, folder_for, write_tables
-
-if TYPE_CHECKING:
-    from lmemarket.results.result import Result
-
 
 RulesOption = Annotated[
     Path | None,
@@ -26,16 +23,18 @@ def trade(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """Trade carbon credits on a finished run, with no new dispatch. The run is not changed."""
-    from lmemarket.cli.credit_display import show_trading
+    import pandas as pd
+
+    from lmemarket.report.in_terminal import show
     from lmemarket.results.result import reader_of
+    from lmemarket.studies.credits.page import credit_chapter
     from lmemarket.studies.credits.trading import trade as trade_on
 
     trading = trade_on(run, rules, settings=options.overrides_from(assignments))
     saved = {"trade": trading.summary | {"rules": trading.rules}}
     write_tables(folder_for(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
-    reader = reader_of(run)
-    tables, settings = trading.tables, reader.settings
-    show_trading(trading.summary, tables.__getitem__, trading.rules, tables.keys(), settings)
+    reader, tables = reader_of(run), defaultdict(pd.DataFrame, trading.tables)
+    show(credit_chapter(trading.summary, tables.__getitem__, trading.rules, reader.settings))
     if trading.summary["threshold"] is None and not reader.summary["agents_depart"]:
         typer.echo(
             "\n`lmemarket threshold` finds the price at which agents would leave this dispatch.\n"
@@ -52,9 +51,10 @@ def threshold(
     assignments: options.SetOption = None,
 ) -> None:
     """Find the credit or carbon price at which agents would leave a run's dispatch."""
-    from lmemarket.cli.credit_display import show_thresholds
+    from lmemarket.report.in_terminal import show
     from lmemarket.results.result import reader_of
     from lmemarket.studies.credits import threshold as find
+    from lmemarket.studies.credits.page import threshold_blocks
 
     reader = reader_of(run)
     chosen = find.rules_in_force(reader, rules, options.overrides_from(assignments))
@@ -62,18 +62,5 @@ def threshold(
     if reader.settings.carbon_price:
         tables["thresholds_below"] = find.thresholds_below(reader)
     write_tables(folder_for(out, "threshold", filter(None, [rules])), tables, {}, overwrite)
-    show_thresholds(tables, reader.settings, credits=chosen is not None)
+    show(*threshold_blocks(tables, reader.settings, credits=chosen is not None))
     finish(out, {})
-
-
-def show_credits(result: "Result") -> None:
-    """The credit market's part of a run's closing summary, if it has one."""
-    from lmemarket.cli.credit_display import show_trading
-    from lmemarket.results.result import reader_of
-
-    if "credits" in result.summary:
-        names = [name.removeprefix("credits/") for name in reader_of(result).section_tables()]
-        summary, rules = result.summary["credits"], result.summary["settings"]["credits"]
-        settings = reader_of(result).settings
-        typer.echo()
-        show_trading(summary, lambda name: result.table(f"credits/{name}"), rules, names, settings)

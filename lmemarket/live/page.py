@@ -6,7 +6,7 @@ from typing import Any
 import solara
 from mesa.visualization import Slider, SolaraViz
 
-from lmemarket.live.pictures import accounts_table, grid_map
+from lmemarket.live.pictures import accounts_table, grid_map, window_verdicts
 from lmemarket.report.placement import place
 from lmemarket.scenarios.load import Scenario
 from lmemarket.stepping.market import Market
@@ -32,6 +32,7 @@ def page_of(source: object, overrides: Mapping[str, object], loaded: Scenario) -
             components=[
                 lambda market: panel(grid_map(market, grid, placement)),
                 lambda market: panel(accounts_table(market)),
+                lambda market: panel(window_verdicts(market, bool(loaded.settings.strategies))),
             ],
             model_params={
                 "carbon_price": Slider("Carbon price on reset, $/t", price, 0, max(200, price), 1.0)

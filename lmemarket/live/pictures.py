@@ -7,8 +7,13 @@ from plotly.colors import sample_colorscale
 
 from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
+from lmemarket.report.in_html import as_html
+from lmemarket.report.markup import tag
+from lmemarket.report.page import snippet
 from lmemarket.report.placement import Placement
-from lmemarket.report.theme import FAINT, GREY, INK, IRIDESCENT, RULE
+from lmemarket.report.theme import FAINT, GREY, INK, IRIDESCENT
+from lmemarket.results.blocks import Rows, Text, Verdicts
+from lmemarket.results.verdicts import own_checks
 from lmemarket.stepping.market import FIGURES, Market
 
 WIDTH, HEIGHT, MARGIN = 520, 300, 30
@@ -75,26 +80,25 @@ def accounts_table(market: Market) -> str:
         return "<h3>Accounts</h3><p>No window has been played. Press Step or ▶.</p>"
     accounts = market.accounts
     shown = accounts.sort_values("profit", key=abs, ascending=False, kind="stable")[:MOST_ROWS]
-    rows = [_row("th", "Name", "Kind", "Energy, MWh", "Profit, $", "Carbon, t")]
-    for name, kind, *figures in shown[["name", "kind", *FIGURES]].to_numpy():
-        rows.append(_row("td", name, kind, *(f"{figure:z,.1f}" for figure in figures)))
+    header = ["Name", "Kind", "Energy, MWh", "Profit, $", "Carbon, t"]
+    rows = [
+        [name, kind, *(f"{figure:z,.1f}" for figure in figures)]
+        for name, kind, *figures in shown[["name", "kind", *FIGURES]].to_numpy()
+    ]
     notes = [f"Cost ${market.cost:z,.0f}, emissions {market.emissions_t:z,.1f} t."]
-    notes.append("All checks hold." if market.checks_hold else "Not all checks hold.")
     if len(shown) < len(accounts):
         notes.append(f"These are the {len(shown)} of {len(accounts):,} with most profit or loss.")
-    return (
-        f"<h3>Accounts for the window from {market.window_start:%Y-%m-%d %H:%M}</h3>"
-        f"<p>{' '.join(notes)} Profit leaves out any carbon price.</p>"
-        '<div style="max-height:330px;overflow:auto">'
-        f'<table style="width:100%;border-collapse:collapse;font-size:14px">{"".join(rows)}</table>'
-        "</div>"
+    table = as_html([Rows(header, rows, text_columns=2)], [])
+    return snippet(
+        tag("h3", f"Accounts for the window from {market.window_start:%Y-%m-%d %H:%M}"),
+        Text(f"{' '.join(notes)} Profit leaves out any carbon price."),
+        tag("div", table, style="max-height:330px;overflow:auto"),
     )
 
 
-def _row(tag: str, *cells: str) -> str:
-    sides = ["left"] * 2 + ["right"] * len(FIGURES)
-    parts = (
-        f'<{tag} style="text-align:{side};padding:2px 6px">{escape(cell)}</{tag}>'
-        for side, cell in zip(sides, cells, strict=True)
-    )
-    return f'<tr style="border-bottom:1px solid {RULE}">{"".join(parts)}</tr>'
+def window_verdicts(market: Market, agents_depart: bool) -> str:
+    if market._last is None:
+        return ""
+    checks = {name: verdict.to_json() for name, verdict in market._last[0].checks.items()}
+    summary = {"checks": checks, "windows": 1, "agents_depart": agents_depart}
+    return snippet(Verdicts(own_checks(summary)))

@@ -5,9 +5,16 @@ import pandas as pd
 
 from lmemarket.report import theme
 from lmemarket.report.fuels import fuel_of
-from lmemarket.report.markup import Html, compact, decimals_for, fixed, tag, text_table
-from lmemarket.report.page import Card, Figure, Item, Section, Table
+from lmemarket.report.markup import compact, decimals_for, fixed
 from lmemarket.report.theme import Spec
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Rows,
+    Table,
+)
 from lmemarket.results.reader import RunReader
 from lmemarket.results.wording import KINDS
 
@@ -20,16 +27,16 @@ TITLES = {
 _MOST_GROUPS = 16
 
 
-def account_section(reader: RunReader, accounts: pd.DataFrame) -> Section:
+def account_chapter(reader: RunReader, accounts: pd.DataFrame) -> Chapter:
     emissions, cost = reader.summary["emissions_t"], reader.summary["cost"]
-    views: dict[str, list[Item]] = {}
+    views: dict[str, list[Block]] = {}
     for grouping, sums in grouped_accounts(reader, accounts).items():
         totals = largest_rows(sums, sums["carbon_t"].abs())
         carbon = waterfall(totals["carbon_t"], "Physical emissions", emissions, "t CO₂")
         money = waterfall(totals["profit"], "Minus production cost", -cost, "$", gain_is_good=True)
         views[grouping.capitalize()] = [
-            Figure(f"carbon_by_{grouping}", carbon, "Carbon accounts"),
-            Figure(f"profit_by_{grouping}", money, "Profits"),
+            Chart(f"carbon_by_{grouping}", carbon, "Carbon accounts"),
+            Chart(f"profit_by_{grouping}", money, "Profits"),
             totals_table(totals, grouping),
         ]
     caption = (
@@ -40,7 +47,7 @@ def account_section(reader: RunReader, accounts: pd.DataFrame) -> Section:
         caption += f" Each also pays the carbon price, ${price:,.2f} for each tonne of its account."
     agents = Card.of("Every agent", "", _agent_table(reader, accounts))
     intro = "Each account comes from its own definition; none is a remainder."
-    return Section("Accounts", [Card("Who answers for what", caption, views), agents], intro)
+    return Chapter("Accounts", [Card("Who answers for what", caption, views), agents], intro)
 
 
 def grouped_accounts(reader: RunReader, accounts: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -127,7 +134,7 @@ def waterfall(
     )
 
 
-def totals_table(totals: pd.DataFrame, grouping: str) -> Html:
+def totals_table(totals: pd.DataFrame, grouping: str) -> Rows:
     # Energy served, made and carried cannot be added up.
     mixed = grouping in ("owner", "zone")
     columns = [name for name in totals.columns if not (mixed and name == "energy_mwh")]
@@ -138,7 +145,7 @@ def totals_table(totals: pd.DataFrame, grouping: str) -> Html:
     ]
     sums = ["" if n == "energy_mwh" else fixed(totals[n].sum(), places[n]) for n in columns]
     header = [grouping.capitalize(), *(TITLES[name] for name in columns)]
-    return tag("div.summed", text_table(header, [*rows, ["Sum", *sums]]))
+    return Rows(header, [*rows, ["Sum", *sums]], summed=True)
 
 
 def _agent_table(reader: RunReader, accounts: pd.DataFrame) -> Table:

@@ -8,9 +8,15 @@ from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.clock import Clock, Steps
 from lmemarket.report.fuels import fuel_colours, fuel_of
-from lmemarket.report.markup import compact, dollars, tile, tiles
-from lmemarket.report.page import Card, Figure, Item, Section
 from lmemarket.report.theme import Spec
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Headline,
+    Headlines,
+)
 from lmemarket.results.reader import RunReader
 
 _MOST_FUELS = 14
@@ -18,7 +24,7 @@ _MOST_BARS = 48
 _OTHER = "other fuels"
 
 
-def dispatch_section(reader: RunReader, clock: Clock, accounts: pd.DataFrame) -> Section:
+def dispatch_chapter(reader: RunReader, clock: Clock, accounts: pd.DataFrame) -> Chapter:
     units = accounts.iloc[reader.roster.span["generator"]]
     fuel = pd.Series(fuel_of(reader.grid.generators), units.index, dtype=object)
     energy = units["energy_mwh"].abs().groupby(fuel).sum()
@@ -34,7 +40,7 @@ def dispatch_section(reader: RunReader, clock: Clock, accounts: pd.DataFrame) ->
         series = [(name, colours[name], row) for name, row in zip(colours, mw, strict=True)]
         series += [] if storage is None else [("storage, net", theme.GREEN, storage["mw"])]
         views = {
-            name: [Figure(f"dispatch{steps.suffix}", _stack(series, steps))]
+            name: [Chart(f"dispatch{steps.suffix}", _stack(series, steps))]
             for name, steps in clock.steps.items()
         }
         cards.append(Card("Output by fuel", "Click a name to hide it; drag to zoom.", views))
@@ -43,9 +49,7 @@ def dispatch_section(reader: RunReader, clock: Clock, accounts: pd.DataFrame) ->
         totals = totals.sort_values("energy_mwh", ascending=False)
         rows, shades = list(totals.index), [colours[name] for name in totals.index]
         bars = [
-            Figure(
-                f"{name}_by_fuel", charts.bars(rows, [Series("", totals[column], shades)], title)
-            )
+            Chart(f"{name}_by_fuel", charts.bars(rows, [Series("", totals[column], shades)], title))
             for name, column, title in (
                 ("energy", "energy_mwh", "Energy, MWh"),
                 ("emissions", "emissions_t", "Physical emissions, t CO₂"),
@@ -60,7 +64,7 @@ def dispatch_section(reader: RunReader, clock: Clock, accounts: pd.DataFrame) ->
         if balanced
         else "The agents' own choices where they balance, and elsewhere the operator's dispatch."
     )
-    return Section("Dispatch", cards, intro)
+    return Chapter("Dispatch", cards, intro)
 
 
 def _stack(series: list[tuple[str, str, Floats]], steps: Steps) -> Spec:
@@ -109,13 +113,13 @@ def _storage_card(reader: RunReader, clock: Clock, totals: dict[str, Floats]) ->
     charge, discharge = totals["charge_mw"], totals["mw"] + totals["charge_mw"]
     charged, discharged = (float(mw.sum()) * clock.period_hours for mw in (charge, discharge))
     profit, carbon = (reader.summary[key]["storage"] for key in ("profits", "carbon_accounts_t"))
-    facts = tiles(
-        tile("Charged", compact(charged), "MWh"),
-        tile("Discharged", compact(discharged), "MWh"),
-        tile("Profit", dollars(compact(profit))),
-        tile("Carbon account", compact(carbon), "t CO₂"),
-    )
-    views: dict[str, list[Item]] = {}
+    facts = Headlines([
+        Headline("Charged", charged, "MWh"),
+        Headline("Discharged", discharged, "MWh"),
+        Headline("Profit", profit, "$"),
+        Headline("Carbon account", carbon, "t CO₂"),
+    ])  # fmt: skip
+    views: dict[str, list[Block]] = {}
     for name, steps in sorted(clock.steps.items(), key=lambda each: each[1] is not clock.by_hour):
         series = [("Discharge", theme.GREEN, discharge), ("Charge", theme.INDIGO, -charge)]
         power = _stack(series, steps)
@@ -135,7 +139,7 @@ def _storage_card(reader: RunReader, clock: Clock, totals: dict[str, Floats]) ->
         power["layout"]["height"] = 300
         views[name] = [
             facts,
-            Figure(f"storage{steps.suffix}", power),
-            Figure(f"state_of_charge{steps.suffix}", stored),
+            Chart(f"storage{steps.suffix}", power),
+            Chart(f"state_of_charge{steps.suffix}", stored),
         ]
     return Card("Storage", "", views)

@@ -7,8 +7,7 @@ from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.grid import Grid
 from lmemarket.report import theme
 from lmemarket.report.clock import ALL, MONTHS
-from lmemarket.report.markup import Html, tag
-from lmemarket.report.page import Card, Figure, Section, Table, switch
+from lmemarket.report.markup import switch, tag
 from lmemarket.report.placement import place
 from lmemarket.report.statistics import (
     BUS_SIGNALS,
@@ -22,6 +21,13 @@ from lmemarket.report.statistics import (
     Statistics,
 )
 from lmemarket.report.theme import Spec
+from lmemarket.results.blocks import (
+    Card,
+    Chapter,
+    Chart,
+    Html,
+    Table,
+)
 
 SCALES = {LME: theme.SUNSET, LMP: theme.IRIDESCENT}
 _MOST_LABELLED = 12
@@ -108,7 +114,7 @@ class Canvas:
         )
 
 
-def map_section(statistics: Statistics) -> Section:
+def map_chapter(statistics: Statistics) -> Chapter:
     canvas = Canvas(statistics.reader.grid)
     maps = [_map(canvas, statistics, *pair) for pair in zip(BUS_SIGNALS, LINE_SIGNALS, strict=True)]
     notes = [canvas.placement.caption]
@@ -131,10 +137,10 @@ def map_section(statistics: Statistics) -> Section:
         "One more MWh of demand at a bus adds its LME to emissions and its LMP to cost. One more "
         "MW of a line's limit adds its SCI to emissions and saves its congestion price, each hour."
     )
-    return Section("Map", cards, intro)
+    return Chapter("Map", cards, intro)
 
 
-def _map(canvas: Canvas, statistics: Statistics, signal: Signal, of_lines: Signal) -> Figure:
+def _map(canvas: Canvas, statistics: Statistics, signal: Signal, of_lines: Signal) -> Chart:
     over_time = statistics.over_time[signal]
     cubes = [_rounded(cube, signal) for cube in (over_time.mean, over_time.median)]
     shared = [_shared_ranges(cube, statistics.views) for cube in cubes]
@@ -150,7 +156,7 @@ def _map(canvas: Canvas, statistics: Statistics, signal: Signal, of_lines: Signa
         "lines": {"means": means.astype(np.float32), "sizes": sizes, **segments},
         "decimals": signal.decimals,
     }
-    return Figure(f"map_{signal.column}", spec, _heading(signal, of_lines, sizes), views)
+    return Chart(f"map_{signal.column}", spec, _heading(signal, of_lines, sizes), views)
 
 
 def _shared_ranges(cube: Singles, views: list[tuple[int, int]]) -> list[tuple[float, float]]:

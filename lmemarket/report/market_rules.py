@@ -1,17 +1,21 @@
-"""Shared limits and commitment, in a run that has them."""
+"""Shared limits and outages, in a run that has them."""
 
 import pandas as pd
 
-from lmemarket.report.markup import tag
-from lmemarket.report.page import Card, Section, Table
+from lmemarket.results.blocks import (
+    Card,
+    Chapter,
+    Table,
+    Text,
+)
 from lmemarket.results.reader import RunReader
 
 _BINDS = 1e-9
 
 
-def rules_section(reader: RunReader, accounts: pd.DataFrame) -> Section:
-    cards = [_limits(reader, accounts), _outages(reader), _commitment(reader, accounts)]
-    return Section("Market rules", [card for card in cards if card])
+def rules_chapter(reader: RunReader, accounts: pd.DataFrame) -> Chapter:
+    cards = [_limits(reader, accounts), _outages(reader)]
+    return Chapter("Market rules", [card for card in cards if card])
 
 
 def _limits(reader: RunReader, accounts: pd.DataFrame) -> Card | None:
@@ -50,33 +54,9 @@ def _outages(reader: RunReader) -> Card | None:
         "Carbon, t": ("carbon_t", "sum"),
     })  # fmt: skip
     table = table.rename(columns={"line": "Line", "outage": "After the loss of"})
-    views = {
-        "Limits that bind": [Table(table, "Rent, $") if len(table) else tag("p", "None binds.")]
-    }
+    views = {"Limits that bind": [Table(table, "Rent, $") if len(table) else Text("None binds.")]}
     if left_out:
         views["Left out"] = [Table(pd.DataFrame({"Its loss would split the grid": left_out}))]
     caption = f"Every line holds after any one of {len(reader.grid.limits.outages.lines):,} outages"
     caption += ", or pays the penalty." if reader.settings.security.penalty else "."
     return Card("Outages", caption, views)
-
-
-def _commitment(reader: RunReader, accounts: pd.DataFrame) -> Card | None:
-    if "starts" not in accounts:
-        return None
-    titles = {
-        "name": "Generator",
-        "starts": "Starts",
-        "commitment_t": "Start and no-load t",
-        "profit": "Profit, $",
-        "make_whole": "To be made whole, $",
-        "forgone_profit": "Lost opportunity, $",
-    }
-    units = accounts.iloc[reader.roster.span["generator"]][reader.grid.generators.committable]
-    table = units[[column for column in titles if column in units]].rename(columns=titles)
-    caption = (
-        "A unit is made whole for its loss in each window. Its lost opportunity is what it would "
-        "gain, at the published signals, by choosing its own commitment."
-        if reader.settings.commitment == "solve"
-        else "Units may be partly on, so starts are fractions, and the signals carry their share."
-    )
-    return Card.of("Commitment", caption, Table(table, str(table.columns[-1])))

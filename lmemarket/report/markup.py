@@ -4,11 +4,8 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 
+from lmemarket.results.blocks import Html
 from lmemarket.results.wording import counted
-
-
-class Html(str):
-    """Text that is already markup."""
 
 
 def join(parts: Iterable[str]) -> Html:
@@ -38,24 +35,19 @@ def warning_banner(texts: Sequence[str]) -> Html:
     return tag("div.banner.finding.warnings", title, listing, role="alert")
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
-    """A small table whose first columns are text and whose others are numbers."""
-
-    def row(cell: str, cells: Sequence[str]) -> Html:
-        kinds = (cell if at < text_columns else f"{cell}.number" for at in range(len(cells)))
-        return tag("tr", *map(tag, kinds, cells))
-
-    body = tag("tbody", *(row("td", cells) for cells in rows))
-    return tag("div.scroll", tag("table", tag("thead", row("th", header)), body))
+def switch(name: str, choices: Sequence[str], **attributes: object) -> Html:
+    """A row of buttons of which one is pressed."""
+    buttons = [
+        tag("button", choice, type="button", aria_pressed="false" if at else "true")
+        for at, choice in enumerate(choices)
+    ]
+    return tag("div.switch", *buttons, role="group", aria_label=name, **attributes)
 
 
-def tile(title: str, value: str, unit: str = "", detail: str = "") -> Html:
-    number = tag("div.value", value, tag("small", f" {unit}") if unit else "")
-    return tag("div.tile", tag("div.title", title), number, tag("div.detail", detail))
-
-
-def tiles(*each: Html) -> Html:
-    return tag("div.tiles", *each)
+def notes_on_data(notes: Sequence[str], most_open: int = 0) -> Html:
+    listing = tag("ul.remarks", *(tag("li", note) for note in notes)) if notes else Html()
+    title = tag("summary", f"{counted(len(notes), 'note')} on the data")
+    return tag("details", title, listing) if len(notes) > most_open else listing
 
 
 def fixed(value: float, decimals: int = 0, sign: str = "") -> str:

@@ -3,23 +3,25 @@
 from typing import Any
 
 from lmemarket.report.accounts import grouped_accounts, totals_table
-from lmemarket.report.markup import Html, tag
 from lmemarket.report.overview import overview
 from lmemarket.report.page import plotly_figures, snippet
 from lmemarket.report.statistics import Statistics
-from lmemarket.report.write import run_sections
+from lmemarket.report.write import run_chapters
+from lmemarket.results.blocks import (
+    Text,
+)
 from lmemarket.results.reader import RunReader
 
 
 def summary_html(reader: RunReader) -> str:
     """The report's first screen and the accounts by kind. It reads no period's data."""
-    accounts = Html()
+    blocks = overview(reader)
     if reader.windows:
-        accounts = totals_table(grouped_accounts(reader, reader.accounts())["kind"], "kind")
+        blocks.append(totals_table(grouped_accounts(reader, reader.accounts())["kind"], "kind"))
     hint = "Try .lme, .lmp, .dispatch, .flow, .sci, .accounts and .figures()."
-    return snippet(overview(reader), accounts, tag("p.caption", hint))
+    return snippet(*blocks, Text(hint, "aside"))
 
 
 def figures(reader: RunReader) -> dict[str, Any]:
     """The report's charts as Plotly figures, by name. Maps show the whole run's means."""
-    return plotly_figures(run_sections(Statistics(reader))) if reader.windows else {}
+    return plotly_figures(run_chapters(Statistics(reader))) if reader.windows else {}

@@ -6,47 +6,63 @@ from typing import Any
 
 import numpy as np
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.report.markup import (
-    Html,
-    compact,
     dollars,
     fixed,
-    join,
-    tag,
-    text_table,
-    tile,
-    tiles,
+    notes_on_data,
     warning_banner,
 )
-from lmemarket.report.page import Card, Section
 from lmemarket.report.statistics import Statistics
-from lmemarket.report.verdicts import Summary, gap_name, run_verdicts
 from lmemarket.results import wording
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Heading,
+    Headline,
+    Headlines,
+    Rows,
+    Text,
+)
+from lmemarket.results.load_price import carbon_is_priced
 from lmemarket.results.reader import RunReader
-from lmemarket.results.summary import FINISHED
-from lmemarket.results.wording import counted
+from lmemarket.results.section import sections_in
+from lmemarket.results.summary import FINISHED, Summary
+from lmemarket.results.verdicts import all_checks, run_verdicts
+from lmemarket.results.wording import counted, whole
 
 _MOST_OPEN_NOTES = 3
 
 
-def overview(reader: RunReader, statistics: Statistics | None = None) -> Html:
+def overview(reader: RunReader, statistics: Statistics | None = None) -> list[Block]:
     summary = reader.summary
-    parts = [tag("h1", summary["name"]), tag("p.subtitle", _extent(reader))]
+    blocks: list[Block] = [Heading(summary["name"], _extent(reader))]
     if summary["status"] != FINISHED:
-        parts.append(tag("p.banner.bad", tag("strong", "Unfinished run. "), _progress(summary)))
-    parts.append(warning_banner(summary["warnings"]))
+        blocks.append(Text(_progress(summary), "bad"))
+    blocks.append(warning_banner(summary["warnings"]))
     if summary["windows"]:
-        parts += [_headlines(summary, statistics), run_verdicts(summary)]
-    remarks, notes = wording.remarks(summary), summary["notes"]
-    if len(notes) <= _MOST_OPEN_NOTES:
-        return join([*parts, _list([*remarks, *notes])])
-    folded = tag("details", tag("summary", f"{len(notes)} notes on the data"), _list(notes))
-    return join([*parts, _list(remarks), folded])
+        blocks += [_headlines(summary, statistics), run_verdicts(summary)]
+    remarks = wording.remarks(summary)
+    remarks += (text for section in sections_in(summary) for text in section.remarks(summary))
+    return [*blocks, *map(Text, remarks), notes_on_data(summary["notes"], _MOST_OPEN_NOTES)]
 
 
-def _list(texts: list[str]) -> Html:
-    return tag("ul.remarks", *(tag("li", text) for text in texts)) if texts else Html()
+def in_brief(reader: RunReader) -> list[Block]:
+    """For a terminal: the page without the chapters that read every period."""
+    chapters = (section.chapter(reader) for section in sections_in(reader.summary))
+    return [*overview(reader), *_accounts(reader.summary), *chapters]
+
+
+def _accounts(summary: Summary) -> list[Block]:
+    header = ["Accounts", "Energy, MWh", "Profit, $", "Carbon, t"]
+    columns = [summary[name] for name in ("energy_mwh", "profits", "carbon_accounts_t")]
+    if price := summary["settings"]["carbon_price"]:
+        header.append("After the carbon price, $")
+        columns.append({kind: each - price * columns[2][kind] for kind, each in columns[1].items()})
+    rows = [[wording.KINDS[kind], *(whole(each[kind]) for each in columns)] for kind in columns[1]]
+    rows.append(["Sum", "", *(whole(sum(column.values())) for column in columns[1:])])
+    meaning = Text("A positive carbon account is responsibility for emissions.", "aside")
+    return [Rows(header, rows, summed=True), meaning]
 
 
 def span_of(summary: Summary) -> str:
@@ -56,27 +72,27 @@ def span_of(summary: Summary) -> str:
     return f"{counted(summary['periods'], 'period')} of {length} from {first}{end}"
 
 
-def details_section(summary: Summary) -> Section:
+def details_chapter(summary: Summary) -> Chapter:
     gaps = [
         [
-            wording.CHECKS[name][0],
-            gap_name(what),
+            check.title,
+            what,
             gap.where,
             wording.amount(gap.size, gap.unit),
             "none" if gap.tolerance is None else wording.amount(gap.tolerance, gap.unit),
             "" if gap.tolerance is None else "holds" if gap.holds else "fails",
         ]
-        for name, check in summary["checks"].items()
-        for what, gap in Verdict.from_json(check).gaps.items()
+        for check in all_checks(summary)
+        for what, gap in check.gaps.items()
     ]
     header = ["Check", "Gap in", "Where it was worst", "Gap", "Tolerance", "Verdict"]
     made_with = [*summary["versions"].items(), ("inputs, SHA-256", summary["inputs_sha256"])]
     views = {
-        "Gaps": [text_table(header, gaps, text_columns=3)],
-        "Settings": [text_table(["Setting", "Value"], flat_settings(summary).items(), 2)],
-        "Versions": [text_table(["Made with", "Version"], made_with, 2)],
+        "Gaps": [Rows(header, gaps, text_columns=3)],
+        "Settings": [Rows(["Setting", "Value"], [*flat_settings(summary).items()], 2)],
+        "Versions": [Rows(["Made with", "Version"], made_with, 2)],
     }
-    return Section("Details", [Card("How this run was made and checked", "", views)])
+    return Chapter("Details", [Card("How this run was made and checked", "", views)])
 
 
 def flat_settings(summary: Summary) -> dict[str, str]:
@@ -110,7 +126,7 @@ def _extent(reader: RunReader) -> str:
 def _progress(summary: Summary) -> str:
     cause = f" It was stopped by: {summary['stopped_by']}" if "stopped_by" in summary else ""
     return (
-        f"Everything here covers only {summary['windows']:,} of its "
+        f"Unfinished run. Everything here covers only {summary['windows']:,} of its "
         f"{counted(summary['planned_windows'], 'window')}.{cause}"
     )
 
@@ -122,21 +138,29 @@ def signal_caveats(summary: Summary) -> dict[str, str]:
     return said | ({"lmp": " before the carbon price"} if settings["carbon_price"] else {})
 
 
-def _headlines(summary: Summary, statistics: Statistics | None) -> Html:
+def load_price(summary: Summary) -> list[Headline]:
+    """Where carbon has a price: the mean that loads pay, and its two parts."""
+    paid = summary["load_price"]
+    if paid["full"] is None or not carbon_is_priced(summary):
+        return []
+    full, energy, carbon = (dollars(fixed(paid[part], 2)) for part in ("full", "energy", "carbon"))
+    return [Headline("Loads pay", full, "/MWh", f"{energy} for energy + {carbon} for carbon")]
+
+
+def _headlines(summary: Summary, statistics: Statistics | None) -> Headlines:
     cost, emissions, served = summary["cost"], summary["emissions_t"], summary["energy_mwh"]["load"]
     cost_rate = f"{dollars(fixed(cost / served, 2))} per MWh served" if served > 0 else ""
     emission_rate = f"{fixed(emissions / served, 3)} t per MWh served" if served > 0 else ""
     shown = [
-        tile("Production cost", dollars(compact(cost)), detail=cost_rate),
-        tile("Emissions", compact(emissions), "t CO₂", emission_rate),
+        Headline("Production cost", cost, "$", cost_rate),
+        Headline("Emissions", emissions, "t CO₂", emission_rate),
+        *load_price(summary),
     ]
-    if paid := wording.load_price_parts(summary):
-        shown.append(tile("Loads pay", paid[0], "per MWh", paid[1]))
     if statistics is None:
-        return tiles(*shown, tile("Demand served", compact(served), "MWh"))
+        return Headlines([*shown, Headline("Demand served", served, "MWh")])
     for signal, spread in statistics.over_buses.items():
         mean = fixed(spread.mean.mean(), signal.decimals)
         median = fixed(float(np.median(spread.median)), signal.decimals)
         title = f"Mean {signal.name}{signal_caveats(summary).get(signal.column, '')}"
-        shown.append(tile(title, mean, signal.unit, f"median {median}"))
-    return tiles(*shown)
+        shown.append(Headline(title, mean, signal.unit, f"median {median}"))
+    return Headlines(shown)

@@ -6,14 +6,18 @@ import pandas as pd
 from lmemarket.report import theme
 from lmemarket.report.clock import MONTHS, Steps
 from lmemarket.report.maps import SCALES
-from lmemarket.report.page import Card, Figure, Section
 from lmemarket.report.statistics import BUS_SIGNALS, Signal, Statistics
 from lmemarket.report.theme import Spec
+from lmemarket.results.blocks import (
+    Card,
+    Chapter,
+    Chart,
+)
 
 _MOST_ZONES = 30
 
 
-def pattern_section(statistics: Statistics) -> Section:
+def pattern_chapter(statistics: Statistics) -> Chapter:
     clock, cards = statistics.clock, []
     if len(clock.months) > 1 and len(clock.hours) > 1:
         views = {signal.name: _heat_maps(statistics, signal) for signal in BUS_SIGNALS}
@@ -35,10 +39,10 @@ def pattern_section(statistics: Statistics) -> Section:
     intro = (
         "Every bus and period counts equally. Medians are taken over buses and then over periods."
     )
-    return Section("Patterns", cards, intro)
+    return Chapter("Patterns", cards, intro)
 
 
-def _heat_maps(statistics: Statistics, signal: Signal) -> list[Figure]:
+def _heat_maps(statistics: Statistics, signal: Signal) -> list[Chart]:
     clock, spread = statistics.clock, statistics.over_buses[signal]
     cells = {
         how: pd.Series(values)
@@ -74,11 +78,11 @@ def _heat_maps(statistics: Statistics, signal: Signal) -> list[Figure]:
             margin={"t": 6, "b": 112},
         )
         name = f"{signal.column}_{how}_by_hour_and_month"
-        figures.append(Figure(name, spec, f"{how.capitalize()} {signal.name}"))
+        figures.append(Chart(name, spec, f"{how.capitalize()} {signal.name}"))
     return figures
 
 
-def _over_time(statistics: Statistics, signal: Signal, steps: Steps) -> Figure:
+def _over_time(statistics: Statistics, signal: Signal, steps: Steps) -> Chart:
     spread = statistics.over_buses[signal]
     mean, median = steps.mean(spread.mean), steps.median(spread.median)
     low, high = steps.mean(spread.low), steps.mean(spread.high)
@@ -115,10 +119,10 @@ def _over_time(statistics: Statistics, signal: Signal, steps: Steps) -> Figure:
     margin = 0.06 * np.ptp(ends)
     yaxis = theme.axis(signal.title, range=[ends.min() - margin, ends.max() + margin])
     spec = theme.plot(traces, xaxis=steps.axis, yaxis=yaxis, hovermode="x unified")
-    return Figure(f"{signal.column}{steps.suffix}", spec)
+    return Chart(f"{signal.column}{steps.suffix}", spec)
 
 
-def _by_zone(statistics: Statistics) -> list[Figure]:
+def _by_zone(statistics: Statistics) -> list[Chart]:
     zone = np.where((named := statistics.reader.grid.buses.zone) == "", "No zone", named)
     figures, order = [], None
     for signal, over_time in statistics.over_time.items():
@@ -146,5 +150,5 @@ def _by_zone(statistics: Statistics) -> list[Figure]:
             xaxis=theme.axis(signal.title),
             yaxis=theme.rows_axis(list(order)) | {"showgrid": True},
         )
-        figures.append(Figure(f"{signal.column}_by_zone", spec))
+        figures.append(Chart(f"{signal.column}_by_zone", spec))
     return figures

@@ -4,16 +4,20 @@ from pathlib import Path
 
 from lmemarket.folders.files import write_file
 from lmemarket.folders.pages import check_page, make_room
-from lmemarket.report.accounts import account_section
-from lmemarket.report.dispatch import dispatch_section
-from lmemarket.report.maps import map_section
-from lmemarket.report.market_rules import rules_section
-from lmemarket.report.overview import details_section, overview
-from lmemarket.report.page import Section, page
-from lmemarket.report.patterns import pattern_section
+from lmemarket.report.accounts import account_chapter
+from lmemarket.report.dispatch import dispatch_chapter
+from lmemarket.report.maps import map_chapter
+from lmemarket.report.market_rules import rules_chapter
+from lmemarket.report.overview import details_chapter, overview
+from lmemarket.report.page import page
+from lmemarket.report.patterns import pattern_chapter
 from lmemarket.report.statistics import Statistics
 from lmemarket.results import layout
+from lmemarket.results.blocks import (
+    Chapter,
+)
 from lmemarket.results.reader import RunReader
+from lmemarket.results.section import sections_in
 from lmemarket.results.summary import FINISHED
 
 
@@ -25,34 +29,21 @@ def write_report(reader: RunReader, out: str | Path | None = None, overwrite: bo
     check_page(path, overwrite)
     summary = reader.summary
     statistics = Statistics(reader) if reader.windows else None
-    sections = [*(run_sections(statistics) if statistics else []), details_section(summary)]
+    chapters = [*(run_chapters(statistics) if statistics else []), details_chapter(summary)]
     title = summary["name"] + ("" if summary["status"] == FINISHED else " (unfinished)")
-    content = page(f"{title} · lmemarket", overview(reader, statistics), sections)
+    content = page(f"{title} · lmemarket", overview(reader, statistics), chapters)
     write_file(path, content)
     return path
 
 
-def run_sections(statistics: Statistics) -> list[Section]:
+def run_chapters(statistics: Statistics) -> list[Chapter]:
     reader = statistics.reader
     accounts = reader.accounts()
-    sections = [
-        map_section(statistics),
-        pattern_section(statistics),
-        dispatch_section(reader, statistics.clock, accounts),
-        account_section(reader, accounts),
-        rules_section(reader, accounts),
+    return [
+        *(section.chapter(reader) for section in sections_in(reader.summary)),
+        map_chapter(statistics),
+        pattern_chapter(statistics),
+        dispatch_chapter(reader, statistics.clock, accounts),
+        account_chapter(reader, accounts),
+        rules_chapter(reader, accounts),
     ]
-    # Imported only here, since most runs have none of them.
-    if "allowances" in reader.summary:
-        from lmemarket.studies.allowances.page import allowance_section
-
-        sections.insert(0, allowance_section(reader))
-    if "credits" in reader.summary:
-        from lmemarket.studies.credits.page import credit_section
-
-        sections.append(credit_section(reader))
-    if "experiment" in reader.summary:
-        from lmemarket.studies.experiments.page import experiment_section
-
-        sections.insert(0, experiment_section(reader))
-    return sections

@@ -31,7 +31,7 @@ Writer = Callable[[Path], None]
 
 
 def _of_rules(reader: RunReader) -> list[str]:
-    lists = [name for name in layout.LISTS if reader.inventory.tables_in(name)]
+    lists = [name for name in layout.LISTS if reader.inventory.has_windows_of(name)]
     return lists + ["limits"] * bool(len(reader.grid.limits))
 
 

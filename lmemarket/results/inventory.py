@@ -63,9 +63,14 @@ class Inventory:
         return names | set(self.folder.matching(_OF_WINDOW))
 
     def tables_in(self, subfolder: str) -> list[str]:
+        """Not its windows' files: "commitment" is a section and a table by window too."""
         names = self.folder.listed or self.folder.matching(rf"{subfolder}/\w+\.parquet")
         inside = (name for name in names if name.startswith(f"{subfolder}/"))
         return sorted(name for name in inside if not re.fullmatch(_OF_WINDOW, name))
+
+    def has_windows_of(self, table: str) -> bool:
+        names = self.folder.listed or self.folder.matching(_OF_WINDOW)
+        return any(name.startswith(f"{table}/") for name in names)
 
     def check(self, summary: Mapping[str, Any]) -> None:
         """Raise InputError unless all that the summary stands for is whole."""

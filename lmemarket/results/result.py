@@ -15,6 +15,7 @@ from lmemarket.results import layout
 from lmemarket.results.load_price import CHARGE, FULL
 from lmemarket.results.reader import RunReader, inventory_of, read_parquet
 from lmemarket.results.summary import FINISHED
+from lmemarket.results.verdicts import all_checks
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.case import Case
 from lmemarket.warn import warn
@@ -30,8 +31,7 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self.summary
-        checks = summary["checks"] | summary.get("allowances", {}).get("checks", {})
-        failed = [name for name, check in checks.items() if not check["holds"]]
+        failed = [check.name for check in all_checks(summary) if check.tone != "good"]
         verdict = f"{', '.join(failed)} failed" if failed else "all checks hold"
         if count := len(summary["warnings"]):
             verdict += f", {count} warning{'s' * (count > 1)}"

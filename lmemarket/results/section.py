@@ -3,18 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from lmemarket.market.grid import Grid
-from lmemarket.results.reader import RunReader
+from lmemarket.results.blocks import Chapter
+from lmemarket.results.checks import Check, Conclusion
+from lmemarket.results.reader import RunReader, read_parquet
 from lmemarket.results.record import Measured
 from lmemarket.results.section_list import SECTIONS
-from lmemarket.scenarios.load import Scenario
+from lmemarket.results.summary import Summary
 from lmemarket.settings import Settings
-from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+
+if TYPE_CHECKING:  # a saved run opens without Mesa
+    from lmemarket.scenarios.load import Scenario
+    from lmemarket.simulation.model import MarketModel
 
 Finished: TypeAlias = tuple[dict[str, Any], dict[str, pd.DataFrame]]  # JSON, and tables by name
 
@@ -23,13 +28,16 @@ Finished: TypeAlias = tuple[dict[str, Any], dict[str, pd.DataFrame]]  # JSON, an
 class Launch:
     """How a run was started, for a study that plays its windows again."""
 
-    scenario: Scenario
+    scenario: "Scenario"
     workers: int | None
     scheduler: str | None
 
 
 class Section:
-    """A study's part in a run. It overrides only the steps that it needs."""
+    """A study's part in a run. It overrides only the steps that it needs.
+
+    Those from `checks` on are asked of saved runs too, so they use nothing that `prepare` kept.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name  # its key in the summary, and its folder of tables
@@ -38,10 +46,10 @@ class Section:
         """Whether this grid has anything to study, given that the settings ask for it."""
         return True
 
-    def prepare(self, model: MarketModel) -> None:
+    def prepare(self, model: "MarketModel") -> None:
         """Raise InputError for faults in the settings, and keep what `measure` will need."""
 
-    def measure(self, model: MarketModel, outcome: Outcome) -> Measured:
+    def measure(self, model: "MarketModel", outcome: Outcome) -> Measured:
         """One window, from outside the market. It may run on a worker, on a copy of `self`."""
         return Measured()
 
@@ -49,15 +57,41 @@ class Section:
         """Its part of the summary, and its tables, once every window is saved."""
         return {}, {}
 
-    def warnings(self, model: MarketModel, run: RunReader | None) -> Iterable[str]:
+    def warnings(self, model: "MarketModel", run: RunReader | None) -> Iterable[str]:
         """Asked before the first window, and again with the finished `run`."""
         return ()
+
+    def checks(self, summary: Summary) -> list[Check]:
+        """One that fails and is not excused fails the run. Its chapter draws them."""
+        return []
+
+    def conclusion(self, summary: Summary) -> Conclusion | None:
+        """What to say in place of "in equilibrium", where no check fails."""
+        return None
+
+    def remarks(self, summary: Summary) -> Iterable[str]:
+        """What to say beside the run's verdict."""
+        return ()
+
+    def chapter(self, run: RunReader) -> Chapter:
+        """Its blocks, for the terminal and the page alike."""
+        return Chapter(self.name, [])
+
+    def table(self, run: RunReader, name: str) -> pd.DataFrame:
+        """One that `finish` gave. It is empty if the run has none of that name."""
+        path = run.section_tables().get(f"{self.name}/{name}")
+        return pd.DataFrame(read_parquet(path).to_pandas()) if path else pd.DataFrame()
 
 
 def sections_for(settings: Settings, grid: Grid) -> list[Section]:
     """Those of a run that is about to be made, in the order in which they finish."""
     asked = (_load(name) for name, (_, is_asked) in SECTIONS.items() if is_asked(settings))
     return [section for section in asked if section.applies(grid)]
+
+
+def sections_in(summary: Summary) -> list[Section]:
+    """Those that a run has finished, in the order in which they are shown: the last first."""
+    return [_load(name) for name in reversed(SECTIONS) if name in summary]
 
 
 def _load(name: str) -> Section:

@@ -4,13 +4,15 @@ import platform
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats
 from lmemarket.market.roster import Roster
+
+Summary: TypeAlias = Mapping[str, Any]
 
 FINISHED, UNFINISHED = "finished", "unfinished"
 THEOREMS = ("first_theorem", "second_theorem")
@@ -78,11 +80,3 @@ class Tally:
 @cache
 def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-
-
-def failed_checks(summary: Mapping[str, Any]) -> list[str]:
-    """The checks that should hold and do not. Agents that depart may break the theorems."""
-    excused = (*THEOREMS, "covered") if summary["agents_depart"] else ()
-    checks = summary["checks"] | summary.get("credits", {}).get("checks", {})
-    checks |= summary.get("allowances", {}).get("checks", {})
-    return [name for name, check in checks.items() if not check["holds"] and name not in excused]

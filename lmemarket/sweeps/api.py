@@ -16,7 +16,7 @@ from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import available_cores, check_workers, open_pool
 from lmemarket.sweeps.folder import SweepFolder
 from lmemarket.sweeps.job import perform, solver_versions
-from lmemarket.sweeps.page import plot_sections
+from lmemarket.sweeps.page import plot_chapters
 from lmemarket.sweeps.plan import Plan, plan_sweep
 from lmemarket.sweeps.wording import tally
 from lmemarket.warn import warn
@@ -48,7 +48,7 @@ class Sweep:
 
     def figures(self) -> dict[str, Any]:
         """The page's Plotly figures, by measure."""
-        return plotly_figures(plot_sections(self._tables))
+        return plotly_figures(plot_chapters(self._tables))
 
 
 def sweep(

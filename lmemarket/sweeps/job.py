@@ -11,8 +11,9 @@ import cloudpickle
 
 from lmemarket.errors import LmeMarketError
 from lmemarket.results.result import Result
-from lmemarket.results.summary import FINISHED, failed_checks, library_versions
+from lmemarket.results.summary import FINISHED, library_versions
 from lmemarket.results.sweep_tables import Record
+from lmemarket.results.verdicts import failed_checks
 from lmemarket.runner import run_scenario
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.load import Scenario

@@ -1,24 +1,35 @@
-"""A sweep's `report.html`."""
+"""A sweep as blocks, and its `report.html`."""
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.report.markup import Html, join, tag, text_table, warning_banner
-from lmemarket.report.page import Card, Figure, Section, Table, page
+from lmemarket.report.markup import notes_on_data, warning_banner
+from lmemarket.report.page import page
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Heading,
+    Rows,
+    Table,
+    Text,
+)
 from lmemarket.results.sweep_tables import CONFIDENCE, Tables
+from lmemarket.results.wording import whole
 from lmemarket.sweeps import wording
 from lmemarket.sweeps.plots import Plots
 
 MOST_PANELS = 12
-MOST_ERRORS = 50
+MOST_ERRORS, ERRORS_PRINTED, COMBINATIONS_PRINTED = 50, 5, 24
 
 
 def sweep_page(tables: Tables) -> bytes:
-    sections = [_problems(tables), *plot_sections(tables), _listings(tables)]
-    return page(f"{tables.name} · lmemarket", _header(tables), sections)
+    chapters = [_problems(tables), *plot_chapters(tables), _listings(tables)]
+    return page(f"{tables.name} · lmemarket", _header(tables), chapters)
 
 
-def plot_sections(tables: Tables) -> list[Section]:
+def plot_chapters(tables: Tables) -> list[Chapter]:
     plots = Plots(tables)
     cards = [
         _card(group, titles, plots) for group, titles in wording.headline_measures(tables).items()
@@ -27,7 +38,7 @@ def plot_sections(tables: Tables) -> list[Section]:
         caption = "The mean over learners, in each tenth of their training."
         if tables.grid.combinations > len(curves["data"]):
             caption += f" These are the first {len(curves['data'])} combinations."
-        cards.insert(1, Card.of("Learning curves", caption, Figure("learning_curves", curves)))
+        cards.insert(1, Card.of("Learning curves", caption, Chart("learning_curves", curves)))
     intro = "Each point is one run."
     if tables.grid.replications > 1:
         intro = (
@@ -38,20 +49,20 @@ def plot_sections(tables: Tables) -> list[Section]:
         intro += " Only the figures after training leave out the training windows."
     if len(plots.panels) > MOST_PANELS:
         intro += f" These are {MOST_PANELS} of {len(plots.panels)} panels; the tables hold all."
-    return [Section("Means", cards, intro)]
+    return [Chapter("Means", cards, intro)]
 
 
 def _card(group: str, titles: wording.Titles, plots: Plots) -> Card:
     """Measures side by side; or, if each takes several panels, one at a time."""
     if len(plots.panels) == 1:
         figures = [
-            Figure(measure, plots.figure(measure, unit, ""), title)
+            Chart(measure, plots.figure(measure, unit, ""), title)
             for measure, (title, unit) in titles.items()
         ]
         return Card.of(group, "", *figures)
     views = {
         title: [
-            Figure(f"{measure}, {panel}", plots.figure(measure, unit, panel), panel)
+            Chart(f"{measure}, {panel}", plots.figure(measure, unit, panel), panel)
             for panel in list(plots.panels)[:MOST_PANELS]
         ]
         for measure, (title, unit) in titles.items()
@@ -59,32 +70,59 @@ def _card(group: str, titles: wording.Titles, plots: Plots) -> Card:
     return Card(group if len(views) > 1 else f"{group}: {next(iter(views))}", "", views)
 
 
-def _header(tables: Tables) -> Html:
-    swept = [tag("li", f"{axis.name}: {', '.join(axis.labels)}") for axis in tables.grid.axes]
-    notes = tag("ul.remarks", *(tag("li", note) for note in tables.notes))
-    return join(
-        [
-            tag("h1", tables.name),
-            tag("p.subtitle", f"{wording.extent(tables)} · {wording.tally(tables)}"),
-            *(tag("p.banner.bad", caution) for caution in wording.cautions(tables)),
-            warning_banner(tables.warnings),
-            tag("ul.remarks", *swept) if swept else "",
-            tag("details", tag("summary", "Notes on the data"), notes) if tables.notes else "",
+def _header(tables: Tables) -> list[Block]:
+    return [
+        Heading(tables.name, f"{wording.extent(tables)}, {wording.tally(tables)}."),
+        *(Text(caution, "bad") for caution in wording.cautions(tables)),
+        warning_banner(tables.warnings),
+        *(Text(f"{axis.name}: {', '.join(axis.labels)}", "aside") for axis in tables.grid.axes),
+        notes_on_data(tables.notes),
+    ]
+
+
+def in_brief(tables: Tables) -> list[Block]:
+    """For a terminal: the first two of the page's measures, and the first problems."""
+    grid, estimate = tables.grid, tables.estimate
+    titles = dict(list(next(iter(wording.headline_measures(tables).values()), {}).items())[:2])
+
+    def cell(row: int, measure: str) -> str:
+        at = row, tables.measures.index(measure)
+        mean, half = estimate.mean[at], estimate.ci_high[at] - estimate.mean[at]
+        if np.isnan(mean):
+            return "–"
+        return whole(mean) + ("" if np.isnan(half) else f" ± {whole(half)}")
+
+    blocks = _header(tables)
+    if titles:
+        header = [*(axis.name for axis in grid.axes), *map(", ".join, titles.values())]
+        rows = [
+            [axis.labels[at] for axis, at in zip(grid.axes, choice, strict=True)]
+            + [cell(row, measure) for measure in titles]
+            for row, choice in enumerate(list(grid.choices())[:COMBINATIONS_PRINTED])
         ]
-    )
-
-
-def _problems(tables: Tables) -> Section:
+        means = f"Means over seeds, with {CONFIDENCE:.0%} confidence intervals."
+        blocks += [
+            Rows(header, rows, len(grid.axes)),
+            _more(grid.combinations - len(rows), "means"),
+        ]
+        blocks.append(Text(means if grid.replications > 1 else "", "aside"))
     problems = wording.problems(tables)
-    if not problems:
-        return Section("Problems", [])
-    table = text_table(["Run", "Status", "Cause"], problems[:MOST_ERRORS], text_columns=3)
-    more = len(problems) - MOST_ERRORS
-    caption = f"And {more:,} more in runs.csv." if more > 0 else ""
-    return Section("Problems", [Card.of("Runs without a result", caption, table)])
+    blocks += (Text("{}: {}. {}".format(*problem)) for problem in problems[:ERRORS_PRINTED])
+    return [*blocks, _more(len(problems) - ERRORS_PRINTED, "runs")]
 
 
-def _listings(tables: Tables) -> Section:
+def _more(count: int, table: str) -> Text:
+    return Text(f"And {count:,} more in {table}.csv." if count > 0 else "", "aside")
+
+
+def _problems(tables: Tables) -> Chapter:
+    problems = wording.problems(tables)
+    table = Rows(["Run", "Status", "Cause"], problems[:MOST_ERRORS], text_columns=3)
+    card = Card.of("Runs without a result", "", table, _more(len(problems) - MOST_ERRORS, "runs"))
+    return Chapter("Problems", [card] if problems else [])
+
+
+def _listings(tables: Tables) -> Chapter:
     """The plotted measures. Settings are text, so that none is rounded."""
     grid, means, runs = tables.grid, {}, {}
     combinations = tables.settings(1, as_text=True)
@@ -102,12 +140,12 @@ def _listings(tables: Tables) -> Section:
                 shown[f"± {header}"] = pd.Series(tables.estimate.ci_high[:, column] - mean)
         means[group] = [_table(combinations, shown)]
     if not runs:
-        return Section("Tables", [Card.of("Runs", "", _table(each_run, {}))])
+        return Chapter("Tables", [Card.of("Runs", "", _table(each_run, {}))])
     cards = [
         Card("Means", "means.csv has every measure.", means),
         Card("Runs", "runs.csv has every measure.", runs),
     ]
-    return Section("Tables", cards[grid.replications == 1 :])
+    return Chapter("Tables", cards[grid.replications == 1 :])
 
 
 def _table(about: dict[str, list[object]], numbers: "dict[str, pd.Series[float]]") -> Table:

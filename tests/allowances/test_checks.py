@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lmemarket
-from lmemarket.results.summary import failed_checks
+from lmemarket.results.verdicts import failed_checks
 from lmemarket.runner import prepare, run_scenario
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.studies.allowances.measures import covered_content

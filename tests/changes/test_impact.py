@@ -241,7 +241,8 @@ def study(tmp_path):
 def test_the_command(study, tmp_path):
     line = ["impact", study, "--out", tmp_path / "out", "--sizes", "none", "--set", "report=false"]
     code, said = command(*line)
-    assert code == 0 and "without it +30 -1,000" in said and "again +24 -800" in said
+    assert code == 0
+    assert "without it +30 t: cost -$1,000" in said and "again +24 t: cost -$800" in said
     assert command(*line)[0] == 2
     assert command(*line, "--resume", "--set", "changes.0.set.limit_mw=70")[0] == 2
     (tmp_path / "out" / "gains.csv").write_text("edited")

@@ -52,7 +52,9 @@ def test_trade_refuses_what_it_cannot_do(folder, tmp_path):
 def test_accounts_that_do_not_sum_to_emissions_exit_1(folder):
     [path] = (folder / "loads").glob("*.parquet")
     pd.read_parquet(path).assign(carbon_t=240.0).to_parquet(path)
-    assert "Carbon conservation FAILS. worst gap 10 t" in command("trade", folder, code=1)
+    said = command("trade", folder, code=1)
+    assert "Carbon conservation FAILS in 1 of 1 compliance periods" in said
+    assert "Worst carbon gap 10 t" in said
 
 
 def test_bad_rules_stop_a_run_before_it_starts(tmp_path):

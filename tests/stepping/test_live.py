@@ -57,14 +57,16 @@ def test_step_play_and_reset(url):
             page.get_by_text(then).wait_for()
             return [bus.get_attribute("fill") for bus in page.locator("[role=img] circle").all()]
 
-        colours = press("Step", "Cost $1,800, emissions 76.0 t. All checks hold.")
+        colours = press("Step", "Cost $1,800, emissions 76.0 t.")
+        page.get_by_text("Money identity holds").wait_for()
+        assert page.locator(".verdict.good").count() == 4
         assert page.locator("circle title").all_text_contents() == [
             "Bus 1: LME 1.000 t/MWh, LMP 10.00 $/MWh",
             "Bus 2: LME 0.400 t/MWh, LMP 30.00 $/MWh",
         ]
         assert colours[0] != colours[1]
         first = page.locator("tr").nth(1).locator("td").all_text_contents()
-        assert first == [MARKUP, "load", "100.0", "-3,000.0", "40.0"]
+        assert first == [MARKUP, "load", "100.0", "−3,000.0", "40.0"]
         assert press("▶", "Cost $500, emissions 50.0 t") == [colours[0]] * 2
         assert press("Reset", "No window has been played") == ["white"] * 2
     assert problems == []

@@ -1,4 +1,4 @@
-"""The market for allowances, in a run that has one."""
+"""The market for allowances, as blocks."""
 
 from typing import Any
 
@@ -6,12 +6,20 @@ import pandas as pd
 
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
-from lmemarket.report.markup import Html, compact, dollars, fixed, tag, tile, tiles
-from lmemarket.report.page import Card, Figure, Section, Table
-from lmemarket.report.saved import saved_table, titled
-from lmemarket.report.verdicts import verdict
-from lmemarket.results import wording
-from lmemarket.results.reader import RunReader
+from lmemarket.results.blocks import (
+    Card,
+    Chapter,
+    Chart,
+    Headline,
+    Headlines,
+    Printed,
+    Table,
+    Text,
+    Verdicts,
+)
+from lmemarket.results.summary import Summary
+from lmemarket.results.wording import cents, whole
+from lmemarket.studies.allowances.wording import checks_of, remarks
 
 _TITLES = {
     "price": "Price, $/t",
@@ -25,44 +33,44 @@ _TITLES = {
 }
 
 
-def allowance_section(reader: RunReader) -> Section:
-    found = reader.summary["allowances"]
-    periods, owners = (saved_table(reader, f"allowances/{name}") for name in ("periods", "owners"))
-    checks = [
-        verdict(check, *wording.ALLOWANCE_CHECKS[name], of=wording.counted_in(name))
-        for name, check in found["checks"].items()
-    ]
-    said = tag("div.statements", *(tag("p", text) for text in wording.allowance_remarks(found)))
-    cards = [Card.of("Cap and trade", "", _headlines(found), said, tag("div.verdicts", *checks))]
+def allowance_chapter(summary: Summary, periods: pd.DataFrame, owners: pd.DataFrame) -> Chapter:
+    found = summary["allowances"]
+    said, checks = map(Text, remarks(found)), Verdicts(checks_of(summary))
+    cards = [Card.of("Cap and trade", "", _headlines(found), *said, checks)]
     if len(periods) > 1:
         caption = "The bank is what is held at each period's end."
         cards.append(Card.of("By compliance period", caption, *_by_period(periods)))
+    printed: Printed = {
+        "period": str,
+        "price": cents,
+        "cap_t": whole,
+        "covered_t": whole,
+        "bank_t": whole,
+    }
     views = {
-        "Periods": [Table(titled(periods, _TITLES))],
-        "Owners": [Table(titled(owners, _TITLES), "Covered, t")],
+        "Periods": [Table(periods, titles=_TITLES, printed=printed, in_time=True)],
+        "Owners": [Table(owners, "covered_t", titles=_TITLES)],
     }
     caption = "All trade is with the regulator, at the period's price."
     intro = "Covered generators surrender an allowance for each tonne, at the market's price."
-    return Section("Allowances", [*cards, Card("The books", caption, views)], intro)
+    return Chapter("Allowances", [*cards, Card("The books", caption, views)], intro)
 
 
-def _headlines(found: dict[str, Any]) -> Html:
-    low, high = (dollars(fixed(end(found["prices"]), 2)) for end in (min, max))
+def _headlines(found: dict[str, Any]) -> Headlines:
+    low, high = (f"${cents(end(found['prices']))}" for end in (min, max))
     spread = f"{low} to {high}" if low != high else ""
     shown = [
-        tile("Mean price", f"{dollars(fixed(found['mean_price'], 2))}/t", detail=spread),
-        tile("Covered", compact(found["covered_t"]), "t", f"cap {compact(found['cap_t'])}"),
-        tile(
-            "Revenue", dollars(compact(found["revenue"])), "", f"{compact(found['free_t'])} t free"
-        ),
+        Headline("Mean price", f"${cents(found['mean_price'])}", "/t", spread),
+        Headline("Covered", found["covered_t"], "t", f"the cap is {whole(found['cap_t'])} t"),
+        Headline("Revenue", found["revenue"], "$", f"{whole(found['free_t'])} t given free"),
     ]
     if found["uncovered_t"] or found["leakage_t"]:
-        uncovered = f"{compact(found['uncovered_t'])} uncovered in all"
-        shown.append(tile("Leakage", compact(found["leakage_t"], "+"), "t", uncovered))
-    return tiles(*shown)
+        uncovered = f"{whole(found['uncovered_t'])} t uncovered in all"
+        shown.append(Headline("Leakage", found["leakage_t"], "t", uncovered))
+    return Headlines(shown)
 
 
-def _by_period(periods: pd.DataFrame) -> list[Figure]:
+def _by_period(periods: pd.DataFrame) -> list[Chart]:
     x = theme.labels(periods["period"].astype(str))
     xaxis = theme.axis("Compliance period", type="category", showgrid=False, nticks=6)
     tonnes = [
@@ -73,8 +81,8 @@ def _by_period(periods: pd.DataFrame) -> list[Figure]:
     ]
     price = [Series("Price", periods["price"], theme.BLUE)]
     figures = [
-        Figure("allowance_price", charts.lines(x, price, xaxis, "Allowance price, $/t")),
-        Figure("allowance_tonnes", charts.lines(x, tonnes, xaxis, "t CO₂")),
+        Chart("allowance_price", charts.lines(x, price, xaxis, "Allowance price, $/t")),
+        Chart("allowance_tonnes", charts.lines(x, tonnes, xaxis, "t CO₂")),
     ]
     for figure in figures:
         figure.spec["layout"]["yaxis"]["rangemode"] = "tozero"

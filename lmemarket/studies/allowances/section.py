@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 
+from lmemarket.results.blocks import Chapter
+from lmemarket.results.checks import Check
 from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Measured
 from lmemarket.results.section import Finished, Launch, Section
+from lmemarket.results.summary import Summary
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.allowances.books import Owners
 from lmemarket.studies.allowances.in_run import allowance_section
 from lmemarket.studies.allowances.measures import measure_allowances
+from lmemarket.studies.allowances.page import allowance_chapter
+from lmemarket.studies.allowances.wording import checks_of
 from lmemarket.tables.findings import listed
 
 
@@ -33,3 +38,9 @@ class Allowances(Section):
         if calendar and len(calendar) > 1 and (interest := calendar.interest) >= 1:
             meant = f"For {interest:g}%, give {interest / 100:g}."
             yield f"allowances.interest is {interest:.0%} a year. {meant}"
+
+    def checks(self, summary: Summary) -> list[Check]:
+        return checks_of(summary)
+
+    def chapter(self, run: RunReader) -> Chapter:
+        return allowance_chapter(run.summary, self.table(run, "periods"), self.table(run, "owners"))

@@ -3,12 +3,25 @@
 from collections.abc import Iterator
 
 from lmemarket.market.grid import Grid
+from lmemarket.results.blocks import Card, Chapter, Table
+from lmemarket.results.checks import Conclusion
 from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Measured
 from lmemarket.results.section import Finished, Launch, Section
+from lmemarket.results.summary import Summary
+from lmemarket.results.wording import money, whole
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
+
+_TITLES = {
+    "name": "Generator",
+    "starts": "Starts",
+    "commitment_t": "Start and no-load t",
+    "profit": "Profit, $",
+    "make_whole": "To be made whole, $",
+    "forgone_profit": "Lost opportunity, $",
+}
 
 
 class Commitment(Section):
@@ -34,3 +47,29 @@ class Commitment(Section):
                 f"In {late:,} of the windows the commitment stopped at commitment_seconds, with a "
                 f"gap of up to {found['gap']:.2%}."
             )
+
+    def conclusion(self, summary: Summary) -> Conclusion | None:
+        said = "The market is in equilibrium only given the commitment. Its accounts add up."
+        return Conclusion("good", said) if "gap" in summary[self.name] else None
+
+    def remarks(self, summary: Summary) -> Iterator[str]:
+        if "gap" in (found := summary[self.name]):
+            yield (
+                "The equilibrium holds only given the commitment, whose cost is within "
+                f"{found['gap']:.3%} of the least. Units need {money(found['make_whole'])} to be "
+                f"made whole, and would gain {money(found['forgone_profit'])} by committing "
+                f"themselves. No LME carries their {whole(found['commitment_t'])} t from starts "
+                "and no-load running."
+            )
+
+    def chapter(self, run: RunReader) -> Chapter:
+        units = run.accounts().iloc[run.roster.span["generator"]][run.grid.generators.committable]
+        units = units.filter(list(_TITLES))
+        caption = (
+            "A unit is made whole for its loss in each window. Its lost opportunity is what it "
+            "would gain, at the published signals, by choosing its own commitment."
+            if run.settings.commitment == "solve"
+            else "Units may be partly on, so starts are fractions, and signals carry their share."
+        )
+        table = Table(units, str(units.columns[-1]), titles=_TITLES)
+        return Chapter("Commitment", [Card.of("By unit", caption, table)])

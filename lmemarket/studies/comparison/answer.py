@@ -12,17 +12,24 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.folders.files import write_file
 from lmemarket.folders.pages import check_page
-from lmemarket.report.markup import Html, decimals_for, fixed, join, tag, text_table, warning_banner
+from lmemarket.report.in_html import as_html, verdict
+from lmemarket.report.markup import decimals_for, fixed, tag, warning_banner
 from lmemarket.report.overview import span_of
 from lmemarket.report.page import page, plotly_figures, snippet
 from lmemarket.report.statistics import Statistics
-from lmemarket.report.verdicts import conclusion
+from lmemarket.results.blocks import (
+    Block,
+    Heading,
+    Rows,
+    Text,
+)
 from lmemarket.results.load_price import carbon_is_priced
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import Result, reader_of
 from lmemarket.results.summary import FINISHED
+from lmemarket.results.verdicts import conclusion
 from lmemarket.results.wording import KINDS, LME_UNDER_CAP
-from lmemarket.studies.comparison.page import comparison_sections
+from lmemarket.studies.comparison.page import comparison_chapters
 from lmemarket.warn import warn
 
 Run = Result | str | os.PathLike[str]
@@ -66,7 +73,7 @@ class Comparison:
         )
 
     def _repr_html_(self) -> str:
-        return snippet(self._summary())
+        return snippet(*self._summary())
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -92,35 +99,29 @@ class Comparison:
 
     def figures(self) -> dict[str, Any]:
         """The page's charts as Plotly figures, by name."""
-        return plotly_figures(comparison_sections(self._runs))
+        return plotly_figures(comparison_chapters(self._runs))
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the comparison as one HTML page that works offline."""
         check_page(Path(path), overwrite)
         first, *others = self._runs
         title = (", ".join(others) if len(others) <= 3 else "Runs") + f" against {first}"
-        header = join([tag("h1", title), tag("p.subtitle"), self._summary()])
-        write_file(Path(path), page(title, header, comparison_sections(self._runs)))
+        header = [Heading(title), *self._summary()]
+        write_file(Path(path), page(title, header, comparison_chapters(self._runs)))
         return Path(path)
 
-    def _summary(self) -> Html:
+    def _summary(self) -> list[Block]:
         runs = []
         for name, run in self._runs.items():
             tone, sentence = conclusion(run.reader.summary)
-            sign = tag("span.sign", {"good": "✓", "finding": "!", "bad": "✕"}[tone])
-            span = tag("ul", tag("li", span_of(run.reader.summary)))
-            runs.append(
-                tag(f"div.verdict.{tone}", tag("div.title", sign, name), tag("p", sentence), span)
-            )
+            runs.append(verdict(tone, name, sentence, [span_of(run.reader.summary)]))
         header, *rows = as_text(self)
-        return join(
-            [
-                *(tag("p.banner.finding", text) for text in cautions(self)),
-                warning_banner(_warnings(self)),
-                tag("div.checks", tag("div.verdicts", *runs)),
-                tag("div.tile", text_table(header, rows)),
-            ]
-        )
+        return [
+            *(Text(text, "finding") for text in cautions(self)),
+            warning_banner(_warnings(self)),
+            tag("div.checks", tag("div.verdicts", *runs)),
+            tag("div.tile", as_html([Rows(header, rows)], [])),
+        ]
 
 
 def compare(*runs: Run, names: list[str] | None = None) -> Comparison:

@@ -10,16 +10,21 @@ from lmemarket.report.accounts import TITLES, grouped_accounts, largest_rows
 from lmemarket.report.charts import Series
 from lmemarket.report.fuels import fuel_of
 from lmemarket.report.maps import Canvas
-from lmemarket.report.markup import text_table
 from lmemarket.report.overview import flat_settings
-from lmemarket.report.page import Card, Figure, Section, Table
 from lmemarket.report.statistics import BUS_SIGNALS, Signal, Singles, Statistics
+from lmemarket.results.blocks import (
+    Card,
+    Chapter,
+    Chart,
+    Rows,
+    Table,
+)
 from lmemarket.results.reader import RunReader
 
 Runs = Mapping[str, Statistics]
 
 
-def comparison_sections(runs: Runs) -> list[Section]:
+def comparison_chapters(runs: Runs) -> list[Chapter]:
     readers = {name: run.reader for name, run in runs.items()}
     accounts = {name: reader.accounts() for name, reader in readers.items()}
     colours = {
@@ -27,12 +32,12 @@ def comparison_sections(runs: Runs) -> list[Section]:
         for at, name in enumerate(runs)
     }
 
-    def changes(name: str, title: str, totals: Mapping[str, "pd.Series[float]"]) -> Figure:
+    def changes(name: str, title: str, totals: Mapping[str, "pd.Series[float]"]) -> Chart:
         table = pd.concat(totals, axis=1).fillna(0.0)
         change = table.iloc[:, 1:].sub(table.iloc[:, 0], axis=0)
         change = largest_rows(change, change.abs().max(axis=1))
         series = [Series(run, change[run], colours[run]) for run in change.columns]
-        return Figure(name, charts.bars(list(change.index), series, f"Change in {title}", "+"))
+        return Chart(name, charts.bars(list(change.index), series, f"Change in {title}", "+"))
 
     by_fuel = {name: _by_fuel(readers[name], accounts[name]) for name in runs}
     fuels = [
@@ -60,10 +65,10 @@ def comparison_sections(runs: Runs) -> list[Section]:
     }
     against = f"Every change is from {next(iter(runs))}."
     return [
-        Section("Signals", [*_maps(runs), *_by_hour(runs, colours)], against),
-        Section("Dispatch", [Card.of("By fuel", "", *fuels)]),
-        Section("Accounts", [Card("By group", "", groups), _agents(accounts)]),
-        Section("Settings", [_settings(readers)]),
+        Chapter("Signals", [*_maps(runs), *_by_hour(runs, colours)], against),
+        Chapter("Dispatch", [Card.of("By fuel", "", *fuels)]),
+        Chapter("Accounts", [Card("By group", "", groups), _agents(accounts)]),
+        Chapter("Settings", [_settings(readers)]),
     ]
 
 
@@ -80,7 +85,7 @@ def _maps(runs: Runs) -> list[Card]:
         mean = pd.Series(run.over_time[signal].mean[0], run.reader.grid.buses.name)
         return np.asarray(mean.reindex(buses) - reference.over_time[signal].mean[0], np.float32)
 
-    views: dict[str, list[Figure]] = {}
+    views: dict[str, list[Chart]] = {}
     for signal in BUS_SIGNALS:
         changes = {name: change(run, signal) for name, run in others}
         reach = max(theme.robust_range(np.abs(list(changes.values())))[1], 10.0**-signal.decimals)
@@ -89,7 +94,7 @@ def _maps(runs: Runs) -> list[Card]:
                 title = f"Change in mean {signal.title}"
                 dots = canvas.buses(signal, values, title, theme.DIVERGING, (-reach, reach))
                 key = f"map_{signal.column}_change" + (f"_{name}" if len(others) > 1 else "")
-                figure = Figure(key, canvas.plot(dots), f"{signal.name} in {name}")
+                figure = Chart(key, canvas.plot(dots), f"{signal.name} in {name}")
                 views.setdefault(name, []).append(figure)
     caption = f"Colours stop short of extreme values. {canvas.placement.caption}"
     return [Card("Where the signals changed", caption, views)] if views else []
@@ -98,7 +103,7 @@ def _maps(runs: Runs) -> list[Card]:
 def _by_hour(runs: Runs, colours: Mapping[str, str]) -> list[Card]:
     hours = sorted({hour for run in runs.values() for hour in run.clock.hours})
     xaxis = next(iter(runs.values())).clock.hour_axis | theme.axis("Hour of day, local")
-    views: dict[str, list[Figure]] = {"Mean": [], "Median": []}
+    views: dict[str, list[Chart]] = {"Mean": [], "Median": []}
     for title, figures in views.items():
         how = title.lower()
         for signal in BUS_SIGNALS:
@@ -107,7 +112,7 @@ def _by_hour(runs: Runs, colours: Mapping[str, str]) -> list[Card]:
                 by_hour = pd.Series(getattr(run.over_buses[signal], how)).groupby(run.clock.hour)
                 series.append(Series(name, by_hour.agg(how).reindex(hours), colours[name]))
             spec = charts.lines(hours, series, xaxis, f"{title} {signal.title}")
-            figures.append(Figure(f"{signal.column}_{how}_by_hour", spec))
+            figures.append(Chart(f"{signal.column}_{how}_by_hour", spec))
     return [Card("By hour of day", "", views)] if len(hours) > 1 else []
 
 
@@ -136,4 +141,4 @@ def _settings(readers: Mapping[str, RunReader]) -> Card:
     differing = [row for row in rows if len(set(row[1:])) > 1]
     if not differing:
         return Card.of("What differs", "Nothing: the runs have the same inputs and settings.")
-    return Card.of("What differs", "", text_table(["", *readers], differing, len(readers) + 1))
+    return Card.of("What differs", "", Rows(["", *readers], differing, len(readers) + 1))

@@ -1,25 +1,54 @@
-"""The credit market and the accounting schemes, in a run that has them."""
+"""The credit market and the accounting schemes, as blocks."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lmemarket.market.window import time_label
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.fuels import fuel_colours
-from lmemarket.report.markup import Html, compact, dollars, fixed, tag, tile, tiles
-from lmemarket.report.page import Card, Figure, Item, Section, Table
-from lmemarket.report.saved import saved_table, titled
+from lmemarket.report.markup import compact
 from lmemarket.report.theme import Spec
-from lmemarket.report.verdicts import verdict
-from lmemarket.results.reader import RunReader
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Headline,
+    Headlines,
+    Printed,
+    Rows,
+    Table,
+    Text,
+    Verdicts,
+)
+from lmemarket.results.wording import cents, counted, money, whole
+from lmemarket.settings import Settings
 from lmemarket.studies.credits.books import with_load_price
-from lmemarket.studies.credits.scope_2_page import in_percent, scope_2_cards
-from lmemarket.studies.credits.wording import CHECKS, SCHEMES, thresholds
+from lmemarket.studies.credits.scope_2_page import buyer_cards, in_percent, scope_2_cards
+from lmemarket.studies.credits.threshold import first_to_deviate
+from lmemarket.studies.credits.wording import (
+    SCHEMES,
+    checks_of,
+    threshold,
+    threshold_below,
+    thresholds,
+)
 
 _MOST_NODES = 7
-_BY_PERIOD = ("cash", "single_use", "conservation")
+_PAID = ("load_lmp", "load_carbon_charge", "load_price")
+_BALANCE = {
+    "positive_t": "Positive accounts",
+    "retired_t": "  less credits retired",
+    "reported_t": "Reported emissions",
+    "held_t": "  less credits still held",
+    "expired_t": "  less credits expired",
+    "forfeited_t": "  less accounts forfeited",
+    "physical_t": "Physical emissions",
+}
 _TITLES = {
     "carbon_t": "Carbon account, t",
     "credit_profit": "Credit profit, $",
@@ -30,6 +59,7 @@ _TITLES = {
     "price": "Price, $/t",
     "payments": "Payments, $",
     "cost": "Production cost, $",
+    "deviating_agents": "Would deviate",
     "cost_per_t_avoided": "Cost of a tonne avoided, $",
     "load_lmp": "LMP of demand, $/MWh",
     "load_lme": "LME of demand, t/MWh",
@@ -39,30 +69,36 @@ _TITLES = {
 }
 
 
-def credit_section(reader: RunReader) -> Section:
-    found = reader.summary["credits"]
-
-    def table(name: str) -> pd.DataFrame:
-        return saved_table(reader, f"credits/{name}")
-
+def credit_chapter(
+    found: Mapping[str, Any],
+    table: Callable[[str], pd.DataFrame],
+    rules: Mapping[str, Any],
+    settings: Settings,
+) -> Chapter:
+    """Of a run or of a later trade. `table` gives an empty one for a name that it lacks."""
     periods, flows, prices = table("periods"), table("flows"), table("dispatch_prices")
-    checks = [
-        verdict(check, *CHECKS[name], of="compliance period" if name in _BY_PERIOD else None)
-        for name, check in found["checks"].items()
-    ]
-    market = [_headlines(found), tag("div.verdicts", *checks)]
+    market: list[Block] = [_headlines(found)]
     if found["threshold"]:
-        said = thresholds(found, reader.settings.carbon_price, reader.settings.commitment)
-        market.insert(1, tag("div.statements", tag("p", said)))
-    cards = [Card.of("The credit market", "", *market)]
+        market.append(Text(thresholds(found, settings.carbon_price, settings.commitment), "lead"))
+    if found["penalties"]:
+        missed, paid = whole(found["shortfall_t"]), money(found["penalties"])
+        market.append(Text(f"Targets were missed by {missed} t, for {paid} in penalties."))
+    market.append(
+        Rows(["Carbon", "t"], [[_BALANCE[k], whole(found[k])] for k in _BALANCE], 1, True)
+    )
+    span = f"{counted(found['owners'], 'owner')}, {counted(found['periods'], 'compliance period')}"
+    cards = [Card.of(f"The credit market: {span}", "", *market, Verdicts(checks_of(found)))]
     if len(periods) > 1:
         cards.append(Card.of("By compliance period", "", *_by_period(periods)))
     if len(flows):
         cards.append(Card.of("Who bought whose credits, t CO₂", "", _flows(flows)))
     if len(schemes := table("schemes")):
-        caption = "The dashed line is physical emissions."
-        cards.append(Card.of("Accounting schemes", caption, _schemes(schemes)))
+        cards.append(_schemes(schemes))
+    variants = table("variants")
+    cards += buyer_cards(table("variant_owners" if len(variants) else "schemes_by_owner"), rules)
     cards += scope_2_cards(table("scope_2"), table("zone_factors"), table("contracts"))
+    if len(variants):
+        cards.append(_variants(variants))
     if len(prices):
         caption = (
             "The market cleared again, with each price on every tonne. A load pays the LMP, plus "
@@ -71,45 +107,64 @@ def credit_section(reader: RunReader) -> Section:
         cards.append(
             Card.of("Dispatch at a carbon price", caption, *_priced(with_load_price(prices)))
         )
-    money = ["credit_profit", *["contract_profit"] * bool(len(table("contracts"))), "profit"]
-    money += ["carbon_charge", "profit_after_carbon"] * bool(reader.settings.carbon_price)
     owners = ["owner", "carbon_t", "issued_t", "bought_t", "sold_t", "retired_t", "reported_t"]
-    variants = ["variant", "issued_t", "traded_t", "retired_t", "reported_t", "price", "payments"]
-    books = {
-        "Owners": table("owners").filter([*owners, *money]),
-        "Schemes by owner": in_percent(table("schemes_by_owner")),
-        "Variants": table("variants").filter(variants),
-    }
-    views = {
-        name: [Table(titled(frame, _TITLES), _TITLES["lme" if "lme" in frame else "carbon_t"])]
-        for name, frame in books.items()
-        if len(frame)
-    }
+    owners += ["credit_profit", *["contract_profit"] * bool(len(table("contracts"))), "profit"]
+    owners += ["carbon_charge", "profit_after_carbon"] * bool(settings.carbon_price)
+    views = {"Owners": [Table(table("owners").filter(owners), "carbon_t", titles=_TITLES)]}
+    if len(by_owner := table("schemes_by_owner")):
+        views["Schemes by owner"] = [Table(in_percent(by_owner), "lme", titles=_TITLES)]
     intro = (
         "Negative carbon accounts are issued as credits, which positive accounts buy and retire."
     )
-    return Section("Credits", [*cards, Card("The books", "", views)], intro)
+    return Chapter("Credits", [*cards, Card("The books", "", views)], intro)
 
 
-def _headlines(found: dict[str, Any]) -> Html:
+def threshold_blocks(
+    tables: Mapping[str, pd.DataFrame], settings: Settings, credits: bool
+) -> list[Block]:
+    def agents(table: pd.DataFrame, title: str) -> Table:
+        printed: Printed = {"kind": str, "name": str, "time": time_label, "price": cents}
+        return Table(table, titles={"time": "When", "price": f"{title}, $/t"}, printed=printed)
+
+    above, price = tables["thresholds"], settings.carbon_price
+    both = "Credit + carbon price" if price else "Credit price"
+    said = threshold(first_to_deviate(above), price, settings.commitment, credits)
+    blocks: list[Block] = [
+        Text(said),
+        agents(above, f"{both if credits else 'Carbon price'} above"),
+    ]
+    if (below := tables.get("thresholds_below")) is not None:
+        said = threshold_below(first_to_deviate(below))
+        blocks += [Text(said), agents(below, "Carbon price below")]
+    return blocks
+
+
+def _headlines(found: Mapping[str, Any]) -> Headlines:
     unpriced = "in strikes" if found["traded_t"] else "no trade"
-    price = unpriced if found["price"] is None else f"{dollars(fixed(found['price'], 2))}/t"
-    return tiles(
-        tile(
-            "Issued", compact(found["issued_t"]), "t", f"{compact(found['forfeited_t'])} forfeited"
-        ),
-        tile("Traded", compact(found["traded_t"]), "t", f"{compact(found['retired_t'])} retired"),
-        tile("Mean price", price, "", f"{dollars(compact(found['payments']))} paid"),
-        tile(
-            "Reported emissions",
-            compact(found["reported_t"]),
-            "t",
-            f"{compact(found['physical_t'])} physical",
-        ),
-    )
+    price = unpriced if found["price"] is None else f"${cents(found['price'])}/t"
+    return Headlines([
+        Headline("Issued", found["issued_t"], "t"),
+        Headline("Traded", found["traded_t"], "t"),
+        Headline("Mean price", price, "", f"{money(found['payments'])} paid"),
+        Headline("Reported emissions", found["reported_t"], "t"),
+    ])  # fmt: skip
 
 
-def _by_period(periods: pd.DataFrame) -> list[Figure]:
+def _variants(variants: pd.DataFrame) -> Card:
+    printed: Printed = {
+        "variant": str, "traded_t": whole, "price": cents, "forfeited_t": whole,
+        "reported_t": whole,
+    }  # fmt: skip
+    shown = variants.filter([*printed, "issued_t", "retired_t", "payments"])
+    sums = variants.set_index("variant")
+    gaps = sums.filter(["market_annual_t", "market_hourly_t"]).sub(sums["physical_t"], axis=0)
+    rows = [[str(name), *map(whole, tonnes)] for name, tonnes in gaps.iterrows()]
+    header = ["Market-based sum less physical", "Annual, t", "Hourly, t"]
+    market = Rows(header, rows if gaps.round(2).any(axis=None) else [])
+    return Card.of("Variants", "", Table(shown, titles=_TITLES, printed=printed), market)
+
+
+def _by_period(periods: pd.DataFrame) -> list[Chart]:
     x = theme.labels(periods["period"].astype(str))
     xaxis = theme.axis("Compliance period", type="category", showgrid=False, nticks=6)
     volumes = [
@@ -120,15 +175,15 @@ def _by_period(periods: pd.DataFrame) -> list[Figure]:
     ]
     price = Series("Price", periods["price"], theme.BLUE, {"mode": "lines+markers"})
     figures = [
-        Figure("credit_volumes", charts.lines(x, volumes, xaxis, "t CO₂")),
-        Figure("credit_price", charts.lines(x, [price], xaxis, "Mean credit price, $/t")),
+        Chart("credit_volumes", charts.lines(x, volumes, xaxis, "t CO₂")),
+        Chart("credit_price", charts.lines(x, [price], xaxis, "Mean credit price, $/t")),
     ]
     for figure in figures:
         figure.spec["layout"]["yaxis"]["rangemode"] = "tozero"
     return figures if periods["price"].notna().any() else figures[:1]
 
 
-def _flows(flows: pd.DataFrame) -> Figure:
+def _flows(flows: pd.DataFrame) -> Chart:
     def largest(column: str) -> "pd.Series[str]":
         names = flows[column].astype(str)
         totals = flows["tonnes"].groupby(names).sum()
@@ -160,10 +215,10 @@ def _flows(flows: pd.DataFrame) -> Figure:
         },
     }
     height = 110 + 32 * max(len(sources), len(buyers))
-    return Figure("credit_flows", theme.plot([trace], height, margin={"t": 12, "b": 16}))
+    return Chart("credit_flows", theme.plot([trace], height, margin={"t": 12, "b": 16}))
 
 
-def _schemes(schemes: pd.DataFrame) -> Figure:
+def _schemes(schemes: pd.DataFrame) -> Card:
     series = [
         Series("Loads", schemes["loads_t"], theme.SKY),
         Series("Everyone", schemes["total_t"], theme.BLUE),
@@ -173,13 +228,17 @@ def _schemes(schemes: pd.DataFrame) -> Figure:
     physical = float(schemes["physical_t"].iloc[0])
     rule: Spec = {"type": "line", "x0": physical, "x1": physical, "y0": 0, "y1": 1, "yref": "paper"}
     spec["layout"]["shapes"] = [rule | {"line": {"color": theme.INK, "width": 1, "dash": "dash"}}]
-    return Figure("accounting_schemes", spec)
+    tonnes = schemes[["loads_t", "others_t", "gap_t"]].to_numpy()
+    rows = [[name, *map(whole, row)] for name, row in zip(names, tonnes, strict=True)]
+    table = Rows(["Scheme", "Loads, t", "Others, t", "Sum less physical, t"], rows)
+    views: dict[str, list[Block]] = {"Chart": [Chart("accounting_schemes", spec)], "Table": [table]}
+    return Card("Accounting schemes", "The dashed line is physical emissions.", views)
 
 
-def _priced(prices: pd.DataFrame) -> list[Item]:
+def _priced(prices: pd.DataFrame) -> list[Block]:
     x, xaxis = np.asarray(prices["price"], dtype=float), theme.axis("Carbon price, $/t")
     figures = [
-        Figure(name, charts.lines(x, [Series(title, prices[column], colour)], xaxis, title))
+        Chart(name, charts.lines(x, [Series(title, prices[column], colour)], xaxis, title))
         for name, column, title, colour in (
             ("emissions_by_credit_price", "emissions_t", "Emissions, t CO₂", theme.ORANGE),
             ("cost_by_credit_price", "cost", "Production cost, $", theme.BLUE),
@@ -190,7 +249,13 @@ def _priced(prices: pd.DataFrame) -> list[Item]:
         Series("LMP", prices["load_lmp"], theme.BLUE),
         Series("Carbon price × LME", prices["load_carbon_charge"], theme.ORANGE),
     ]
-    paid = Figure("load_price_by_carbon_price", charts.lines(x, parts, xaxis, "Demand, $/MWh"))
-    first = ["price", "cost", "emissions_t", "load_lmp", "load_carbon_charge", "load_price"]
-    shown = prices[[*first, *prices.columns.difference(first, sort=False)]]
-    return [*figures, paid, Table(titled(shown, _TITLES))]
+    paid = Chart("load_price_by_carbon_price", charts.lines(x, parts, xaxis, "Demand, $/MWh"))
+    totals: Printed = {"cost": whole, "emissions_t": whole, "deviating_agents": whole}
+    loads: Printed = {"load_lme": "{:.3f}".format} | dict.fromkeys(_PAID, "{:,.2f}".format)
+    # Two tables, since one would be too wide for a terminal.
+    halves = (prices.drop(columns=list(loads)), totals), (prices[["price", *loads]], loads)
+    tables = [
+        Table(frame, titles=_TITLES, printed={"price": "{:g}".format, **printed}, in_time=True)
+        for frame, printed in halves
+    ]
+    return [*figures, paid, *tables]

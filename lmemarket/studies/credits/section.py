@@ -1,9 +1,16 @@
 """The part of credits in a run."""
 
+from functools import partial
+
+from lmemarket.results.blocks import Chapter
+from lmemarket.results.checks import Check
 from lmemarket.results.reader import RunReader
 from lmemarket.results.section import Finished, Launch, Section
+from lmemarket.results.summary import Summary
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.credits.in_run import check_rules, credit_section
+from lmemarket.studies.credits.page import credit_chapter
+from lmemarket.studies.credits.wording import checks_of
 
 
 class Credits(Section):
@@ -13,3 +20,10 @@ class Credits(Section):
 
     def finish(self, run: RunReader, launch: Launch) -> Finished:
         return credit_section(run)
+
+    def checks(self, summary: Summary) -> list[Check]:
+        return checks_of(summary[self.name])
+
+    def chapter(self, run: RunReader) -> Chapter:
+        found, rules = run.summary[self.name], run.summary["settings"]["credits"]
+        return credit_chapter(found, partial(self.table, run), rules, run.settings)

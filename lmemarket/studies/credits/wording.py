@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lmemarket.results.checks import Check
+from lmemarket.results.wording import cents
+
 CHECKS = {
     "cash": ("Cash balance", "What buyers pay is what sellers receive."),
     "single_use": ("Single use", "No credit is counted twice."),
@@ -19,6 +22,7 @@ CHECKS = {
         "Both theorems and both identities hold at every carbon price.",
     ),
 }
+_BY_PERIOD = ("cash", "single_use", "conservation")
 SCHEMES = {
     "lme": "LME accounts",
     "lme_traded": "LME after trading",
@@ -39,9 +43,12 @@ SCORES = {
 }
 
 
-def dollars(price: float) -> str:
-    """To the cent, or to two figures where it is less."""
-    return f"{price:,.2f}" if price >= 0.1 or price == 0 else f"{price:.2g}"
+def checks_of(found: Mapping[str, Any]) -> list[Check]:
+    periods = f"{found['periods']:,} compliance periods"
+    return [
+        Check(name, saved, *CHECKS[name], out_of=periods if name in _BY_PERIOD else "")
+        for name, saved in found["checks"].items()
+    ]
 
 
 def threshold(
@@ -57,9 +64,9 @@ def threshold_below(first: Mapping[str, Any], credit_price: float | None = None)
     """For a run that has a carbon price."""
     if first["price"] is None:
         return "No lower carbon price would make an agent leave it."
-    said = f"Below a carbon price of ${dollars(first['price'])}/t it changes: {_who(first)}."
+    said = f"Below a carbon price of ${cents(first['price'])}/t it changes: {_who(first)}."
     if credit_price is not None and credit_price < first["price"]:
-        said += f" So credits at ${dollars(credit_price)}/t would not hold it by themselves."
+        said += f" So credits at ${cents(credit_price)}/t would not hold it by themselves."
     return said
 
 
@@ -89,17 +96,17 @@ def _carbon_threshold(first: Mapping[str, Any], carbon_price: float) -> str:
         return f"No {higher}carbon price would make an agent leave this dispatch."
     if first["price"] == carbon_price:
         return (
-            f"Any carbon price above ${dollars(carbon_price)}/t changes this dispatch: "
+            f"Any carbon price above ${cents(carbon_price)}/t changes this dispatch: "
             f"{_who(first)}, as a small move along a cost curve saves carbon at no cost."
         )
-    return f"{_STOPS} above a carbon price of ${dollars(first['price'])}/t: {_who(first)}."
+    return f"{_STOPS} above a carbon price of ${cents(first['price'])}/t: {_who(first)}."
 
 
 def _credit_threshold(first: Mapping[str, Any], carbon_price: float) -> str:
-    on_top = f", on top of the carbon price of ${dollars(carbon_price)}/t," * bool(carbon_price)
+    on_top = f", on top of the carbon price of ${cents(carbon_price)}/t," * bool(carbon_price)
     if first["price"] is None:
         return f"Under these rules no credit price{on_top} would make an agent leave this dispatch."
     if first["price"] == carbon_price:
         return f"Any credit price above zero{on_top} changes this dispatch: {_who(first)}."
-    price = dollars(first["price"] - carbon_price)
+    price = cents(first["price"] - carbon_price)
     return f"{_STOPS} above a credit price of ${price}/t{on_top.removesuffix(',')}: {_who(first)}."

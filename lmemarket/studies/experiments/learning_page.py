@@ -1,5 +1,6 @@
 """Learning curves, and what the learners gained once their training was over."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,45 +8,53 @@ import pandas as pd
 
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
-from lmemarket.report.page import Card, Figure, Item, Table
-from lmemarket.report.saved import saved_table, titled
-from lmemarket.results.reader import RunReader
-from lmemarket.studies.experiments.wording import BENCHMARKS
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chart,
+    Table,
+)
+from lmemarket.results.wording import whole
+from lmemarket.studies.experiments.wording import BENCHMARKS, described
 
 GAIN = "Gain over the truthful market, $ a window"
 _DOT = {"size": 4, "color": theme.FAINT}
+_PARTS = ("markup", "withhold", "misreport")
 _TITLES = {
     **{name: f"{title}, $" for name, title in BENCHMARKS.items()},
     "over_chance": "Over chance, $",
     "over_chance_error": "± at 95%, $",
-    "markup": "Mark-up",
-    "withhold": "Withheld",
-    "misreport": "Misreport",
-    "best_markup": "Best mark-up",
-    "best_withhold": "Best withheld",
-    "best_misreport": "Best misreport",
 }
 
 
-def learning_card(reader: RunReader) -> Card:
-    found = reader.summary["experiment"]["evaluation"]
-    gains = saved_table(reader, "experiment/learning").groupby("time")["gain"].mean()
+def learning_card(found: dict[str, Any], table: Callable[[str], pd.DataFrame]) -> Card:
+    gains = table("learning").groupby("time")["gain"].mean()
     span = max(found["training_windows"] // 10, 1)
-    items: list[Item] = [Figure("learning_curve", _curve(gains, found, span), "Learning curve")]
+    items: list[Block] = [Chart("learning_curve", _curve(gains, found, span), "Learning curve")]
     if found["windows"]:
         values = np.array([found[name] for name in BENCHMARKS], dtype=float)
         bars = Series("Gain", values, [theme.BLUE, theme.GREY, theme.GREEN])
         spec = charts.bars(list(BENCHMARKS.values()), [bars], GAIN)
-        items.append(Figure("learning_evaluation", spec, "After training"))
+        items.append(Chart("learning_evaluation", spec, "After training"))
     views = {"Curve": items}
-    if len(table := saved_table(reader, "experiment/evaluation")):
-        used = [name for name in _TITLES if table[name].notna().any() and table[name].any()]
-        views["By learner"] = [Table(titled(table[["portfolio", *used]], _TITLES))]
+    if len(learners := table("evaluation")):
+        views["By learner"] = [_by_learner(learners)]
     caption = (
         "Means over the learners. Chance is the mean of a learner's actions, and the best fixed "
         "action is chosen with hindsight. Both come from clearing again, with rivals' offers held."
     )
     return Card("What was learnt", caption, views)
+
+
+def _by_learner(learners: pd.DataFrame) -> Table:
+    def actions(side: str) -> list[str]:
+        rows = learners.to_dict("records")
+        return [described({name: row[side + name] for name in _PARTS}) for row in rows]
+
+    shown = learners.assign(learnt=actions(""), best_fixed=actions("best_"))
+    shown = shown[["portfolio", "learnt", "best_fixed", *_TITLES]]
+    words = dict.fromkeys(shown.columns[:3], str)
+    return Table(shown, titles=_TITLES, printed={**words, "gain": whole, "chance_gain": whole})
 
 
 def _curve(gains: "pd.Series[float]", found: dict[str, Any], span: int) -> theme.Spec:

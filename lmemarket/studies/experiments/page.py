@@ -1,24 +1,31 @@
-"""An experiment beside the truthful market, in a run whose agents depart from the paper's."""
+"""An experiment beside the truthful market, as blocks."""
 
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.clock import time_axis
-from lmemarket.report.markup import Html, decimals_for, fixed, tag, text_table
-from lmemarket.report.page import Card, Figure, Section, Table
-from lmemarket.report.saved import saved_table, titled
-from lmemarket.results.reader import RunReader
-from lmemarket.results.wording import counted
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Printed,
+    Rows,
+    Table,
+    Text,
+)
+from lmemarket.results.summary import Summary
+from lmemarket.results.wording import counted, whole
 from lmemarket.settings.findings import Action
 from lmemarket.studies.experiments.learning_page import learning_card
 from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, of_learning, statements
 
 _MOST_PORTFOLIOS = 6
 _FIGURES = ["profit", "gain", "carbon_gain_t", "regret", "regret_t", "refused_mwh"]
+_PRINTED = ["units", "gain", "carbon_gain_t", "regret"]
 _TITLES = {
     "profit": "Profit, $",
     "gain": "Gain over truthful, $",
@@ -41,69 +48,77 @@ _OF_ACTIONS = {
 _RECORDED = {key: _OF_ACTIONS[key] for key in Action._fields} | {"reward": "Reward, $"}
 
 
-def experiment_section(reader: RunReader) -> Section:
-    found = reader.summary["experiment"]
-    windows, portfolios, agents, refusals, decisions = (
-        saved_table(reader, f"experiment/{name}")
-        for name in ("windows", "portfolios", "agents", "refusals", "decisions")
-    )
-    said = tag("div.statements", *(tag("p", text) for text in statements(reader.summary)))
-    caption = "These figures include the training windows." if "evaluation" in found else ""
-    cards = [Card.of("Against the truthful market", caption, said, _measures(reader.summary))]
+def experiment_chapter(summary: Summary, table: Callable[[str], pd.DataFrame]) -> Chapter:
+    found = summary["experiment"]
+    windows, refusals, decisions = map(table, ("windows", "refusals", "decisions"))
+    verdict, *others = statements(summary)
+    basis = "The operator cleared on stated offers. These figures use the true ones."
+    basis += " They include the training windows." * ("evaluation" in found)
+    said = [Text(verdict, "lead"), *map(Text, others)]
+    cards = [
+        Card.of("Against the truthful market", "", *said, _measures(summary), Text(basis, "aside"))
+    ]
     if "evaluation" in found:
-        learnt = tag("div.statements", *(tag("p", text) for text in of_learning(found)))
-        cards = [Card.of("After training", "", learnt), learning_card(reader), *cards]
+        learnt = Card.of("After training", "", *(Text(text, "lead") for text in of_learning(found)))
+        cards = [learnt, learning_card(found["evaluation"], table), *cards]
     if "nash" in found:
-        cards.append(_nash(reader))
+        cards.append(_nash(table))
     if len(windows) > 1:
         cards.append(Card.of("Window by window", "", *_by_window(windows)))
     if decisions.shape[1] > 2 and decisions["time"].nunique() > 1:
         cards.append(_decisions(decisions))
+    printed: Printed = {"portfolio": str} | dict.fromkeys(_PRINTED, whole)
+    portfolios = table("portfolios").filter(["portfolio", "strategy", "units", *_FIGURES])
+    agents = table("agents").filter(["name", "kind", "strategy", *_FIGURES])
     tables = {
-        "Portfolios": portfolios.filter(["portfolio", "strategy", "units", *_FIGURES]),
-        "Agents": agents.filter(["name", "kind", "strategy", *_FIGURES]),
-        "Refusals": refusals,
+        "Portfolios": Table(portfolios, "gain", titles=_TITLES, printed=printed),
+        "Agents": Table(agents, "gain", titles=_TITLES),
+        "Refusals": Table(refusals, "mw", titles=_TITLES),
     }
-    views = {
-        name: [Table(titled(frame, _TITLES), _TITLES["mw" if frame is refusals else "gain"])]
-        for name, frame in tables.items()
-        if len(frame)
-    }
+    views: dict[str, list[Block]] = {name: [t] for name, t in tables.items() if len(t.frame)}
+    if len(refusals):
+        views["Refusals"].insert(0, _furthest(refusals))
     strategies = [
         f"{entry['strategy']} ({counted(entry['units'], 'unit')})" for entry in found["strategies"]
     ]
-    intro = (
-        f"Strategies: {', '.join(strategies) or 'none'}. Everything is measured at true costs and "
-        "rates."
+    intro = f"Strategies: {', '.join(strategies) or 'none'}."
+    intro += " Everything is measured at true costs and rates."
+    return Chapter("Experiment", [*cards, Card("Who gains", "", views)], intro)
+
+
+def _furthest(refusals: pd.DataFrame) -> Text:
+    furthest = refusals.sort_values("mw", key=abs, ascending=False, kind="stable")
+    wishes = (
+        f"{row['kind']} {row['name']} wanted {whole(abs(row['mw']))} MW "
+        f"{'more' if row['mw'] > 0 else 'less'} at {row['time']:%Y-%m-%d %H:%M}"
+        for row in furthest.drop_duplicates(["kind", "name"]).head(3).to_dict("records")
     )
-    return Section("Experiment", [*cards, Card("Who gains", "", views)], intro)
+    return Text(f"Furthest from their instructions: {'; '.join(wishes)}.")
 
 
-def _nash(reader: RunReader) -> Card:
+def _nash(table: Callable[[str], pd.DataFrame]) -> Card:
     names = {"By firm": "nash", "Every action": "deviations", "Best responses": "best_responses"}
     titles = {**_OF_ACTIONS, "gain": "Gain, $"}
     views = {}
     for title, name in names.items():
-        if len(frame := saved_table(reader, f"experiment/{name}")):
+        if len(frame := table(name)):
             unused = [key for key in Action._fields if not frame[key].fillna(0.0).any()]
-            order = {"nash": titles["gap"], "deviations": titles["gain"]}.get(name)
-            shares = {titles[key]: 3 for key in Action._fields}
-            views[title] = [Table(titled(frame.drop(columns=unused), titles), order, shares)]
+            order = {"nash": "gap", "deviations": "gain"}.get(name)
+            shares = dict.fromkeys(Action._fields, 3)
+            views[title] = [Table(frame.drop(columns=unused), order, shares, titles)]
     caption = "The market is cleared again for each action of each firm, with rivals' offers held."
     return Card("Nash gap", caption, views)
 
 
-def _measures(summary: dict[str, Any]) -> Html:
+def _measures(summary: Summary) -> Rows:
     rows = []
     for name, unit, figures in comparison(summary):
-        values = np.array(figures, dtype=float)
-        places = 3 if unit in FINE_UNITS else decimals_for(np.nan_to_num(abs(values)).max())
-        cells = map(fixed, values, [places] * 3, ["", "", "+"])
-        rows.append([f"{name}, {unit}", *cells])
-    return text_table(["", "Truthful", "This run", "Change"], rows)
+        shown = "{:z.4f}".format if unit in FINE_UNITS else whole
+        rows.append([f"{name}, {unit}", *("–" if at is None else shown(at) for at in figures)])
+    return Rows(["", "Truthful", "This run", "Change"], rows)
 
 
-def _by_window(windows: pd.DataFrame) -> list[Figure]:
+def _by_window(windows: pd.DataFrame) -> list[Chart]:
     x, xaxis = time_axis(pd.DatetimeIndex(windows["time"]))
     figures = []
     for name, column, title in (
@@ -114,7 +129,7 @@ def _by_window(windows: pd.DataFrame) -> list[Figure]:
             Series("Truthful", windows[f"truthful_{column}"], theme.GREY, {"line": {"width": 4}}),
             Series("This run", windows[column], theme.ORANGE),
         ]
-        figures.append(Figure(f"experiment_{name}", charts.lines(x, series, xaxis, title)))
+        figures.append(Chart(f"experiment_{name}", charts.lines(x, series, xaxis, title)))
     return figures
 
 
@@ -130,6 +145,6 @@ def _decisions(decisions: pd.DataFrame) -> Card:
             x, series, xaxis, _RECORDED.get(column, f"{theme.label(column)}, as recorded")
         )
         spec["layout"]["showlegend"] = True
-        views[column] = [Figure(f"decision_{column}", spec)]
+        views[column] = [Chart(f"decision_{column}", spec)]
     some = f"The first {len(shown)} of {len(everyone):,} portfolios."
     return Card("What the strategies recorded", some if len(everyone) > len(shown) else "", views)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lmemarket.results.wording import counted, whole
+from lmemarket.results.wording import counted, money, whole
 
 MEASURES = {
     "welfare": ("Welfare", "$"),
@@ -206,5 +206,5 @@ def _figure(value: float | None, unit: str) -> str:
     if value is None:
         return "any amount"
     if unit == "$":
-        return f"{'-' * (round(value, 2) < 0)}${whole(abs(value))}"
+        return money(value)
     return f"{whole(value)} {unit}"

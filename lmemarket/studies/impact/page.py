@@ -1,4 +1,4 @@
-"""An impact study's `report.html`."""
+"""An impact study as blocks, and its `report.html`."""
 
 import numpy as np
 import pandas as pd
@@ -6,16 +6,29 @@ import pandas as pd
 from lmemarket.report import charts, theme
 from lmemarket.report.charts import Series
 from lmemarket.report.maps import Canvas
-from lmemarket.report.markup import Html, join, tag, tile, tiles, warning_banner
-from lmemarket.report.page import Card, Figure, Section, Table, page
+from lmemarket.report.markup import warning_banner
+from lmemarket.report.page import page
 from lmemarket.report.statistics import BUS_SIGNALS, Signal
 from lmemarket.report.theme import Spec
+from lmemarket.results.blocks import (
+    Block,
+    Card,
+    Chapter,
+    Chart,
+    Heading,
+    Headline,
+    Headlines,
+    Printed,
+    Table,
+    Text,
+)
 from lmemarket.results.reader import RunReader
 from lmemarket.results.result import reader_of
 from lmemarket.results.wording import counted
 from lmemarket.studies.impact import wording
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.sites import MEASURES
+from lmemarket.studies.impact.wording import signed
 
 MOST_BARS = 12
 _SIDES = {
@@ -36,30 +49,30 @@ _HEADERS = {
 
 def impact_page(impact: Impact) -> bytes:
     canvas = Canvas(reader_of(impact.after).grid)
-    sections = [_sites(impact, canvas), _claims(impact), _map(impact, canvas), _gains(impact)]
-    return page(f"{impact.summary['name']} · lmemarket", _header(impact), sections)
+    chapters = [_sites(impact, canvas), _claims(impact), _map(impact, canvas), _gains(impact)]
+    return page(f"{impact.summary['name']} · lmemarket", _header(impact), chapters)
 
 
-def _header(impact: Impact) -> Html:
+def in_brief(impact: Impact) -> list[Block]:
+    """The page without its maps, which are slow to lay out."""
+    return [*_header(impact), _gains(impact), Chapter("Sites", _buses(impact))]
+
+
+def _header(impact: Impact) -> list[Block]:
     summary = impact.summary
     span = f"{counted(summary['periods'], 'period')} from {summary['first_period']}"
-
-    def figure(key: str, unit: str) -> str:
-        return wording.signed(summary[key], unit).replace("-", "−")
-
     figures = [
-        tile(title, figure(tonnes, "t"), detail=f"Cost: {figure(cost, '$')}")
+        Headline(title, signed(summary[tonnes], "t"), "", f"cost {signed(summary[cost], '$')}")
         for title, (tonnes, cost) in wording.ROWS.items()
     ]
     remarks = [*wording.on_project(summary), wording.on_size(summary), wording.on_sites(summary)]
-    return join([
-        tag("h1", summary["name"]),
-        tag("p.subtitle", f"What the project changes · {span}"),
-        *(tag("p.banner.bad", f"A check fails: {check}.") for check in summary["failed_checks"]),
+    return [
+        Heading(summary["name"], f"What the project changes · {span}"),
+        *(Text(f"A check FAILS: {check}.", "bad") for check in summary["failed_checks"]),
         warning_banner(summary["warnings"]),
-        tiles(*figures),
-        tag("ul.remarks", *(tag("li", remark) for remark in remarks if remark)),
-    ])  # fmt: skip
+        Headlines(figures),
+        *map(Text, remarks),
+    ]
 
 
 def _series(table: pd.DataFrame, measure: int) -> list[Series]:
@@ -71,14 +84,14 @@ def _series(table: pd.DataFrame, measure: int) -> list[Series]:
     ]
 
 
-def _pair(name: str, x: object, table: pd.DataFrame, xaxis: Spec) -> list[Figure]:
+def _pair(name: str, x: object, table: pd.DataFrame, xaxis: Spec) -> list[Chart]:
     return [
-        Figure(f"{name}_{title}", charts.lines(x, _series(table, at), xaxis, axis), title)
+        Chart(f"{name}_{title}", charts.lines(x, _series(table, at), xaxis, axis), title)
         for at, (title, axis) in enumerate(_AXES.items())
     ]
 
 
-def _claims(impact: Impact) -> Section:
+def _claims(impact: Impact) -> Chapter:
     cards, sizes, windows = [], impact.sizes, impact.windows
     if len(sizes) > 1:
         in_mw = impact.summary["size_mw"] is not None
@@ -92,12 +105,14 @@ def _claims(impact: Impact) -> Section:
         figures = _pair("time", times, sums, {"type": "date"})
         cards.append(Card.of("Over time", "Sums, up to and including each window.", *figures))
     if len(impact.parts) > 1:
-        cards.append(Card.of("By asset", "", _table(impact.parts, "claimed_before_t")))
+        cards.append(
+            Card.of("By asset", "", Table(impact.parts, "claimed_before_t", titles=_HEADERS))
+        )
     intro = "A claim takes the signals as fixed. Clearing again lets the project move them."
-    return Section("Claim and truth", cards, intro)
+    return Chapter("Claim and truth", cards, intro)
 
 
-def _map(impact: Impact, canvas: Canvas) -> Section:
+def _map(impact: Impact, canvas: Canvas) -> Chapter:
     before, after = reader_of(impact.before), reader_of(impact.after)
     maps = []
     for signal in BUS_SIGNALS:
@@ -106,9 +121,9 @@ def _map(impact: Impact, canvas: Canvas) -> Section:
         reach = max(float(np.nan_to_num(np.abs(values)).max()), 10.0**-signal.decimals)
         buses = canvas.buses(signal, values, title, theme.DIVERGING, (-reach, reach))
         spec = _ringed(canvas, buses, impact.summary["buses"])
-        maps.append(Figure(f"map_{signal.column}", spec, signal.name))
+        maps.append(Chart(f"map_{signal.column}", spec, signal.name))
     caption = f"Rings mark the project. {canvas.placement.caption}"
-    return Section("Map", [Card.of("How the project moves the signals", caption, *maps)])
+    return Chapter("Map", [Card.of("How the project moves the signals", caption, *maps)])
 
 
 def _mean(run: RunReader, signal: Signal) -> "pd.Series[float]":
@@ -126,9 +141,9 @@ def _ringed(canvas: Canvas, buses: Spec, ringed: list[str]) -> Spec:
     return canvas.plot(buses, rings)
 
 
-def _sites(impact: Impact, canvas: Canvas) -> Section:
+def _sites(impact: Impact, canvas: Canvas) -> Chapter:
     if (sites := impact.sites) is None:
-        return Section("Sites", [])
+        return Chapter("Sites", [])
     rank_by = impact.summary["sites"]["rank_by"]
     measure, (claimed, true) = list(MEASURES).index(rank_by), MEASURES[rank_by]
     cleared, axis = sites[sites[true].notna()], list(_AXES.values())[measure]
@@ -138,39 +153,38 @@ def _sites(impact: Impact, canvas: Canvas) -> Section:
     ends = (known.min(), known.max()) if len(set(known.round())) > 1 else theme.robust_range(known)
     buses = canvas.buses(signal, values.astype(np.float32), axis, theme.SUNSET, ends)
     spec = _ringed(canvas, buses, list(cleared["bus"]))
-    figures = [Figure("map_sites", spec, "Claimed at each bus, at the signals without it")]
+    figures = [Chart("map_sites", spec, "Claimed at each bus, at the signals without it")]
     if len(shown := cleared.head(MOST_BARS)):
         bars = charts.bars(
             [f"Bus {bus}" for bus in shown["bus"]], _series(shown, measure), axis, "+"
         )
-        figures.append(Figure("best_sites", bars, "The best by signals, cleared again"))
+        figures.append(Chart("best_sites", bars, "The best by signals, cleared again"))
     caption = f"Rings mark the buses that were cleared again. {canvas.placement.caption}"
-    cards = [Card.of("Where to put it", caption, *figures), Card.of("Buses", "", _table(sites))]
-    return Section("Sites", cards)
+    return Chapter("Sites", [Card.of("Where to put it", caption, *figures), *_buses(impact)])
 
 
-def _gains(impact: Impact) -> Section:
+def _buses(impact: Impact) -> list[Card]:
+    if impact.sites is None:
+        return []
+    columns = MEASURES[impact.summary["sites"]["rank_by"]]
+    printed: Printed = {"bus": str} | dict.fromkeys(columns, signed)
+    return [Card.of("Buses", "", Table(impact.sites, titles=_HEADERS, printed=printed))]
+
+
+def _gains(impact: Impact) -> Chapter:
     gains = impact.gains
-    views: dict[str, list[Figure | Table]] = {}
+    views: dict[str, list[Block]] = {}
     for by in wording.groupings(gains):
-        groups = wording.largest(wording.grouped(gains, by), MOST_BARS)
-        views[f"By {by}"] = [
-            Figure(
-                f"{column}_by_{by}",
-                charts.bars(
-                    list(groups.index), [Series(title, groups[column], colour)], title, "+"
-                ),
-            )
-            for column, colour in (("gain", theme.BLUE), ("carbon_change_t", theme.ORANGE))
-            if (title := _HEADERS[column])
-        ]
-    views["By agent"] = [_table(gains.loc[:, gains.ne("").any()], "gain")]
+        groups = wording.grouped(gains, by)[["gain", "carbon_change_t", "energy_change_mwh"]]
+        largest, view = wording.largest(groups, MOST_BARS), views.setdefault(f"By {by}", [])
+        for column, colour in (("gain", theme.BLUE), ("carbon_change_t", theme.ORANGE)):
+            bars = [Series(title := _HEADERS[column], largest[column], colour)]
+            view.append(Chart(f"{column}_by_{by}", charts.bars([*largest.index], bars, title, "+")))
+        moved = groups[groups.round(2).ne(0).any(axis=1)].rename_axis(by).reset_index()
+        printed: Printed = {by: str} | dict.fromkeys(groups.columns, signed)
+        view.append(Table(moved, "gain", titles=_HEADERS, printed=printed))
+    views["By agent"] = [Table(gains.loc[:, gains.ne("").any()], "gain", titles=_HEADERS)]
     caption = (
         "A load gains what it no longer pays. Building costs, and a new load's worth, are left out."
     )
-    return Section("Gains", [Card("Who gains and who loses", caption, views)])
-
-
-def _table(frame: pd.DataFrame, sort_by: str | None = None) -> Table:
-    named = frame.rename(columns=lambda column: _HEADERS.get(column, column.capitalize()))
-    return Table(named, sort_by and _HEADERS[sort_by])
+    return Chapter("Gains", [Card("Who gains and who loses", caption, views)])

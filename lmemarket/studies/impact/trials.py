@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from lmemarket.results.reader import RunReader
-from lmemarket.results.summary import failed_checks
+from lmemarket.results.verdicts import failed_checks
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact.claims import COST, TONNES, Claim, claim
 from lmemarket.studies.impact.project import Part

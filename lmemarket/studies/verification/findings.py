@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.folders.files import as_json
 from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
-from lmemarket.results import wording
+from lmemarket.report.in_terminal import as_text
+from lmemarket.results.blocks import Block, Heading, Rows, Text, Verdicts
+from lmemarket.results.checks import CHECKS, Check
 from lmemarket.results.wording import amount, counted
 from lmemarket.studies.verification.schedules import SCHEDULES
 from lmemarket.tables.spreadsheet import csv_files
@@ -21,12 +22,16 @@ SUMMARY = "verification.json"
 FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULES))
 SHOWN = 10  # rows of a table in the text
 
-_TITLES = {name: title for name, (title, _) in wording.CHECKS.items()} | {
-    "allowances": "The market for allowances clears",
-    "every_best_response": "Every best response is optimal",
-    "feasible_dispatch": "The dispatch is feasible",
-    "finite_differences": "A little more demand costs and emits what the signals say",
-    "no_deviation": "No agent would deviate",
+_CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
+    "allowances": ("Market clearing", "The market for allowances clears.", ""),
+    "every_best_response": ("Optimality", "Every best response is optimal.", ""),
+    "feasible_dispatch": ("Feasibility", "The dispatch is feasible.", ""),
+    "finite_differences": (
+        "Finite-difference test",
+        "A little more demand costs and emits what the signals say.",
+        "",
+    ),
+    "no_deviation": ("Best response", "No agent would deviate.", "Some agent would deviate."),
 }
 
 
@@ -52,17 +57,25 @@ class Verification:
         return f"<Verification {self.summary['name']!r}: {self._verdict()}>"
 
     def __str__(self) -> str:
+        return as_text(*self._blocks())
+
+    def _blocks(self) -> list[Block]:
         summary = self.summary
         periods = counted(summary["periods"], "period")
         span = f"{periods} of {summary['period_hours']:g} h from {summary['first_period']}"
-        parts = [
-            f"{summary['name']}: {self._verdict()}.\n{span}. {self._sources()}",
-            self._checks(),
-            self._deviations(),
-            self._first_theorem(),
-            *(f"Note: {note}" for note in summary["notes"]),
+        windows = f"{summary['windows']:,} windows"
+        checks = [
+            Check(name, saved, *_CHECKS[name], out_of=windows)
+            for name, saved in summary["checks"].items()
         ]
-        return "\n\n".join(filter(None, parts))
+        return [
+            Heading(summary["name"], f"{self._verdict()}."),
+            Text(f"{span}. {self._sources()}", "aside"),
+            Verdicts(checks),
+            *self._deviations(),
+            *self._first_theorem(),
+            *(Text(f"Note: {note}") for note in summary["notes"]),
+        ]
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write verification.json, deviations.csv and any witness_*.csv."""
@@ -92,24 +105,10 @@ class Verification:
             f"{within['mw']:g} MW."
         )
 
-    def _checks(self) -> str:
-        lines = []
-        for name, check in self.summary["checks"].items():
-            verdict = Verdict.from_json(check)
-            deciding = [gap for gap in verdict.gaps.values() if gap.tolerance is not None]
-            gap = max(deciding, key=lambda each: each.severity)
-            size, allowed = amount(gap.size, gap.unit), amount(gap.tolerance or 0.0, gap.unit)
-            state = "holds" if verdict.holds else "FAILS"
-            lines.append(f"{state}  {_TITLES[name]}: worst gap {size} (tolerance {allowed})")
-            if not verdict.holds:
-                windows = f"{verdict.failed_windows} of {self.summary['windows']} windows"
-                lines.append(f"       in {windows}; worst at {gap.where}")
-        return "\n".join(lines)
-
-    def _deviations(self) -> str:
+    def _deviations(self) -> list[Block]:
         table = self.deviations
         if table.empty:
-            return ""
+            return []
         # Money comes first for agents, and so it does here.
         money = table["reason"] == "money"
         gain = table["profit_gain"].where(money, table["carbon_gain_t"])
@@ -127,9 +126,7 @@ class Verification:
             ]
             for _, row in largest.iterrows()
         ]
-        text = _aligned([["Who would deviate", "When", "From MW", "To MW", "Gain"], *rows], 2)
-        if len(table) > SHOWN:
-            text += f"\n... and {len(table) - SHOWN:,} more."
+        text = f"And {len(table) - SHOWN:,} more.\n" if len(table) > SHOWN else ""
         totals = [
             f"{_gain(table.loc[chosen, column].sum(), unit)} for {reason}"
             for reason, chosen, column, unit in (
@@ -137,38 +134,36 @@ class Verification:
             )
             if chosen.any()
         ]  # fmt: skip
-        text += f"\nGains in all: {' and '.join(totals)}."
+        text += f"Gains in all: {' and '.join(totals)}."
         if self.summary.get("outages") and (table["kind"] == "network").any():
             text += " The network's may be less under outages that the dispatch does not reach."
         if not self.summary["checks"].get("feasible_dispatch", {"holds": True})["holds"]:
             text += " They are measured from the nearest feasible dispatch."
-        return text
+        header = ["Who would deviate", "When", "From MW", "To MW", "Gain"]
+        return [Rows(header, rows, 2), Text(text, "aside")]
 
-    def _first_theorem(self) -> str:
+    def _first_theorem(self) -> list[Block]:
         if not (theorem := self.summary["first_theorem"]):
-            return ""
+            return []
         both = theorem["completed"], theorem["printed"]
 
         def extra(key: str, unit: str) -> list[str]:
             return [amount(float("inf") if each[key] is None else each[key], unit) for each in both]
 
         windows = self.summary["windows"]
-        text = _aligned([
-            ["First theorem, over every best response", "Completed", "As printed"],
+        header = ["First theorem, over every best response", "Completed", "As printed"]
+        rows = [
             ["Windows in which it fails", *(f"{e['failed_windows']} of {windows}" for e in both)],
             ["Cost above the optimum, at worst", *extra("extra_cost", "$")],
             ["Emissions above the optimum, at worst", *extra("extra_emissions_t", "t")],
-        ], 1)  # fmt: skip
-        if self.witness:
-            text += (
-                "\nThe printed theorem omits the network's best response; it decides nothing here."
-            )
-            dispatch = self.witness.get("dispatch", pd.DataFrame())
-            if 0 < dispatch.size <= SHOWN:
-                for time, (_, row) in zip(dispatch.index, dispatch.iterrows(), strict=True):
-                    units = ", ".join(f"{name} {_mw(mw)} MW" for name, mw in row.items())
-                    text += f"\nWitness at {time_label(time)}: {units}."
-        return text
+        ]
+        said = "The printed theorem omits the network's best response; it decides nothing here."
+        dispatch = self.witness.get("dispatch", pd.DataFrame())
+        if 0 < dispatch.size <= SHOWN:
+            for time, (_, row) in zip(dispatch.index, dispatch.iterrows(), strict=True):
+                units = ", ".join(f"{name} {_mw(mw)} MW" for name, mw in row.items())
+                said += f"\nWitness at {time_label(time)}: {units}."
+        return [Rows(header, rows), Text(said if self.witness else "", "aside")]
 
 
 def _who(kind: str, name: str, limit: str) -> str:
@@ -186,14 +181,3 @@ def _mw(value: float) -> str:
 def _gain(value: float, unit: str) -> str:
     """Storage may lose in one period to gain more in another."""
     return ("-" if value < 0 else "") + amount(abs(value), unit)
-
-
-def _aligned(rows: list[list[str]], text_columns: int) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if position < text_columns else cell.rjust(width)
-            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    )
