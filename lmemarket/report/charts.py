@@ -1,6 +1,6 @@
 """Plain bar and line charts of a few named series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -72,3 +72,11 @@ def lines(x: Any, series: Sequence[Series], xaxis: Spec, title: str) -> Spec:
         hovermode="x unified",
         showlegend=len(series) > 1,
     )
+
+
+def by_period(periods: Iterable[object], series: Sequence[Series], title: str) -> Spec:
+    """Lines over compliance periods, from zero."""
+    xaxis = theme.axis("Compliance period", type="category", showgrid=False, nticks=6)
+    spec = lines(theme.labels(map(str, periods)), series, xaxis, title)
+    spec["layout"]["yaxis"]["rangemode"] = "tozero"
+    return spec

@@ -20,7 +20,7 @@ from lmemarket.results.blocks import (
     Text,
     Verdicts,
 )
-from lmemarket.results.checks import Tone
+from lmemarket.results.checks import Check, Tone
 
 
 def as_html(blocks: Iterable[Block], data: list[Spec]) -> Html:
@@ -56,10 +56,7 @@ def _drawn(block: Block, data: list[Spec]) -> Html:
             data.append({"table": {"columns": columns, "sortBy": order}})
             return tag("div.rows", data_item=len(data) - 1)
         case Verdicts(checks, conclusion):
-            each = (
-                verdict(c.tone, c.outcome("fails"), c.explanation(), c.evidence()) for c in checks
-            )
-            listing = tag("div.verdicts", *each)
+            listing = tag("div.verdicts", *map(_check, checks))
             if conclusion is None:
                 return listing
             sentence = tag("p.conclusion", conclusion.sentence)
@@ -80,6 +77,14 @@ def _drawn(block: Block, data: list[Spec]) -> Html:
         case Chapter(title, cards, intro):
             parts = intro and tag("p.intro", intro), tag("div.cards", as_html(cards, data))
             return tag("section", tag("h2", title), *parts, id=anchor(block))
+
+
+def _check(check: Check) -> Html:
+    gaps = [
+        join([f"{name} ", tag("strong", size), " ", tag("span", allowed), where])
+        for name, size, allowed, where in check.evidence()
+    ]
+    return verdict(check.tone, check.outcome("fails"), check.explanation(), gaps)
 
 
 def _tile(figure: Headline) -> Html:

@@ -75,8 +75,8 @@ def _lines(block: Block) -> Iterator[Line]:
             for check in checks:
                 outcome = f"{check.outcome('FAILS')}.", _STYLES[check.tone]
                 yield text.Text.assemble(outcome, f" {check.explanation()}")
-                for gap in check.evidence():
-                    yield text.Text(f"  {gap}", "dim" if check.tone == "good" else "")
+                for name, size, allowed, where in check.evidence():
+                    yield text.Text(f"  {name} {size} {allowed}{where}", "" if where else "dim")
         case Card(title, _, views) if inside := _all(b for view in views.values() for b in view):
             yield from [text.Text(title, "underline"), *inside[1:]] if title else inside[1:]
         case Chapter(title, cards) if inside := _all(cards):

@@ -76,17 +76,23 @@ class Check:
         denied = f"This should be true, and is not: {self.meaning[0].lower()}{self.meaning[1:]}"
         return self.meaning if self.saved["holds"] else self.broken or denied
 
-    def evidence(self) -> list[str]:
-        """The gaps that fail, or else the worst in dollars, in tonnes and of all."""
+    def evidence(self) -> list[tuple[str, str, str, str]]:
+        """The gaps that fail, or else the worst in dollars, in tonnes and of all.
+
+        Each is in four parts: its name, size, tolerance and, if it fails, place.
+        """
         gaps = {name: gap for name, gap in self.gaps.items() if gap.tolerance is not None}
         worst = sorted(gaps, key=lambda name: -gaps[name].severity)
         by_unit = {gaps[name].unit: name for name in reversed(worst)}
         passing = {by_unit.get("$"), by_unit.get("t"), *worst[:1]}
         shown = {name for name, gap in gaps.items() if not gap.holds} or passing
         return [
-            f"Worst {name}{'' if 'regret' in name or name == 'imbalance' else ' gap'} "
-            f"{amount(gap.size, gap.unit)} (tolerance {amount(gap.tolerance or 0.0, gap.unit)})"
-            + ("" if gap.holds else f": {gap.where}")
+            (
+                f"Worst {name}{'' if 'regret' in name or name == 'imbalance' else ' gap'}",
+                amount(gap.size, gap.unit),
+                f"(tolerance {amount(gap.tolerance or 0.0, gap.unit)})",
+                "" if gap.holds else f": {gap.where}",
+            )
             for name, gap in gaps.items()
             if name in shown
         ]

@@ -1,9 +1,9 @@
 """The seam between a run and a study, through which alone the study's findings reach the user."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import pandas as pd
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # a saved run opens without Mesa
     from lmemarket.scenarios.load import Scenario
     from lmemarket.simulation.model import MarketModel
 
+Titles: TypeAlias = dict[str, tuple[str, str]]  # by dotted key in a summary: a title and a unit
 Finished: TypeAlias = tuple[dict[str, Any], dict[str, pd.DataFrame]]  # JSON, and tables by name
 
 
@@ -38,6 +39,8 @@ class Section:
 
     Those from `checks` on are asked of saved runs too, so they use nothing that `prepare` kept.
     """
+
+    plotted: ClassVar[Mapping[str, Titles]] = {}  # what a sweep plots of its summary, in groups
 
     def __init__(self, name: str) -> None:
         self.name = name  # its key in the summary, and its folder of tables
@@ -89,7 +92,7 @@ def sections_for(settings: Settings, grid: Grid) -> list[Section]:
     return [section for section in asked if section.applies(grid)]
 
 
-def sections_in(summary: Summary) -> list[Section]:
+def sections_in(summary: Container[str]) -> list[Section]:
     """Those that a run has finished, in the order in which they are shown: the last first."""
     return [_load(name) for name in reversed(SECTIONS) if name in summary]
 

@@ -15,6 +15,7 @@ from lmemarket.results.blocks import (
     Table,
     Text,
 )
+from lmemarket.results.section import Titles
 from lmemarket.results.sweep_tables import CONFIDENCE, Tables
 from lmemarket.results.wording import whole
 from lmemarket.sweeps import wording
@@ -52,7 +53,7 @@ def plot_chapters(tables: Tables) -> list[Chapter]:
     return [Chapter("Means", cards, intro)]
 
 
-def _card(group: str, titles: wording.Titles, plots: Plots) -> Card:
+def _card(group: str, titles: Titles, plots: Plots) -> Card:
     """Measures side by side; or, if each takes several panels, one at a time."""
     if len(plots.panels) == 1:
         figures = [

@@ -2,38 +2,13 @@
 
 import re
 
+from lmemarket.results.section import Titles, sections_in
 from lmemarket.results.sweep_tables import FAILED, INFEASIBLE, PENDING, Tables
 from lmemarket.results.wording import counted
-from lmemarket.studies.experiments.wording import BENCHMARKS, MEASURES
+from lmemarket.studies.experiments.wording import MEASURES
 
-Titles = dict[str, tuple[str, str]]  # by measure: its title and its unit
-
-_OUTCOME = {name: MEASURES[name] for name in ("cost", "emissions_t", "unserved_mwh")}
-_CHANGE = {
-    **{
-        f"experiment.change.{name}": (f"{title}, change", unit)
-        for name, (title, unit) in MEASURES.items()
-    },
-    "experiment.rsi": ("Least residual supply index", "share of demand"),
-}
 EVALUATION = "experiment.evaluation."
-_LEARNT = {
-    f"{EVALUATION}markup": ("Mark-up learnt", "share of cost"),
-    f"{EVALUATION}withhold": ("Withholding learnt", "share of capacity"),
-    f"{EVALUATION}misreport": ("Misreport learnt", "share of rate"),
-    f"{EVALUATION}over_chance": ("Gain over chance", "$ a window"),
-    f"{EVALUATION}change.load_lmp": ("Mean LMP of demand, change", "$/MWh"),
-    f"{EVALUATION}best_markup": ("Best fixed mark-up", "share of cost"),
-    **{
-        f"{EVALUATION}{name}": (f"{title}, gain over the truthful market", "$ a window")
-        for name, title in BENCHMARKS.items()
-    },
-}
-_PROMISED = {
-    "experiment.rescheduling.true_saving_t": ("True saving", "t"),
-    "experiment.rescheduling.promised_saving_t": ("Saving promised by the LME", "t"),
-    "experiment.carbon_blind.worth_t": ("Worth of publishing LMEs", "t"),
-}
+_OUTCOME = {name: MEASURES[name] for name in ("cost", "emissions_t", "unserved_mwh")}
 _SETTINGS = {
     "carbon_price": "Carbon price, $/t",
     "value_of_lost_load": "Value of lost load, $/MWh",
@@ -52,26 +27,10 @@ _PARAMETERS = {
     "share": "Share of demand that can move",
     "carbon_price": "The strategy's carbon price, $/t",
 }
-_NASH = {
-    "experiment.nash.gap": ("Nash gap", "$"),
-    "experiment.nash.best_response.generator_lmp": ("Mean LMP after best responses", "$/MWh"),
-    "experiment.nash.best_response.converged": ("Best responses converged", "share of runs"),
-}
 _OF_A_STRATEGY = {
     "gain": ("Gain over the truthful market", "$"),
     "carbon_gain_t": ("Carbon gain", "t"),
     "regret": ("Regret", "$"),
-}
-_CREDITS = {
-    "credits.price": ("Credit price", "$/t"),
-    "credits.traded_t": ("Credits traded", "t"),
-    "credits.issued_t": ("Credits issued", "t"),
-    "credits.reported_t": ("Reported emissions", "t"),
-}
-_ALLOWANCES = {
-    "allowances.mean_price": ("Mean allowance price", "$/t"),
-    "allowances.cost_of_cap": ("Cost of the cap", "$"),
-    "allowances.leakage_t": ("Leakage", "t"),
 }
 _LOAD_PRICE = {
     "load_price.full": ("Loads pay", "$/MWh"),
@@ -85,13 +44,11 @@ def headline_measures(tables: Tables) -> dict[str, Titles]:
 
     One that is zero or unknown throughout is not worth a plot.
     """
+    sections = sections_in(dict.fromkeys(measure.split(".")[0] for measure in tables.measures))
     groups = {
-        "After training": _LEARNT,
-        "Nash equilibrium": _NASH,
-        "What the signals save": _PROMISED,
-        "Credits": _CREDITS,
-        "Allowances": _ALLOWANCES,
-        "Against the truthful market": _CHANGE,
+        group: {f"{section.name}.{key}": title for key, title in titles.items()}
+        for section in sections
+        for group, titles in section.plotted.items()
     }
     for measure in tables.measures:
         if found := re.fullmatch(r"experiment\.(strategies\.\d+)\.(decisions\.)?(.*)", measure):

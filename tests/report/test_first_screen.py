@@ -47,7 +47,7 @@ def test_a_failed_check_is_said_with_its_gap_and_place(folder):
     text = first_screen(folder)
     assert "1 check failed. Do not rely on these results." in text
     assert "Carbon footprint fails in 2 of 4 windows The carbon accounts do not sum" in text
-    assert re.search(r"12\.5 t \(tolerance \S+ t\): noon", text)
+    assert re.search(r"12\.5 t \(tolerance \S+ t\) : noon", text)
     assert IN_EQUILIBRIUM not in text
 
 

@@ -71,8 +71,6 @@ def _headlines(found: dict[str, Any]) -> Headlines:
 
 
 def _by_period(periods: pd.DataFrame) -> list[Chart]:
-    x = theme.labels(periods["period"].astype(str))
-    xaxis = theme.axis("Compliance period", type="category", showgrid=False, nticks=6)
     tonnes = [
         Series("No cap", periods["uncapped_covered_t"], theme.GREY),
         Series("Cap", periods["cap_t"], theme.INK, {"line": {"dash": "dot"}}),
@@ -80,10 +78,9 @@ def _by_period(periods: pd.DataFrame) -> list[Chart]:
         Series("Bank", periods["bank_t"], theme.GREEN),
     ]
     price = [Series("Price", periods["price"], theme.BLUE)]
-    figures = [
-        Chart("allowance_price", charts.lines(x, price, xaxis, "Allowance price, $/t")),
-        Chart("allowance_tonnes", charts.lines(x, tonnes, xaxis, "t CO₂")),
+    return [
+        Chart(
+            "allowance_price", charts.by_period(periods["period"], price, "Allowance price, $/t")
+        ),
+        Chart("allowance_tonnes", charts.by_period(periods["period"], tonnes, "t CO₂")),
     ]
-    for figure in figures:
-        figure.spec["layout"]["yaxis"]["rangemode"] = "tozero"
-    return figures

@@ -1,6 +1,7 @@
 """The part of allowances in a run."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 from lmemarket.results.blocks import Chapter
 from lmemarket.results.checks import Check
@@ -17,8 +18,16 @@ from lmemarket.studies.allowances.page import allowance_chapter
 from lmemarket.studies.allowances.wording import checks_of
 from lmemarket.tables.findings import listed
 
+_PLOTTED = {
+    "mean_price": ("Mean allowance price", "$/t"),
+    "cost_of_cap": ("Cost of the cap", "$"),
+    "leakage_t": ("Leakage", "t"),
+}
+
 
 class Allowances(Section):
+    plotted: ClassVar = {"Allowances": _PLOTTED}
+
     def prepare(self, model: MarketModel) -> None:
         Owners.of(model.settings, model.roster)
 

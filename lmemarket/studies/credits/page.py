@@ -165,8 +165,6 @@ def _variants(variants: pd.DataFrame) -> Card:
 
 
 def _by_period(periods: pd.DataFrame) -> list[Chart]:
-    x = theme.labels(periods["period"].astype(str))
-    xaxis = theme.axis("Compliance period", type="category", showgrid=False, nticks=6)
     volumes = [
         Series("Positive accounts", periods["positive_t"], theme.ORANGE),
         Series("Reported", periods["reported_t"], theme.INK),
@@ -175,11 +173,11 @@ def _by_period(periods: pd.DataFrame) -> list[Chart]:
     ]
     price = Series("Price", periods["price"], theme.BLUE, {"mode": "lines+markers"})
     figures = [
-        Chart("credit_volumes", charts.lines(x, volumes, xaxis, "t CO₂")),
-        Chart("credit_price", charts.lines(x, [price], xaxis, "Mean credit price, $/t")),
+        Chart("credit_volumes", charts.by_period(periods["period"], volumes, "t CO₂")),
+        Chart(
+            "credit_price", charts.by_period(periods["period"], [price], "Mean credit price, $/t")
+        ),
     ]
-    for figure in figures:
-        figure.spec["layout"]["yaxis"]["rangemode"] = "tozero"
     return figures if periods["price"].notna().any() else figures[:1]
 
 

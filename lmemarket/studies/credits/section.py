@@ -1,6 +1,7 @@
 """The part of credits in a run."""
 
 from functools import partial
+from typing import ClassVar
 
 from lmemarket.results.blocks import Chapter
 from lmemarket.results.checks import Check
@@ -12,8 +13,17 @@ from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.credits.page import credit_chapter
 from lmemarket.studies.credits.wording import checks_of
 
+_PLOTTED = {
+    "price": ("Credit price", "$/t"),
+    "traded_t": ("Credits traded", "t"),
+    "issued_t": ("Credits issued", "t"),
+    "reported_t": ("Reported emissions", "t"),
+}
+
 
 class Credits(Section):
+    plotted: ClassVar = {"Credits": _PLOTTED}
+
     def prepare(self, model: MarketModel) -> None:
         assert model.settings.credits is not None
         check_rules(model.settings.credits, model.roster, model.agents_depart, model.market_grid)

@@ -22,6 +22,7 @@ _DOT = {"size": 4, "color": theme.FAINT}
 _PARTS = ("markup", "withhold", "misreport")
 _TITLES = {
     **{name: f"{title}, $" for name, title in BENCHMARKS.items()},
+    "gain": "Gain, $",
     "over_chance": "Over chance, $",
     "over_chance_error": "± at 95%, $",
 }

@@ -14,9 +14,12 @@ from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import Experiment
 from lmemarket.studies.experiments.page import experiment_chapter
+from lmemarket.studies.experiments.wording import PLOTTED
 
 
 class Experiments(Section):
+    plotted = PLOTTED
+
     def prepare(self, model: MarketModel) -> None:
         self.experiment = Experiment()
         self.experiment.prepare(model)

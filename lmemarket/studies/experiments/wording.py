@@ -26,6 +26,38 @@ BENCHMARKS = {
     "chance_gain": "Chance",
     "best_fixed_gain": "Best fixed action",
 }
+_CHANGE = {
+    **{f"change.{name}": (f"{title}, change", unit) for name, (title, unit) in MEASURES.items()},
+    "rsi": ("Least residual supply index", "share of demand"),
+}
+_LEARNT = {
+    "evaluation.markup": ("Mark-up learnt", "share of cost"),
+    "evaluation.withhold": ("Withholding learnt", "share of capacity"),
+    "evaluation.misreport": ("Misreport learnt", "share of rate"),
+    "evaluation.over_chance": ("Gain over chance", "$ a window"),
+    "evaluation.change.load_lmp": ("Mean LMP of demand, change", "$/MWh"),
+    "evaluation.best_markup": ("Best fixed mark-up", "share of cost"),
+    **{
+        f"evaluation.{name}": (f"{title}, gain over the truthful market", "$ a window")
+        for name, title in BENCHMARKS.items()
+    },
+}
+_PROMISED = {
+    "rescheduling.true_saving_t": ("True saving", "t"),
+    "rescheduling.promised_saving_t": ("Saving promised by the LME", "t"),
+    "carbon_blind.worth_t": ("Worth of publishing LMEs", "t"),
+}
+_NASH = {
+    "nash.gap": ("Nash gap", "$"),
+    "nash.best_response.generator_lmp": ("Mean LMP after best responses", "$/MWh"),
+    "nash.best_response.converged": ("Best responses converged", "share of runs"),
+}
+PLOTTED = {
+    "After training": _LEARNT,
+    "Nash equilibrium": _NASH,
+    "What the signals save": _PROMISED,
+    "Against the truthful market": _CHANGE,
+}
 FINE_UNITS = ("t/MWh", "0 to 1")  # shown to more places
 _WELFARE = ["welfare", "consumer_surplus", "producer_surplus", "network_rent", "carbon_revenue"]
 _ENDINGS = {
