@@ -24,19 +24,19 @@ import lmemarket
 from benchmarks import peers
 from benchmarks.measure import TEXAS, run_command, show, spread_days
 from lmemarket import runner
-from lmemarket.agents.participants import Traders
+from lmemarket.agents.traders import Traders
 from lmemarket.equilibrium.checks import WindowChecks
 from lmemarket.lp.threads import one_blas_thread
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.operator import Operator
 from lmemarket.results.record import Recorder
 from lmemarket.results.writer import RunWriter
 from lmemarket.simulation import model as simulation
 
 STEPS = {
     "offer": (Traders, "offer"),
-    "clear": (OperatorAgent, "clear"),
+    "clear": (Operator, "clear"),
     "respond": (Traders, "respond"),
-    "balance": (OperatorAgent, "balance"),
+    "balance": (Operator, "balance"),
     "settle": (simulation, "settle"),
     "verify": (WindowChecks, "all"),
     "encode": (Recorder, "record"),

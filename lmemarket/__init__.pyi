@@ -13,8 +13,8 @@ from .results.result import open_run as open_run
 from .runner import run as run
 from .scenarios.case import Case as Case
 from .scenarios.load import load_case as load_case
+from .simulation.mesa_model import Unit as Unit
 from .stepping.market import Market as Market
-from .stepping.market import Unit as Unit
 from .strategies import Strategy as Strategy
 from .studies.comparison.answer import Comparison as Comparison
 from .studies.comparison.answer import compare as compare

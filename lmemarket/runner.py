@@ -14,16 +14,16 @@ from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
 from lmemarket.report.write import write_report
 from lmemarket.results import rule_warnings
-from lmemarket.results.layout import SCHEDULE
 from lmemarket.results.reader import RunReader
+from lmemarket.results.replay import Replay
 from lmemarket.results.result import Result
 from lmemarket.results.section import Launch, sections_for
 from lmemarket.results.storage_warnings import storage_warnings
 from lmemarket.results.summary import library_versions
 from lmemarket.results.writer import RunWriter
 from lmemarket.running.player import Player
-from lmemarket.running.pricing import find_schedule
 from lmemarket.running.progress import Progress, unwatched
+from lmemarket.running.spreading import on_workers
 from lmemarket.running.workers import check_workers
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.inputs import paths_read
@@ -105,8 +105,7 @@ def run_scenario(
     # A temporary folder goes with the writer if the run fails, and else with the reader.
     cleanup = weakref.finalize(writer, shutil.rmtree, folder, True) if out is None else None
     with writer.writing(scenario.case, resume, overwrite):
-        _price_allowances(player.model, writer, workers, scheduler, progress)
-        _play(player, writer, workers, scheduler, progress)
+        _play(player, writer, _reader(scenario, writer), workers, scheduler, progress)
         launch = Launch(scenario, workers, scheduler)
         for section in player.sections:
             writer.add_section(section.name, *section.finish(_reader(scenario, writer), launch))
@@ -142,37 +141,30 @@ def warnings_of(scenario: Scenario, model: MarketModel, run: RunReader | None = 
 def prepare(scenario: Scenario) -> Player:
     """Build the model, which finds every fault in the settings that needs no solving."""
     settings, grid = scenario.settings, scenario.case.grid
-    player = Player(grid, settings, scenario.folder, sections=sections_for(settings, grid))
+    model = MarketModel(grid, settings, scenario.folder)
+    player = Player(model, sections=sections_for(settings, grid))
     for section in player.sections:
-        section.prepare(player.model)
+        section.prepare(model)
     return player
 
 
-def _price_allowances(
-    model: MarketModel,
+def _play(
+    player: Player,
     writer: RunWriter,
+    so_far: RunReader,
     workers: int | None,
     scheduler: str | None,
     show: Progress,
 ) -> None:
-    """A resumed run keeps the prices that it found before."""
-    if model.calendar:
-        saved = RunReader(writer.folder).schedule
-        model.schedule = saved or model.schedule or find_schedule(model, workers, scheduler, show)
-        writer.files.add({SCHEDULE: model.schedule.to_json()}, writer.files.sync)
-
-
-def _play(
-    player: Player, writer: RunWriter, workers: int | None, scheduler: str | None, show: Progress
-) -> None:
+    """A resumed run keeps the plans that it had."""
     model, done = player.model, writer.tally.windows
+    replay = Replay(model, so_far)
+    model.prepare(on_workers(workers, scheduler, show))
+    for rule in model.rules:
+        writer.files.add(rule.documents(), writer.files.sync)
     show(done, len(model.windows))
-    if 0 < done < len(model.windows) and not model.independent_windows:
-        if writer.tally.memory is not None:
-            model.recall(writer.tally.memory)
-        else:  # what the agents learnt could not be saved, so they learn it again
-            for window in range(done):
-                player.play(window)
+    if done < len(model.windows):
+        replay.resume(done)
     with closing(player.records(done, workers, scheduler)) as records:
         for record in records:
             writer.add(record)

@@ -18,6 +18,7 @@ from lmemarket.runner import warnings_of
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.settings.behaviour import Assignment
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.rules.lookahead import Lookahead
 from lmemarket.simulation.traders import StrategicTraders
 from lmemarket.warn import warn
 
@@ -60,7 +61,8 @@ class Game:
         self.starts = grid.times[[each[0].start for each in self.episodes]]
         self.in_order, self.begun, self.playing = part == "evaluation", 0, False
 
-        periods = max(each.stop - each.start for each in model.windows) + model.ahead
+        periods = max(each.stop - each.start for each in model.windows)
+        periods += ahead.periods if (ahead := model.rule(Lookahead)) else 0
         past_hours = max(past_hours, periods * grid.period_hours)
         given = {
             "observation": observation, "observation_space": observation_space, "action": action,
@@ -142,7 +144,7 @@ class Game:
             looking = copy.copy(self.model.traders)  # rivals are asked only when it is played
             assert isinstance(looking, StrategicTraders)
             looking.strategists = self._strategists
-            looking.offer(self.model.window(self.model.next_window))
+            looking.offer(self.model.window(self.model.next_window), self.model.units_state)
         return {agent: each.seat.observe(each.view) for agent, each in self.learners.items()}
 
 

@@ -14,7 +14,8 @@ from lmemarket.report.placement import Placement
 from lmemarket.report.theme import FAINT, GREY, INK, IRIDESCENT
 from lmemarket.results.blocks import Rows, Text, Verdicts
 from lmemarket.results.verdicts import own_checks
-from lmemarket.stepping.market import FIGURES, Market
+from lmemarket.simulation.mesa_model import FIGURES
+from lmemarket.stepping.market import Market
 
 WIDTH, HEIGHT, MARGIN = 520, 300, 30
 MOST_LABELLED, MOST_ROWS = 15, 200  # buses, and accounts

@@ -43,6 +43,23 @@ class FlowLimits:
         return np.maximum(self.lower - flow, flow - self.upper)
 
 
+class _Factors:
+    """SuperLU's cannot be pickled or copied, so a copy factors the matrix again."""
+
+    def __init__(self, symmetric: Matrix) -> None:
+        self.matrix = symmetric
+        self.solve: Any = splu(
+            symmetric,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.1,
+            relax=1,
+            options={"SymmetricMode": True},
+        ).solve
+
+    def __reduce__(self) -> tuple[type, tuple[Matrix]]:
+        return _Factors, (self.matrix,)
+
+
 class Network:
     """flow = flow_matrix @ potentials + shifted_mw, and incidence.T @ flow = injection.
 
@@ -82,13 +99,7 @@ class Network:
         self.flow_matrix = self._flow_matrix(solid, references)
         susceptance = sparse.csc_array((self.incidence.T @ self.flow_matrix)[self.potential_bus])
         try:
-            self._factors: Any = splu(
-                susceptance,
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.1,
-                relax=1,
-                options={"SymmetricMode": True},
-            )
+            self._factors = _Factors(susceptance)
         except RuntimeError:
             names = ", ".join(lines.name[lines.reactance < 0][:10])
             raise InputError(

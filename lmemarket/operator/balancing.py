@@ -10,6 +10,7 @@ import numpy as np
 
 from lmemarket.errors import SolverError
 from lmemarket.lp.highs import Infeasible
+from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Answers, Balance, Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans
@@ -26,7 +27,12 @@ def balance(network: Network, answers: Answers) -> Balance:
     response, flows = answers.participants, answers.network
     if (flows.lower == np.inf).any() or (flows.upper == -np.inf).any():
         return Balance(None)  # a line with no limit was given a price
-    plans, leeway = response.plans, response.leeway
+    return one_of(network, response.plans, flows, response.leeway)
+
+
+def one_of(
+    network: Network, plans: Plans, flows: FlowLimits, leeway: Floats | None = None
+) -> Balance:
     with suppress(Infeasible, SolverError):
         return _checked(network, plans, flows, share(Freedom(network, plans, flows)))
     # Equalities that repeat one another can disagree by rounding; this LP measures by how much.

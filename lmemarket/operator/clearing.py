@@ -63,8 +63,17 @@ def optimum(
     ])  # fmt: skip
 
 
-def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clearing) -> Clearing:
-    """From any optimum, the one dispatch and the one set of signals that the case decides."""
+def by_the_rules(
+    network: Network,
+    offer: Offer,
+    limits: FlowLimits,
+    found: Clearing,
+    prefer: Callable[[Quantities], Dispatch | None] = lambda optimal: None,
+) -> Clearing:
+    """From any optimum, the one dispatch and the one set of signals that the case decides.
+
+    `prefer` may choose another dispatch from among the optimal ones.
+    """
     quantities = Quantities(network, offer.plans, limits)
     money, carbon, rates = found.signals.money, found.signals.carbon, offer.co2_t_per_mwh
     choices = curves.cheapest_of(quantities, offer, found.dispatch.plan, money).best(rates, carbon)
@@ -73,7 +82,7 @@ def by_the_rules(network: Network, offer: Offer, limits: FlowLimits, found: Clea
     _check(network, offer.plans, limits, dispatch)
 
     signals, kinked = published_signals(quantities, offer, choices.held(dispatch), found)
-    return Clearing(dispatch, signals, freedom.tied_periods(), kinked)
+    return Clearing(prefer(choices) or dispatch, signals, freedom.tied_periods(), kinked)
 
 
 def solve_linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:

@@ -12,20 +12,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lmemarket.agents.state import State
 from lmemarket.errors import InputError
 from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import horizon_of, split_horizon
-from lmemarket.operator.commitment import Commitment
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
 from lmemarket.results.load_price import CHARGE, FULL, load_price, price_columns
 from lmemarket.results.summary import FINISHED, Tally
 from lmemarket.scenarios.case import Case, case_from, source_of
 from lmemarket.settings import Settings
-from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.market_grid import market_grid
 
 
@@ -48,13 +47,10 @@ class RunReader:
             summary = summary | self.tally.to_json()
         return summary | {"load_price": load_price(summary)}
 
-    @cached_property
-    def schedule(self) -> Schedule | None:
-        """The prices of allowances, once the search has found them."""
-        path = self.folder / layout.SCHEDULE
-        if not (self.settings.allowances and path.exists()):
-            return None
-        return Schedule.from_json(_read_json(path))
+    def document(self, name: str) -> dict[str, Any] | None:
+        """A JSON file in which a rule keeps its plan, once it has one."""
+        path = self.folder / name
+        return _read_json(path) if path.exists() else None
 
     @cached_property
     def settings(self) -> Settings:
@@ -143,17 +139,13 @@ class RunReader:
         found: list[pd.DataFrame] = [read_parquet(f).to_pandas() for f in files if f.exists()]
         return pd.concat(found or [pd.DataFrame(columns=layout.LISTS[table])], ignore_index=True)
 
-    def closing_state(self, index: int) -> dict[str, Floats]:
-        """What a window hands on where state is carried: outputs and states of charge, by kind."""
-        saved = _read_json(layout.window_file(self.folder, layout.WINDOWS, index))["memory"] or {}
-        return {name: np.array(saved[name]) for name in saved.keys() & {"commitment"}} | {
+    def closing_state(self, index: int) -> State:
+        """What a window hands on. If that could not be saved, the tables give the units' part."""
+        saved = _read_json(layout.window_file(self.folder, layout.WINDOWS, index))["memory"] or {
             "generator": self.window(index, "generators", ["mw"])["mw"][-1],
             "storage": self.window(index, "storage", ["state_mwh"])["state_mwh"][-1],
         }
-
-    def commitment(self, index: int) -> Commitment | None:
-        found = self.findings(index).get("commitment")
-        return Commitment(np.array(found["on"], dtype=float), found["gap"]) if found else None
+        return State.from_json(saved, self.grid)
 
     def findings(self, index: int) -> dict[str, Any]:
         """What the agents' strategies noted in one window."""

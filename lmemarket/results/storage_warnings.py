@@ -5,6 +5,7 @@ import numpy as np
 from lmemarket.market.arrays import Floats
 from lmemarket.results.reader import RunReader
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.rules.seasons import Seasons
 from lmemarket.tables.findings import listed
 
 ROUNDING = 1e-6  # of a store's size
@@ -32,10 +33,10 @@ def storage_warnings(model: MarketModel, linked_as_given: bool, run: RunReader |
             f"{cut}, where its source clears all periods together. {how}, so storage and ramps "
             "foresee less, and cost, prices and LMEs are approximate. `lookahead` narrows the gap."
         )
-    if model.seasonal.any():
+    if seasons := model.rule(Seasons):
         found.append(
-            f"{cut}. The closing states of {listed(units.name[model.seasonal])} are targets from a "
-            "coarse market of the whole run, so the value of their energy is approximate."
+            f"{cut}. The closing states of {listed(units.name[seasons.seasonal])} are targets "
+            "from a coarse market of the whole run, so the value of their energy is approximate."
         )
         if run is not None and (spent := _spent_mwh(model, run)).any():
             found.append(
@@ -48,5 +49,5 @@ def storage_warnings(model: MarketModel, linked_as_given: bool, run: RunReader |
 def _spent_mwh(model: MarketModel, run: RunReader) -> Floats:
     units, targets = model.market_grid.storage, model.window(len(model.windows) - 1).targets
     assert targets is not None
-    spent = targets.closing_mwh - run.closing_state(len(run.windows) - 1)["storage"]
+    spent = targets.closing_mwh - run.closing_state(len(run.windows) - 1).carried["storage"].values
     return np.where(units.cyclic & (spent > ROUNDING * (1 + targets.closing_mwh)), spent, 0.0)

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from functools import partial
-from pathlib import Path
-from typing import Any
+from functools import cached_property, partial
 
-from lmemarket.market.grid import Grid
+from lmemarket.agents.state import State
 from lmemarket.results.record import Measured, Recorder, WindowRecord
 from lmemarket.results.section import Section
 from lmemarket.running.crew import Crew
-from lmemarket.settings import Settings
-from lmemarket.simulation.allowances.schedule import Schedule
+from lmemarket.simulation.mesa_model import MesaModel
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 
@@ -23,9 +20,7 @@ class Player:
 
     def __init__(
         self,
-        grid: Grid,
-        settings: Settings,
-        folder: Path | None,
+        model: MarketModel,
         measures: Sequence[Measure] = (),
         keeps_files: bool = True,
         sections: Sequence[Section] = (),
@@ -33,14 +28,20 @@ class Player:
         self.sections = sections
         # The last section's columns come first in the saved accounts.
         self.measures = [*measures, *(section.measure for section in reversed(sections))]
-        self.arguments = (grid, settings, folder, self.measures, keeps_files)
-        self.model = model = MarketModel(grid, settings, folder)
+        self.model = model
         self.recorder = Recorder(model.market_grid, model.roster, model.network, keeps_files)
 
-    def play(self, window: int) -> WindowRecord:
-        return self.record(self.model.play(window), self.model.memory())
+    @cached_property
+    def _market(self) -> MesaModel:
+        return MesaModel(self.model)
 
-    def record(self, outcome: Outcome, memory: dict[str, Any] | None) -> WindowRecord:
+    def play(self, window: int) -> WindowRecord:
+        self.model.next_window = window
+        self._market.step()
+        assert self._market._outcome is not None
+        return self.record(self._market._outcome, self.model.state)
+
+    def record(self, outcome: Outcome, closing: State) -> WindowRecord:
         measured = Measured()
         for found in (measure(self.model, outcome) for measure in self.measures):
             measured = Measured(
@@ -48,7 +49,7 @@ class Player:
                 {**measured.findings, **found.findings},
                 measured.carbon_charge if found.carbon_charge is None else found.carbon_charge,
             )
-        return self.recorder.record(outcome, memory, measured)
+        return self.recorder.record(outcome, closing.to_json(), measured)
 
     def records(
         self, first: int, workers: int | None, scheduler: str | None
@@ -57,14 +58,12 @@ class Player:
         windows = range(first, len(self.model.windows))
         if not self.model.independent_windows:
             workers, scheduler = 1, None
-        build = partial(_playing, self.arguments, self.model.schedule)
+        build = partial(_playing, self.model.fresh, self.measures, self.recorder.keeps_files)
         with closing(Crew(self.play, build, len(windows), workers, scheduler)) as crew:
             yield from crew.each(windows, len(windows))
 
 
 def _playing(
-    arguments: tuple[Any, ...], schedule: Schedule | None
+    fresh: Callable[[], MarketModel], measures: Sequence[Measure], keeps_files: bool
 ) -> Callable[[int], WindowRecord]:
-    player = Player(*arguments)
-    player.model.schedule = schedule
-    return player.play
+    return Player(fresh(), measures, keeps_files).play

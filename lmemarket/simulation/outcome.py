@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
+from lmemarket.agents.state import State
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch, Revision
@@ -11,7 +13,6 @@ from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
-from lmemarket.operator.commitment import Commitment
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,9 @@ class Outcome:
     accounts: Accounts
     checks: Mapping[str, Verdict]
     decisions: Mapping[str, Mapping[str, float | None]]  # what strategies recorded, by portfolio
-    commitment: Commitment | None  # where a MIP chose one; the offers then have it fixed
-    offers: tuple[Offer, ...] = ()  # the first and any revised one, with their steps
+    fixed: Mapping[type, Any]  # what each rule decided; the offers have it fixed
+    offers: tuple[Offer, ...]  # the first and any revised one, with their steps
+    closing: State  # of the units
 
     def without_lookahead(self) -> "Outcome":
         """What is settled. Offers, answers and checks still span all the cleared hours."""

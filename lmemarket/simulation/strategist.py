@@ -1,4 +1,4 @@
-"""The Mesa agent that runs one strategy for one portfolio, and shows it only what it may see."""
+"""What runs one strategy for one portfolio, and shows it only what it may see."""
 
 import json
 import zlib
@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.base import Agent, Model
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
-from lmemarket.market.plans import Offer, Plans, Role
+from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import time_label
 from lmemarket.settings import Settings
@@ -29,13 +28,10 @@ from lmemarket.strategies.signals import Publication
 ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 
 
-class Strategist(Agent):
+class Strategist:
     """`accounts` are its positions in the roster, and `rows` its variables among everyone's."""
 
-    def __init__(
-        self, model: Model, strategy: Strategy, entry: int, label: str, accounts: Ints
-    ) -> None:
-        super().__init__(model)
+    def __init__(self, strategy: Strategy, entry: int, label: str, accounts: Ints) -> None:
         self.strategy, self.entry, self.label, self.accounts = strategy, entry, label, accounts
         self.stateless = bool(vars(type(strategy)).get("stateless"))  # a subclass may add state
         self.units: Ints  # its accounts, less any lines
@@ -59,7 +55,7 @@ class Strategist(Agent):
             grid.period_hours,
         )
         variables, self.audit = truth.plans.variables.select(self.rows), settings.audit
-        self.portfolio = Portfolio.of(variables, units, nothing.buses, grid, roster, settings)
+        self.portfolio = portfolio_of(variables, units, grid, roster, settings)
         self.recent.begin(self.portfolio, nothing, grid.period_hours)
         columns = {
             "kind": roster.kind[units],
@@ -72,7 +68,7 @@ class Strategist(Agent):
         # No two portfolios share a unit, and one's draws do not depend on what others there are.
         self.seed = [settings.seed, zlib.crc32(roster.describe(self.accounts[0]).encode())]
 
-    def take_over(self, earlier: "Strategist") -> None:
+    def go_on_from(self, earlier: "Strategist") -> None:
         """Go on with its strategy in a market of other units. If its own differ, its past ends."""
         earlier.strategy.units, self.strategy = self.strategy.units, earlier.strategy
         self.strategy._past_in_market = self.recent.past
@@ -179,9 +175,14 @@ class Strategist(Agent):
         return blamed_on(lambda: f"{self.label}, {hook} for {time_label(self.times[0])}")
 
 
-def create_strategists(
-    model: Model, roster: Roster, settings: Settings, folder: Path | None
-) -> list[Strategist]:
+def portfolio_of(
+    variables: Variables, units: Ints, grid: Grid, roster: Roster, settings: Settings
+) -> Portfolio:
+    partly_on = settings.commitment == "relaxed"
+    return Portfolio.of(variables, units, grid, roster, settings.carbon_price, partly_on)
+
+
+def create_strategists(roster: Roster, settings: Settings, folder: Path | None) -> list[Strategist]:
     strategists: list[Strategist] = []
     taken_by = np.full(len(roster), -1)
     for position, entry in enumerate(settings.strategies):
@@ -210,9 +211,7 @@ def create_strategists(
         name = f"{where} ({entry.strategy_name.rpartition(':')[2]})"
         for number, (group, accounts) in enumerate(_groups(entry, chosen, roster, where).items()):
             own = create(entry, folder, where) if number else strategy
-            strategists.append(
-                Strategist(model, own, position, f"{name} {group}".strip(), accounts)
-            )
+            strategists.append(Strategist(own, position, f"{name} {group}".strip(), accounts))
     return strategists
 
 

@@ -1,6 +1,6 @@
 """The traders of an experiment: strategists for some units, and truthful fleets for the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents.best_response import best_flows, best_response, leeway, overlaid
-from lmemarket.agents.participants import Traders
+from lmemarket.agents.state import State
+from lmemarket.agents.traders import Traders
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Bools, Floats, Ints
@@ -31,14 +32,14 @@ from lmemarket.strategies.steps import Pieces, Stated, Steps
 class StrategicTraders(Traders):
     def __init__(
         self,
-        truthful: Traders,
-        strategists: list[Strategist],
         grid: Grid,
         roster: Roster,
+        carrying: Collection[str],
+        strategists: list[Strategist],
         settings: Settings,
     ) -> None:
-        super().__init__(truthful.fleets, truthful.lines, truthful.carry_state)
-        self.strategists, self.carbon_price = strategists, settings.carbon_price
+        super().__init__(grid, roster, settings.carbon_price, carrying)
+        self.strategists = strategists
         self.grid, self.first_signals = grid, settings.first_signals
         self.forecast = public_forecast(grid, settings)
         self.starts: Ints = grid.times.asi8
@@ -53,36 +54,35 @@ class StrategicTraders(Traders):
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
         self.times: pd.DatetimeIndex
         self.instructed: Floats  # no strategy sees it
-        sample = truthful.offer(Window.of(grid, slice(0, 1)))
+        sample = super().offer(Window.of(grid, slice(0, 1)), State())
         for strategist in strategists:
             strategist.take_up(sample, grid, roster, settings, self.nothing)
         self.strategic = np.logical_or.reduce([each.rows for each in strategists])
 
-    def offer(self, window: Window) -> Offer:
-        self.times, truth = window.times.rename("time"), super().offer(window)
+    def offer(self, window: Window, state: State) -> Offer:
+        self.times, truth = window.times.rename("time"), super().offer(window, state)
         first = int(self.starts.searchsorted(window.times.asi8[0]))
         forecast = self.forecast[:, first : first + window.periods].copy()
-        opening = self._opening_mwh(window)
+        opening = self._opening_mwh(window, state)
         for strategist in self.strategists:
             strategist.offer(window.index, self.times, truth, forecast, opening)
-        return self._state()
+        return self._stated()
 
-    def _opening_mwh(self, window: Window) -> Floats:
+    def _opening_mwh(self, window: Window, state: State) -> Floats:
         """NaN for a cyclic unit, whose opening state the clearing chooses."""
         units, targets = self.grid.storage, window.targets
-        carried = next((each.carried for each in self.fleets if each.kind == "storage"), None)
-        opening, cyclic = units.initial_mwh if carried is None else carried, units.cyclic
+        opening, cyclic = self.storage.opening_mwh(state), units.cyclic
         if targets:
             cyclic = cyclic & ~targets.applies
             if targets.opening_mwh is not None:
                 opening = np.where(targets.applies, targets.opening_mwh, opening)
         return np.where(cyclic, np.nan, opening)
 
-    def _fix(self, agent: Ints, schedule: Floats) -> None:
-        super()._fix(agent, schedule)
+    def commit(self, agent: Ints, schedule: Floats) -> Offer:
+        super().commit(agent, schedule)
         for each in self.strategists:
             each.stated = each.stated._committed(agent, schedule)
-        self._state()
+        return self._stated()
 
     def revise(self, signals: Signals) -> Revision | None:
         revising = [each for each in self.strategists if each.overrides("revise")]
@@ -92,7 +92,7 @@ class StrategicTraders(Traders):
         for strategist in revising:
             if strategist.revise(published.signals()):
                 changed |= strategist.rows
-        return Revision(self._state(), changed) if changed.any() else None
+        return Revision(self._stated(), changed) if changed.any() else None
 
     def as_run(self, dispatch: Dispatch) -> Dispatch:
         self.instructed = plan = dispatch.plan.copy()
@@ -161,7 +161,6 @@ class StrategicTraders(Traders):
         return best
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
-        super().close(plan, accounts, signals)
         plan, published = plan[: len(self.strategic)], self._published(signals)
         for each in self.strategists:
             own = accounts.profit[each.units], accounts.carbon_t[each.units]
@@ -176,16 +175,15 @@ class StrategicTraders(Traders):
     def stateless(self) -> bool:
         return super().stateless and all(each.stateless for each in self.strategists)
 
-    def memory(self) -> dict[str, Any] | None:
-        fleets, learnt = super().memory(), [each.memory() for each in self.strategists]
-        return None if fleets is None or None in learnt else fleets | {"strategies": learnt}
+    def learnt(self) -> tuple[Mapping[str, Any] | None, ...]:
+        return tuple(each.memory() for each in self.strategists)
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
-        super().recall(memory)
-        for strategist, learnt in zip(self.strategists, memory["strategies"], strict=True):
-            strategist.recall(learnt)
+    def recall(self, learnt: Sequence[Mapping[str, Any] | None]) -> None:
+        for strategist, memory in zip(self.strategists, learnt, strict=True):
+            if memory is not None:
+                strategist.recall(memory)
 
-    def _state(self) -> Offer:
+    def _stated(self) -> Offer:
         cost, co2 = self.truth.cost_per_mwh.copy(), self.truth.co2_t_per_mwh.copy()
         quadratic, bounds, steps = self.truth.curvature / 2, [], []
         for strategist in self.strategists:

@@ -2,8 +2,8 @@
 
 from collections.abc import Generator, Iterable
 from pathlib import Path
-from typing import Any
 
+from lmemarket.agents.state import State
 from lmemarket.errors import LmeMarketError
 from lmemarket.results.record import WindowRecord
 from lmemarket.results.result import Result, open_run
@@ -27,11 +27,11 @@ class Journal(Player):
     def __init__(self, player: Player) -> None:
         vars(self).update(vars(player))
         self._records: list[WindowRecord] = []
-        self._waiting: list[tuple[Outcome, dict[str, Any] | None]] = []
+        self._waiting: list[tuple[Outcome, State]] = []
         self._figures = 0
 
     def add(self, outcome: Outcome) -> None:
-        self._waiting.append((outcome, self.model.memory()))
+        self._waiting.append((outcome, self.model.state))
         self._figures += outcome.settled.plan.size + outcome.settled.flow.size + FIGURES_PER_WINDOW
         if self._figures > MOST_FIGURES:
             self._encode()

@@ -10,7 +10,6 @@ from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Role, Variables
 from lmemarket.market.roster import Roster
-from lmemarket.settings import Settings
 
 # Each role's sign in its unit's MW, and the stretch of that axis that it covers.
 _AXIS = {
@@ -50,10 +49,10 @@ class Portfolio:
         cls,
         variables: Variables,
         accounts: Ints,
-        buses: "pd.Index[str]",
         grid: Grid,
         roster: Roster,
-        settings: Settings,
+        carbon_price: float,
+        partly_on: bool,
     ) -> "Portfolio":
         names, kinds, generators = roster.name[accounts], roster.kind[accounts], grid.generators
         if len(set(names)) < len(names):
@@ -70,10 +69,11 @@ class Portfolio:
         curved = np.zeros(len(variables), dtype=bool)
         curved[output] = generators.quadratic_cost[blocks.generator[np.isin(own, accounts)]] > 0
         unit = np.searchsorted(accounts, variables.agent)
+        buses = pd.Index(grid.buses.name, name="bus", dtype=str)
         index = pd.Index(names, name="unit", dtype=str)
         return cls(
             variables, unit, index, buses, sign, from_mw, to_mw, curved, kinds, storage,
-            settings.carbon_price, settings.commitment == "relaxed",
+            carbon_price, partly_on,
         )  # fmt: skip
 
     @cached_property

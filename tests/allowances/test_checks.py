@@ -20,8 +20,9 @@ def failures(rules=FALLING, **corrupted):
     """The failing gaps of a run whose published prices or quantities were changed."""
     scenario = load_scenario(g_free(), {"allowances": rules})
     player = prepare(scenario)
-    player.model.window(0)
-    player.model.schedule = replace(player.model.schedule, **corrupted)
+    player.model.prepare()
+    [rule] = player.model.rules
+    rule.plan = replace(rule.plan, **corrupted)
     summary = run_scenario(scenario, workers=1, player=player).summary
     checks = summary["allowances"]["checks"]
     return {

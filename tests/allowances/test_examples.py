@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lmemarket import InfeasibleError, InputError
-from lmemarket.simulation.allowances.search import Search
+from lmemarket.simulation.rules.allowances.search import Search
 from tests.allowances.support import (
     DAY,
     FALLING,

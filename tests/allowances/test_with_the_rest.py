@@ -32,7 +32,7 @@ def never(*arguments):
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr("lmemarket.simulation.allowances.pricing.Search", never)
+    monkeypatch.setattr("lmemarket.simulation.rules.allowances.pricing.Search", never)
 
 
 def test_a_saved_run_is_verified_explained_and_traded_at_its_own_prices(saved, no_search):

@@ -192,7 +192,7 @@ def test_a_cap_with_storage_ramps_and_congestion(seed):
 
 
 def test_the_cap_check_fails_if_no_quantity_settles_the_tie(monkeypatch):
-    monkeypatch.setattr("lmemarket.simulation.model.rationed", lambda answers, *rest: answers)
+    monkeypatch.setattr("lmemarket.operator.operator.within_quota", lambda plans, window: plans)
     found = meet_cap(G_FREE, 76).summary  # equal shares emit 70 t
     check = found["checks"]["cap"]
     assert (check["holds"], check["gaps"]["emissions"]["gap"]) == (False, approx(6))

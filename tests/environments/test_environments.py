@@ -1,5 +1,8 @@
 """The learning environments. The docs' tutorial trains a policy against a derived best bid."""
 
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -221,3 +224,15 @@ def test_a_bad_step_is_named():
         env.step({"A": [0]})
     with pytest.raises(InputError, match=r"agent B.*found \[nan\]"):
         env.step({"A": [0], "B": [np.nan]})
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_steps_as_the_original_does(copied):
+    for env, action in (
+        (single_env(ladder(90, 120, 140), agent="B", window=1), lambda each: each),
+        (parallel_env(ladder(90, 120, 140), agents=["B"], window=1), lambda each: {"B": each}),
+    ):
+        env.reset(seed=1)
+        env.step(action([0.2, -0.5]))
+        twin = copied(env)
+        np.testing.assert_equal(twin.step(action([0.5, 0.1])), env.step(action([0.5, 0.1])))

@@ -8,7 +8,7 @@ import pandas as pd
 from lmemarket import Case
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.grid import NO_PROFILE
-from lmemarket.market.plans import Offer, Role
+from lmemarket.market.plans import Role
 from lmemarket.market.window import Window
 from lmemarket.operator.clearing import clear, optimum
 from lmemarket.settings import Settings
@@ -109,7 +109,7 @@ def random_case(seed, linked, round_numbers=True, curved=False):
 def _cleared(grid, settings, method):
     model = MarketModel(grid, Settings(**settings))
     window = Window.of(model.market_grid, model.windows[0])
-    offer = Offer.join([fleet.true_offer(window) for fleet in model.fleets])
+    offer = model.traders.offer(window, model.state)
     priced = offer.with_carbon_price(model.settings.carbon_price)
     return offer, method(model.network, priced, model.network.limits(window)).dispatch.plan
 

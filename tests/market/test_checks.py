@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import lmemarket
-from lmemarket.agents.participants import GeneratorFleet
+from lmemarket.agents.best_response import best_response
+from lmemarket.agents.fleets import GeneratorFleet
 from lmemarket.operator import clearing
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.operator import Operator
 from lmemarket.settings import Settings
 from lmemarket.simulation import model as simulation
 from lmemarket.simulation.model import MarketModel
@@ -21,13 +22,13 @@ def failing(case=None):
 
 
 def corrupt_clearing(monkeypatch, change):
-    honest = OperatorAgent.clear
+    honest = Operator.clear
 
     def corrupted(*given):
         monitor, cleared = honest(*given)
         return monitor, change(cleared)
 
-    monkeypatch.setattr(OperatorAgent, "clear", corrupted)
+    monkeypatch.setattr(Operator, "clear", corrupted)
 
 
 def shift_signal(monkeypatch, layer, buses, by):
@@ -94,8 +95,8 @@ def test_a_central_dispatch_that_is_not_optimal(monkeypatch):
 def misbehave(monkeypatch, lower, upper):
     honest = GeneratorFleet.respond
 
-    def respond(fleet, signals):
-        response = honest(fleet, signals)
+    def respond(fleet, truth, signals):
+        response = honest(fleet, truth, signals)
         plans = replace(response.plans, lower=np.c_[lower], upper=np.c_[upper])
         return replace(response, plans=plans)
 
@@ -145,12 +146,9 @@ def test_each_agent_alone_gives_its_fleets_answer():
     model = MarketModel(case.grid, Settings())
     outcome = model.play(0)
     together = outcome.answers.participants
-    agents = [agent for fleet in model.fleets for agent in fleet.agents]
-    assert [agent.name for agent in agents] == ["D", "A", "B", "S", "T"]
-    assert set(model.agents) == {*agents, model.operator, model.lines}
-    for agent in agents:
-        alone = agent.respond(outcome.signals)
-        own = together.plans.variables.agent == agent.account
+    for account in range(5):
+        own = together.plans.variables.agent == account
+        alone = best_response(outcome.truth.select(own), outcome.signals)
         assert alone.plans.distance(together.best[own], 5).max() < 1e-9
         assert together.plans.select(own).distance(alone.best, 5).max() < 1e-9
 

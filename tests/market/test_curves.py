@@ -11,7 +11,7 @@ from hypothesis import given
 from pytest import approx
 
 import lmemarket
-from lmemarket.agents import participants
+from lmemarket.agents import fleets
 from tests.experiments.support import agents, one_bus, run, unit
 from tests.explanation.support import random_case
 from tests.grids import assert_all_hold, profiles
@@ -119,12 +119,12 @@ def test_verify_says_how_far_along_its_curve_a_unit_would_go():
 
 
 def test_an_agent_that_misreads_its_curve_is_caught(monkeypatch):
-    respond = participants.best_response
+    respond = fleets.best_response
 
     def flatter(offer, signals):
         return respond(replace(offer, quadratic_cost=offer.curvature / 2.001), signals)
 
-    monkeypatch.setattr(participants, "best_response", flatter)
+    monkeypatch.setattr(fleets, "best_response", flatter)
     assert not run(one_bus([COAL, CLEAN], [100])).summary["checks"]["first_theorem"]["holds"]
 
 

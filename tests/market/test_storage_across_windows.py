@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.simulation import seasons
+from lmemarket.simulation.rules import seasons
 from tests.experiments.support import agents, one_bus, run, unit
 from tests.grids import UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import lmemarket
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.operator import Operator
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g
 from tests.runs.support import command
 
@@ -34,14 +34,14 @@ def test_a_second_run_gets_a_new_folder_and_resume_takes_the_last():
 
 
 def test_a_failed_check_exits_1(monkeypatch):
-    honest = OperatorAgent.clear
+    honest = Operator.clear
 
     def wrong(*given):
         monitor, cleared = honest(*given)
         cleared.signals.lme[1] -= 0.5
         return monitor, cleared
 
-    monkeypatch.setattr(OperatorAgent, "clear", wrong)
+    monkeypatch.setattr(Operator, "clear", wrong)
     code, said = command("run", "line-limited")
     assert code == 1
     assert "Second theorem FAILS in 1 of 1 windows" in said

@@ -3,7 +3,7 @@
 import pytest
 
 from lmemarket import InfeasibleError, InputError, Market, Strategy, Unit
-from lmemarket.agents.base import mesa
+from lmemarket.simulation.mesa_base import mesa
 from tests.experiments.support import one_bus, unit
 
 CHEAP, MID, DEAR = unit("cheap", 100, 10), unit("mid", 100, 30), unit("dear", 200, 80)

@@ -1,6 +1,8 @@
 """`Market` as Mesa's tutorial uses a model."""
 
+import copy
 import gc
+import pickle
 import weakref
 
 import numpy as np
@@ -9,7 +11,7 @@ import pytest
 
 import lmemarket
 from lmemarket import InputError, LmeMarketWarning, Market
-from lmemarket.agents.base import mesa
+from lmemarket.simulation.mesa_base import mesa
 from lmemarket.stepping import journal
 from tests.grids import LOAD, grid_g, profiles
 
@@ -93,6 +95,53 @@ def test_seeds():
     assert Market(hours(1)).seed == 0
     with pytest.raises(InputError, match="not both"):
         Market(hours(1), seed=1, rng=2)
+
+
+def test_batch_run_keeps_the_scenarios_seed(tmp_path):
+    (tmp_path / "seeded.toml").write_text('case = "two-periods"\nseed = 7\n')
+    market = Market(tmp_path / "seeded.toml", rng=None)  # as Mesa 3.5's batch_run makes it
+    market.step()
+    assert market.datacollector.get_model_vars_dataframe()["seed"].tolist() == [7]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_steps_as_the_original_does(copied, tmp_path):
+    case, settings = busy()
+    market = Market(case, **settings)
+    market.step()
+    twin = copied(market)
+    twin.run_model()
+    assert (market.steps, twin.steps) == (1, 3)
+    market.run_model()
+    assert files(twin.save(tmp_path / "twin")) == files(market.save(tmp_path / "original"))
+    assert all(agent.model is twin for agent in twin.agents)
+
+
+def test_a_unit_steps_once_a_window_before_offers():
+    class Retiring(lmemarket.Unit):
+        def step(self):
+            seen.append(self.energy_mwh)
+            if len(seen) == 3:
+                self.remove()
+
+    market, seen = Market(hours(10, 20, 30, 40), window=1), []
+    Retiring(market, "generator", "free", bus="2", max_mw=100, cost_per_mwh=0, co2_t_per_mwh=0)
+    assert [market.step() or market.cost for _ in range(4)] == [0, 0, 300, 400]
+    assert seen == [0, 10, 20]
+
+
+def test_a_run_steps_the_same_agents(monkeypatch):
+    stepped = []
+    monkeypatch.setattr(lmemarket.Unit, "step", lambda unit: stepped.append(unit.energy_mwh))
+    lmemarket.run(hours(100, 50), window=1, workers=1)
+    assert stepped == [0, 0, 0, 100, 60, 40]
+
+
+def test_a_subclass_may_use_any_plain_name():
+    market = Market(hours(100, 50), window=1)
+    for name in ("settings", "state", "network", "grid", "rules", "windows", "operator"):
+        setattr(market, name, None)
+    assert market.step() or market.cost == 1800
 
 
 def test_a_market_that_is_dropped_is_freed():

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import lmemarket
 from lmemarket import InputError
-from lmemarket.agents import participants
+from lmemarket.agents import traders
 from lmemarket.cli import app
 from lmemarket.studies.verification.api import verify
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g, profiles
@@ -163,7 +163,7 @@ def test_random_grids_that_fail_are_saved(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
     with monkeypatch.context() as broken:
-        broken.setattr(participants, "best_flows", lambda limits, signals: limits)
+        broken.setattr(traders, "best_flows", lambda limits, signals: limits)
         result = command("--random", 6, "--out", tmp_path)
         saved = min(tmp_path.iterdir())
         assert result.exit_code == 1
@@ -173,7 +173,7 @@ def test_random_grids_that_fail_are_saved(tmp_path, monkeypatch):
 
 
 def test_a_crash_on_a_random_grid_is_a_failure(tmp_path, monkeypatch):
-    monkeypatch.setattr(participants, "best_flows", lambda limits, signals: 1 / 0)
+    monkeypatch.setattr(traders, "best_flows", lambda limits, signals: 1 / 0)
     result = command("--random", 2, "--out", tmp_path)
     assert result.exit_code == 1
     assert "ZeroDivisionError" in result.output

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.operator import Operator
 from tests.experiments.support import one_bus, run, unit
 from tests.grids import FREE_LINE, LINE, UNIT_A, UNIT_B, grid_g
 from tests.market.test_commitment import PEAKER, SOLVE
@@ -119,7 +119,7 @@ def test_a_run_is_replayed_with_its_own_commitment_and_history(monkeypatch):
     case = one_bus([coal, unit("wind", 60, 0, 0.0), PEAKER], [150, 50, 50, 50, 150, 150])
     result = run(case, window=1, **SOLVE)
     assert lmemarket.verify(case, result.lmp, result.lme, window=1, settings=SOLVE).holds
-    monkeypatch.delattr(OperatorAgent, "commit")
+    monkeypatch.delattr(Operator, "commit")
     assert lmemarket.verify(result).holds
     assert "held to their commitment" in str(lmemarket.explain(result, time=result.lmp.index[2]))
 

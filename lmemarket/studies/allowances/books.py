@@ -12,7 +12,7 @@ from lmemarket.market.roster import Roster
 from lmemarket.results.reader import RunReader
 from lmemarket.settings import Settings
 from lmemarket.settings.credits import CreditSettings
-from lmemarket.simulation.allowances.ledger import Ledger
+from lmemarket.simulation.rules.allowances.ledger import Ledger
 from lmemarket.studies.credits.registry import Registry
 from lmemarket.studies.credits.rulebook import Rulebook
 

@@ -8,14 +8,19 @@ import pandas as pd
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.results.reader import RunReader
-from lmemarket.simulation.allowances.calendar import Calendar
-from lmemarket.simulation.allowances.ledger import Ledger
-from lmemarket.simulation.allowances.schedule import Schedule
+from lmemarket.simulation.rules.allowances.calendar import Calendar
+from lmemarket.simulation.rules.allowances.ledger import Ledger
+from lmemarket.simulation.rules.allowances.rule import saved_schedule
+from lmemarket.simulation.rules.allowances.schedule import Schedule
 from lmemarket.studies.allowances.books import Owners, journal, seller_of, surrendered
 
 
 def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    rules, cap, schedule = reader.settings.allowances, reader.grid.limits.traded, reader.schedule
+    rules, cap, schedule = (
+        reader.settings.allowances,
+        reader.grid.limits.traded,
+        saved_schedule(reader),
+    )
     assert rules is not None and cap is not None and schedule is not None
     roster, owners = reader.roster, Owners.of(reader.settings, reader.roster)
     run = slice(reader.windows[0].start, reader.windows[-1].stop)

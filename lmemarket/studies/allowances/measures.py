@@ -8,14 +8,14 @@ from lmemarket.agents.best_response import best_response
 from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.dispatch import Clearing
 from lmemarket.results.record import Measured
-from lmemarket.simulation.allowances.charge import carbon_charge
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.allowances.charge import carbon_charge
 
 
 def measure_allowances(model: MarketModel, outcome: Outcome) -> Measured:
-    seller, buses = model.allowance_account, len(model.market_grid.buses.name)
-    charge = carbon_charge(model.operator, outcome.window, outcome.offers[-1], seller)
+    buses = len(model.market_grid.buses.name)
+    charge = carbon_charge(model.operator, outcome.window, outcome.offers[-1])
     findings = {"allowances": covered_content(model, outcome).to_json()}
     return Measured(findings=findings, carbon_charge=charge[:buses])
 

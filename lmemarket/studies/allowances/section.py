@@ -11,6 +11,7 @@ from lmemarket.results.section import Finished, Launch, Section
 from lmemarket.results.summary import Summary
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.allowances.rule import Allowances as AllowanceRule
 from lmemarket.studies.allowances.books import Owners
 from lmemarket.studies.allowances.in_run import allowance_section
 from lmemarket.studies.allowances.measures import measure_allowances
@@ -38,7 +39,8 @@ class Allowances(Section):
         return allowance_section(run)
 
     def warnings(self, model: MarketModel, run: RunReader | None) -> Iterator[str]:
-        calendar = model.calendar
+        rule = model.rule(AllowanceRule)
+        calendar = rule and rule.calendar
         if calendar and calendar.partial:
             yield (
                 f"The run covers only part of the compliance period {listed(calendar.partial)}, "

@@ -5,6 +5,7 @@ import pandas as pd
 
 from lmemarket.market.arrays import Floats
 from lmemarket.results.reader import RunReader, read_parquet
+from lmemarket.simulation.rules.allowances.rule import saved_schedule
 from lmemarket.studies.allowances.books import Owners, seller_of
 
 
@@ -14,7 +15,7 @@ def free_value(run: RunReader) -> Floats:
     An owner's go to its covered units by their tonnes with no cap, or else to all that it owns by
     their energy.
     """
-    value, cap, schedule = np.zeros(len(run.roster)), run.grid.limits.traded, run.schedule
+    value, cap, schedule = np.zeros(len(run.roster)), run.grid.limits.traded, saved_schedule(run)
     if cap is None or schedule is None:
         return value
     owners, everyone = Owners.of(run.settings, run.roster), np.arange(len(value))

@@ -16,6 +16,7 @@ from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Measured
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.commitment import Commitments
 
 _SUMMED = ("starts", "commitment_t", "make_whole", "forgone_profit")
 
@@ -30,7 +31,7 @@ def measure_commitment(model: MarketModel, outcome: Outcome) -> Measured:
         "starts": variables.total(Role.START, plan, accounts).sum(axis=1),
         "commitment_t": sum_by(variables.agent, tonnes, accounts) * window.period_hours,
     }
-    if outcome.commitment is None:
+    if (commitment := outcome.fixed.get(Commitments)) is None:
         return Measured(totals)
     own = outcome.accounts.during(window.own)
     earned = (own.profit - outcome.signals.carbon_price * own.carbon_t).sum(axis=1)
@@ -39,7 +40,7 @@ def measure_commitment(model: MarketModel, outcome: Outcome) -> Measured:
     totals["forgone_profit"] = _forgone(outcome, accounts)
     return Measured(
         totals,
-        {"commitment": {"gap": outcome.commitment.gap, "on": outcome.commitment.on.tolist()}},
+        {"commitment": {"gap": commitment.gap, "on": commitment.on.tolist()}},
     )
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lmemarket.agents.base import Model
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.simulation.mesa_base import Model
 from lmemarket.studies.credits import auction
 from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.registry import Registry, labelled

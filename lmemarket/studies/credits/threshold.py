@@ -26,6 +26,7 @@ from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window, time_label
 from lmemarket.operator.solving import ties
 from lmemarket.results.reader import RunReader
+from lmemarket.results.replay import Replay
 from lmemarket.results.result import Result, reader_of
 from lmemarket.settings.credits import CreditSettings
 from lmemarket.simulation.model import MarketModel
@@ -134,13 +135,10 @@ class _Limits(NamedTuple):
 
 
 def _windows(reader: RunReader) -> Iterator[_Seen]:
-    price, model = reader.settings.carbon_price, MarketModel(reader.case.grid, reader.settings)
-    model.saved_commitment, model.schedule = reader.commitment, reader.schedule
+    price, replay = reader.settings.carbon_price, Replay.of(reader)
+    model = replay.model
     for index, periods in enumerate(reader.windows):
-        if reader.settings.carry_state and index:
-            model.recall(reader.closing_state(index - 1))
-        window = model.window(index)
-        offer = model.offer(window)[0]
+        window, offer = replay.open(index)
         monitor, lmp, lme, congestion_price, sci = _signals(reader, model, window, offer)
         binding = np.flatnonzero(sci.any(axis=1))
         lines = _Limits(
@@ -161,7 +159,9 @@ def _seller_of_allowances(model: MarketModel, window: Window) -> Iterator[_Limit
     if (terms := window.allowances) and (rules := model.settings.allowances):
         bounds = [rules.floor] if rules.ceiling is None else [rules.floor, rules.ceiling]
         money = np.array(bounds)[:, None] - terms.price
-        agent = np.full(len(bounds), model.allowance_account)
+        agent = np.full(
+            len(bounds), model.roster.span["limit"].start + model.market_grid.limits.nodes - 1
+        )
         yield _Limits(agent, money, np.broadcast_to(-terms.elsewhere_t, money.shape), money != 0)
 
 

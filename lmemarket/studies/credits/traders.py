@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from lmemarket.agents.base import Agent, Model
 from lmemarket.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
+from lmemarket.simulation.mesa_base import Agent, Model
 from lmemarket.studies.credits.auction import Order
 from lmemarket.studies.credits.registry import Registry
 
@@ -30,7 +30,7 @@ class Statement:
 
 class Trader(Agent):
     def __init__(self, model: Model, owner: int, terms: CreditSettings, registry: Registry) -> None:
-        super().__init__(model)
+        self._register(model)
         self.owner, self.terms, self.registry = owner, terms, registry
         self.bid_steps = steps_of(terms.bid)
         self.ask_steps = steps_of(terms.ask)

@@ -98,7 +98,9 @@ def _truthful_market(
     """The same windows with no strategies: their sums, and a row for each."""
     settings = scenario.settings.model_copy(update={"strategies": ()})
     player = Player(
-        scenario.case.grid, settings, None, [partial(measure_power, firms)], keeps_files=False
+        MarketModel(scenario.case.grid, settings),
+        [partial(measure_power, firms)],
+        keeps_files=False,
     )
     tally, loads, rows = Tally(reader.roster), reader.roster.span["load"], []
     try:

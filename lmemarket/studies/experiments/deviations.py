@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts, settle
@@ -14,10 +13,10 @@ from lmemarket.market.window import Window
 from lmemarket.settings.findings import Action
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.strategist import portfolio_of
 from lmemarket.strategies import Terms
 from lmemarket.strategies.fixed import marked_up, misreported, withheld
-from lmemarket.strategies.portfolio import Portfolio
-from lmemarket.strategies.steps import Pieces, Stated
+from lmemarket.strategies.steps import Stated
 from lmemarket.studies.experiments.firms import payoff
 
 
@@ -78,9 +77,9 @@ class Stage:
 
     def cleared(self) -> tuple[Floats, Accounts, Floats]:
         """Each account's payoff, the accounts, and the plan."""
-        model, window, pieces = self.model, self.window, Pieces.of(self.stated)
-        monitor, clearing = model.operator.clear(window, pieces.offer)
-        dispatch = model.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
+        model, window = self.model, self.window
+        monitor, clearing = model.clear(window, self.stated)
+        dispatch = clearing.dispatch
         truth, stated = monitor.with_relief(self.truth), monitor.with_relief(self.stated)
         signals = clearing.signals.without_carbon_price(model.settings.carbon_price)
         accounts = settle(truth, dispatch, signals, monitor, model.roster, window.period_hours)
@@ -102,10 +101,7 @@ class Stage:
     def _terms(self, units: Ints) -> Terms:
         model, grid = self.model, self.model.market_grid
         own = self.truth.select(np.isin(self.truth.plans.variables.agent, units))
-        buses = pd.Index(grid.buses.name, name="bus", dtype=str)
-        portfolio = Portfolio.of(
-            own.plans.variables, units, buses, grid, model.roster, model.settings
-        )
+        portfolio = portfolio_of(own.plans.variables, units, grid, model.roster, model.settings)
         unread = np.empty(0)  # no action looks at a forecast or a state of charge
         return Terms(portfolio, self.window.times, own, own, unread, unread)
 

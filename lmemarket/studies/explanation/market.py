@@ -22,11 +22,14 @@ from lmemarket.operator.clearing import clear
 from lmemarket.results import layout
 from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Recorder
+from lmemarket.results.replay import Replay
 from lmemarket.results.result import Result, reader_of
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation.allowances.charge import carbon_charge
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.rules.allowances.charge import carbon_charge
+from lmemarket.simulation.rules.allowances.rule import Allowances
+from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.simulation.widening import Widening
 from lmemarket.studies.explanation.problem import Problem, Slope
 from lmemarket.warn import warn
@@ -103,14 +106,12 @@ class Market:
         if self.run is not None and not self.windows:
             raise InputError(f"{self.run.folder} has no finished window to explain.")
         self._saved = None if departs else self.run
-        if self._saved is not None:
-            model.saved_commitment = self._saved.commitment
-            model.schedule = self._saved.schedule
+        self._replay, self._allowances = Replay(model, self._saved), model.rule(Allowances)
         applies = {
             STRATEGIES_LEFT_OUT: departs,
-            GIVEN_COMMITMENT: model.solves_commitment,
-            UNDER_THE_CAP: model.calendar,
-            HOURS_AHEAD: model.ahead and len(model.windows) > 1,
+            GIVEN_COMMITMENT: model.rule(Commitments),
+            UNDER_THE_CAP: self._allowances,
+            HOURS_AHEAD: settings.lookahead and len(model.windows) > 1,
         }
         self.notes = tuple(note for note, so in applies.items() if so)
         self._unpriced = Recorder(self.grid, self.roster, model.network).unpriced
@@ -177,17 +178,16 @@ class Market:
 
     def rationed(self, period: Period) -> bool:
         """Whether a published quantity of allowances settled a tie in this period's window."""
-        schedule = self.model.schedule
-        return schedule is not None and period.window.index in schedule.quantities_t
+        rule = self._allowances
+        return rule is not None and period.window.index in rule.plan.quantities_t
 
     def carbon_charge(self, period: Period, bus: int) -> float:
         """The part of what a load pays that is due to a carbon price or allowances."""
         model, position = self.model, self._position(period.time)
-        if not model.calendar:
+        if not self._allowances:
             return model.settings.carbon_price * float(period.published.lme[bus])
         index = self._window_of(position)
-        window, seller = model.window(index), model.allowance_account
-        charge = carbon_charge(model.operator, window, model.traders.stated, seller)
+        charge = carbon_charge(model.operator, *self._replay.open(index))
         return float(charge[bus, position - self.windows[index].start])
 
     def saved_signals(self, time: pd.Timestamp) -> Published:
@@ -207,10 +207,7 @@ class Market:
 
     def _clear(self, index: int) -> tuple[Window, Monitor, Problem]:
         model, price = self.model, self.model.settings.carbon_price
-        if not model.independent_windows:
-            self._carry_state_to(index)
-        window = model.window(index)
-        stated = model.offer(window)[0]
+        window, stated = self._replay.open(index)
         monitor, clearing = model.clear(window, stated)
         network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         signals = clearing.signals.without_carbon_price(price)
@@ -218,14 +215,6 @@ class Market:
             clearing = clear(network, offer.with_carbon_price(price), limits)
         problem = Problem(network, limits, window.times, offer, price, clearing, signals)
         return window, monitor, problem
-
-    def _carry_state_to(self, index: int) -> None:
-        model = self.model
-        if self._saved is None:
-            for earlier in range(model.next_window, index):
-                model.play(earlier)
-        elif index > 0:
-            model.recall(self._saved.closing_state(index - 1))
 
     def _published(self, index: int, signals: Signals) -> list[Floats]:
         if self._saved is None:

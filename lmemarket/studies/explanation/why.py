@@ -112,7 +112,9 @@ def explanation_of(
 
 
 def _paid(market: Market, full: float, charge: float) -> list[str]:
-    if np.isnan(full) or not (market.model.calendar or market.model.settings.carbon_price):
+    if np.isnan(full) or not (
+        market.model.settings.allowances or market.model.settings.carbon_price
+    ):
         return []
     return [
         f"A load here pays {number(full)} $/MWh: {number(full - charge)} for energy and "

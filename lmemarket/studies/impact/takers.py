@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents.best_response import best_plans, best_response, objectives
+from lmemarket.agents.state import State
 from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.signals import Duals, Signals
 from lmemarket.market.window import Window
 from lmemarket.results.reader import RunReader
+from lmemarket.results.replay import Replay
 from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.commitment.measures import own_best
@@ -28,8 +30,8 @@ class PriceTakers:
 
     def __init__(self, scenario: Scenario, keys: Sequence[Key], run: RunReader) -> None:
         settings = scenario.settings.model_copy(update={"strategies": ()})
-        self.model, self.run = MarketModel(scenario.case.grid, settings), run
-        self.model.schedule = run.schedule
+        self.model, self.run = Replay(MarketModel(scenario.case.grid, settings), run).model, run
+        self.state = State()  # their own, which departs from the run's
         roster = self.model.roster
         account = {key: at for at, key in enumerate(zip(roster.kind, roster.name, strict=True))}
         self.keys, self.accounts = keys, np.array([account[key] for key in keys], dtype=np.intp)
@@ -40,7 +42,7 @@ class PriceTakers:
         self.window = model.window(index)
         self.published, unpriced = self._published(self.window)
         self.signals = _with_price(self.published, model.settings.carbon_price)
-        self.everyone = model.traders.offer(self.window)
+        self.everyone = model.traders.offer(self.window, self.state)
         self.chosen = np.isin(self.everyone.plans.variables.agent, self.accounts)
         self.offer = self.everyone.select(self.chosen)
         variables = self.offer.plans.variables
@@ -143,12 +145,9 @@ class PriceTakers:
         return replace(offer, plans=replace(plans, lower=lower, upper=upper))
 
     def _carry(self, plan: Floats) -> None:
-        if self.model.settings.carry_state:
-            whole = np.zeros(self.everyone.plans.lower.shape)
-            whole[self.chosen] = plan
-            agent = self.everyone.plans.variables.agent
-            for fleet in self.model.fleets:
-                fleet.carry(whole[np.isin(agent, fleet.accounts), self.window.own])
+        whole = np.zeros(self.everyone.plans.lower.shape)
+        whole[self.chosen] = plan
+        self.state = self.model.traders.state_after(self.state, whole[:, self.window.own])
 
     def _give_up(self, accounts: Collection[int], reason: str) -> None:
         for at in np.flatnonzero(np.isin(self.accounts, list(accounts))).tolist():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents.best_response import best_response
+from lmemarket.agents.state import State
 from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats
@@ -125,8 +126,9 @@ class Appraiser:
         return wider
 
     def _offer(self, candidate: Candidate, window: Window) -> Offer:
-        kind = "storage" if candidate.kind == "storage" else "generator"
-        offer = next(each for each in self.model.fleets if each.kind == kind).true_offer(window)
+        traders = self.model.traders
+        fleet = traders.storage if candidate.kind == "storage" else traders.generators
+        offer = fleet.offer(window, State())
         return offer.select(self.model.roster.name[offer.plans.variables.agent] == candidate.name)
 
     def _priced(self, published: Signals) -> Signals:

@@ -16,8 +16,8 @@ from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.window import time_label
 from lmemarket.running.crew import Crew
-from lmemarket.running.pricing import find_schedule
 from lmemarket.running.progress import Progress, unwatched
+from lmemarket.running.spreading import on_workers
 from lmemarket.running.workers import check_workers
 from lmemarket.settings.parse import with_named
 from lmemarket.simulation.model import MarketModel
@@ -172,15 +172,11 @@ def _answers(
     workers: int | None,
 ) -> list[Answer]:
     check_workers(workers)
-    model, run, windows = subject.model, subject.run, subject.windows
-    if model.calendar and model.schedule is None:
-        model.schedule = find_schedule(model, workers, None, progress)
-    if model.settings.carry_state and run and windows[0]:
-        model.recall(run.closing_state(windows[0] - 1))
-    saved = model.saved_commitment
+    model, windows = subject.model, subject.windows
+    model.prepare(on_workers(workers, None, progress))
+    model.state = subject.replay.state(windows[0])
     questions = (
-        Question(index, subject.tables(index), saved(index), sampled.get(index, []))
-        for index in windows
+        Question(index, subject.tables(index), sampled.get(index, [])) for index in windows
     )
     examiner, answers = Examiner(model, subject.exact, list(subject.given), tolerances), []
     workers = workers if model.independent_windows else 1

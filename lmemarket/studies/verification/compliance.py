@@ -7,9 +7,10 @@ import numpy as np
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Dispatch
-from lmemarket.simulation.allowances.ledger import Ledger
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.allowances.ledger import Ledger
+from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.studies.verification.subject import Subject
 
 
@@ -21,7 +22,7 @@ class Covered:
 
 def covered_in(model: MarketModel, outcome: Outcome, dispatch: Dispatch) -> Covered:
     cap, window, truth = model.market_grid.limits.traded, outcome.window, outcome.truth
-    tonnes = np.zeros(len(model.calendar or ()))
+    tonnes = np.zeros(len(rule.calendar) if (rule := model.rule(Allowances)) else 0)
     if not (cap and window.allowances):
         return Covered(tonnes, 0.0)
     covered = np.flatnonzero(np.isin(truth.plans.variables.agent, cap.members))
@@ -33,9 +34,10 @@ def covered_in(model: MarketModel, outcome: Outcome, dispatch: Dispatch) -> Cove
 def compliance(subject: Subject, windows: list[Covered], tolerance_mw: float) -> dict[str, Verdict]:
     """Each MW of a given table may be off by `tolerance_mw`."""
     model = subject.model
-    rules, calendar, schedule = model.settings.allowances, model.calendar, model.schedule
-    if not (subject.judges_allowances and rules and calendar and schedule):
+    rules, rule = model.settings.allowances, model.rule(Allowances)
+    if not (subject.judges_allowances and rules and rule):
         return {}
+    calendar, schedule = rule.calendar, rule.plan
     allowed = schedule.rounding_t
     if "dispatch" in subject.given:
         allowed += tolerance_mw * sum(window.t_per_mw for window in windows)

@@ -3,19 +3,17 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from lmemarket.agents.state import State
 from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
-from lmemarket.operator.commitment import Commitment
-from lmemarket.simulation.allowances.schedule import Schedule
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.compliance import Covered, covered_in
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.finite_differences import FiniteDifferences
@@ -30,7 +28,6 @@ STEP_MW = 0.1
 class Question:
     window: int
     tables: Mapping[str, Floats]
-    commitment: Commitment | None  # a saved run's
     places: list[tuple[int, int]]  # periods and buses at which to add demand and clear again
 
 
@@ -52,18 +49,23 @@ class Examiner:
 
     def recipe(self) -> Callable[[], "Examiner"]:
         """What a worker needs to make another."""
-        model, exact = self.model, self.exact and self.exact.fresh
-        return partial(_rebuilt, model.fresh, exact, model.schedule, self.given, self.tolerances)
+        model, exact = self.model, self.exact.fresh if self.exact else None
+        return partial(_rebuilt, model.fresh, exact, self.given, self.tolerances)
 
     @one_blas_thread()
     def __call__(self, asked: Question) -> Answer:
         model, tables = self.model, asked.tables
-        opening = model.memory() or {}
-        model.saved_commitment = saved = lambda index: asked.commitment
-        if model.solves_commitment and "dispatch" in self.given:
-            mw = injections(model.roster, tables, model.window(asked.window).periods)
-            fitting = partial(fitting_commitment, model, saved, mw, self.tolerances.mw)
-            model.saved_commitment = fitting
+        opening = model.state
+        if (rule := model.rule(Commitments)) and "dispatch" in self.given:
+            window = model.window(asked.window)
+            mw, offer = (
+                injections(model.roster, tables, window.periods),
+                model.traders.offer(window, opening),
+            )
+            ours = rule.choose(window, offer)
+            rule.plan[window.index] = fitting_commitment(
+                model, window, offer, ours, mw, self.tolerances.mw
+            )
         outcome = model.play(asked.window)
         checks = (
             {"finite_differences": self._slopes(outcome, opening, asked)} if asked.places else {}
@@ -84,19 +86,16 @@ class Examiner:
                 theorems={"completed": completed.verdict, "printed": printed.verdict},
                 witness_mw=variables.net_mw(printed.plan[own], model.roster.participants),
             )
-        if model.settings.carry_state:
-            # The next window opens where the judged dispatch closed, not the operator's.
-            model.recall(opening)  # or the window would enter the history of starts and stops twice
-            for fleet in model.fleets:
-                fleet.carry(judgement.dispatch.plan[own][np.isin(variables.agent, fleet.accounts)])
+        # The next window opens where the judged dispatch closed, not the operator's.
+        model.state = model.traders.state_after(opening, judgement.dispatch.plan[own])
         return answer
 
-    def _slopes(self, outcome: Outcome, opening: Mapping[str, Any], asked: Question) -> Verdict:
+    def _slopes(self, outcome: Outcome, opening: State, asked: Question) -> Verdict:
         model, window, offer = self.model, outcome.window, outcome.truth
         if self.exact:
-            self.exact.recall(opening)
-            self.exact.saved_commitment = lambda index: outcome.commitment
-            offer = outcome.monitor.with_relief(self.exact.offer(window)[0])
+            if rule := self.exact.rule(Commitments):
+                rule.plan = {window.index: outcome.fixed[Commitments]}
+            offer = outcome.monitor.with_relief(self.exact.offer(window, opening))
         price, saved = model.settings.carbon_price, asked.tables
         lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
         problem = outcome.network, offer.with_carbon_price(price), outcome.limits
@@ -111,10 +110,7 @@ class Examiner:
 def _rebuilt(
     fresh: Callable[[], MarketModel],
     exact: Callable[[], MarketModel] | None,
-    schedule: Schedule | None,
     given: Collection[str],
     tolerances: Tolerances,
 ) -> Examiner:
-    model = fresh()
-    model.schedule = schedule
-    return Examiner(model, exact() if exact else None, given, tolerances)
+    return Examiner(fresh(), exact() if exact else None, given, tolerances)

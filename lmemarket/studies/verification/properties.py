@@ -12,8 +12,9 @@ from lmemarket.market.arrays import Names
 from lmemarket.results.layout import PERIOD_TABLES
 from lmemarket.results.record import Recorder
 from lmemarket.scenarios.load import Scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.model import MarketModel, RulePlans
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.every_response import completed_theorem, measures
 from lmemarket.studies.verification.finite_differences import FiniteDifferences
 from lmemarket.studies.verification.random_grids import whole_name
@@ -41,11 +42,10 @@ class Played:
 
     def committed_as(self, other: "Played") -> "Played":
         """The same market with another's commitment, unit by unit."""
-        assert other.outcome.commitment is not None
+        theirs = other.outcome.fixed[Commitments]
         rows = pd.Index(other._committable).get_indexer(pd.Index(self._committable))
-        commitment = replace(other.outcome.commitment, on=other.outcome.commitment.on[rows])
-        model = MarketModel(self.scenario.case.grid, self.scenario.settings)
-        model.saved_commitment = lambda window: commitment
+        commitment: RulePlans = {Commitments: {0: replace(theirs, on=theirs.on[rows])}}
+        model = MarketModel(self.scenario.case.grid, self.scenario.settings, plans=commitment)
         return Played(self.scenario, model, model.play(0))
 
     @property
@@ -107,7 +107,7 @@ def invariance_faults(played: Played | None, twin: Played | None, factor: float)
     if played is None or twin is None:
         return [] if played is twin else ["only one of the grid and its twin is feasible"]
     faults = [f"twin: {fault}" for fault in theorem_faults(twin)]
-    if played.outcome.commitment is not None:
+    if Commitments in played.outcome.fixed:
         # With curves the MIP sees steps, and ties in those are not ties in the cost.
         if played.outcome.truth.quadratic_cost is None:
             faults += _optimum_faults(played, twin, 0, factor)

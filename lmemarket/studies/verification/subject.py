@@ -12,11 +12,14 @@ from lmemarket.market.window import split_horizon, time_label
 from lmemarket.results.export import USUAL
 from lmemarket.results.reader import RunReader
 from lmemarket.results.record import Recorder
+from lmemarket.results.replay import Replay
 from lmemarket.results.result import as_run, reader_of
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.settings import Settings
 from lmemarket.settings.behaviour import ExperimentSettings
 from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.rules.allowances.rule import Allowances
+from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.given import GivenTable, read_given
 from lmemarket.studies.verification.schedules import SCHEDULES
 from lmemarket.warn import warn
@@ -28,12 +31,19 @@ _SAVED_AS = USUAL | {"storage_dispatch": USUAL["storage"]}
 @dataclass(frozen=True)
 class Subject:
     name: str
-    model: MarketModel
+    replay: Replay
     windows: range  # of the model's
     given: Mapping[str, Floats]  # the user's tables, as name × the periods of those windows
-    run: RunReader | None = None
     notes: list[str] = field(default_factory=list)
     exact: MarketModel | None = None  # the user's own problem, where `model` approximates it
+
+    @property
+    def model(self) -> MarketModel:
+        return self.replay.model
+
+    @property
+    def run(self) -> RunReader | None:
+        return self.replay.run
 
     @property
     def periods(self) -> slice:
@@ -43,14 +53,14 @@ class Subject:
     @property
     def committed(self) -> bool:
         """Whether whole-number decisions are fixed before anything is judged."""
-        return self.model.solves_commitment
+        return self.model.rule(Commitments) is not None
 
     @property
     def judges_allowances(self) -> bool:
         """That takes all the hours, and the agents whose offers set the prices."""
         whole = len(self.windows) == len(self.model.windows)
         departs = self.run is not None and self.run.summary["agents_depart"]
-        return self.model.calendar is not None and whole and not departs
+        return self.model.settings.allowances is not None and whole and not departs
 
     @property
     def from_run(self) -> list[str]:
@@ -123,11 +133,9 @@ def subject_of(
     if run is None:
         settings = _within_tables(settings, case.grid, list(read.values()))
     model = MarketModel(case.grid, settings)
-    if run is not None:
-        model.saved_commitment = run.commitment
-        if (schedule := run.schedule) and run.summary["agents_depart"]:
-            schedule = replace(schedule, quantities_t={})  # those settled the strategies' ties
-        model.schedule = schedule
+    replay = Replay(model, run)
+    if run and run.summary["agents_depart"] and (rule := model.rule(Allowances)) and rule.plan:
+        rule.plan = replace(rule.plan, quantities_t={})  # those settled the strategies' ties
     windows = range(len(model.windows)) if run is None else _windows_of(run, overrides)
 
     times = case.grid.times[model.windows[windows[0]].start : model.windows[windows[-1]].stop]
@@ -142,7 +150,7 @@ def subject_of(
     if run is None and settings.quadratic_blocks:
         curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
         exact = MarketModel(curves.grid, settings)
-    subject = Subject(name, model, windows, given, run, notes, exact)
+    subject = Subject(name, replay, windows, given, notes, exact)
     notes += _notes_on_rules(subject)
     return subject
 
@@ -157,7 +165,7 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             f"Units are held to a commitment, which is {whose}. Whether they would rather start "
             "or stop is not judged."
         )
-    if subject.model.calendar:
+    if subject.model.settings.allowances:
         yield (
             "The LME is the one under the cap, and the LMP includes allowances at "
             f"{'the run' if subject.run else 'lmemarket'}'s prices."
@@ -169,7 +177,7 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             "reserves": limits.reserves,
             "caps": [cap for cap in limits.caps if not cap.traded],
             "overloads after outages": limits.outages and limits.outages.penalty,
-            "the hours ahead": subject.model.ahead,
+            "the hours ahead": subject.model.settings.lookahead,
         }
         if names := [name for name, present in left_out.items() if present]:
             yield (

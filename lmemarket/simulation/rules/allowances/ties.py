@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats
-from lmemarket.simulation.allowances.master import Mixture, Rules
-from lmemarket.simulation.allowances.parts import SAME_PRICE, Option, Part
-from lmemarket.simulation.allowances.probe import Probe, rounds
-from lmemarket.simulation.allowances.trials import EMISSIONS, RULES
+from lmemarket.simulation.rules.allowances.master import Mixture, Rules
+from lmemarket.simulation.rules.allowances.parts import SAME_PRICE, Option, Part
+from lmemarket.simulation.rules.allowances.probe import Probe, rounds
+from lmemarket.simulation.rules.allowances.trials import EMISSIONS, RULES
 
 SAME_SIGNAL = 1e-9
 FAR, NUDGE = 1e3, 1e-5  # second signals that find the ends of a tie in money, and of one in both

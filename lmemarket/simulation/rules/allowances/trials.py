@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lmemarket.agents.state import State
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.dispatch import Dispatch
-from lmemarket.market.plans import Offer, Plans, Role
+from lmemarket.market.plans import Offer, Role
+from lmemarket.market.quota import links_periods
 from lmemarket.market.window import AllowanceTerms, Window
 from lmemarket.operator.clearing import optimum
-from lmemarket.simulation.allowances.playable import Playable
 from lmemarket.strategies.steps import Pieces
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
 
 COST, EMISSIONS, RULES = 1, 2, 3
 
@@ -24,7 +28,7 @@ class Request:
     window: int
     terms: AllowanceTerms
     layers: int  # COST, EMISSIONS or RULES: how far ties are settled, since each layer takes time
-    opening: dict[str, Any] | None = None  # the state that is carried into the window
+    opening: State
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,11 @@ Clearer = Callable[[Sequence[Request]], Iterable[Trial]]
 
 
 @one_blas_thread()
-def trial(model: Playable, request: Request) -> Trial:
-    if request.opening is not None:
-        model.reopen(request.opening)
-    window = model.window(request.window, request.terms)
-    pieces, hours = Pieces.of(model.offer(window)[0]), window.period_hours
+def trial(model: "MarketModel", request: Request) -> Trial:
+    window = replace(model.window(request.window), allowances=request.terms)
+    pieces, hours = Pieces.of(model.offer(window, request.opening)), window.period_hours
     offer, dispatch = _cleared(model, window, pieces.offer, request.layers)
-    plan, seller = dispatch.plan, offer.plans.variables.agent == model.allowance_account
+    plan, seller = dispatch.plan, offer.plans.variables.agent == seller_of(model)
     real = np.where(seller[:, None], 0.0, plan)
     priced = offer.with_carbon_price(model.settings.carbon_price)
     curved = offer.curvature.any(axis=1)
@@ -73,12 +75,13 @@ def trial(model: Playable, request: Request) -> Trial:
     )
 
 
-def links_periods(plans: Plans) -> bool:
-    row, column = plans.constraints.matrix.nonzero()
-    return bool((np.diff(column % plans.periods) != 0)[np.diff(row) == 0].any())
+def seller_of(model: "MarketModel") -> int:
+    return int(model.roster.span["limit"].start) + model.market_grid.limits.nodes - 1
 
 
-def _cleared(model: Playable, window: Window, stated: Offer, layers: int) -> tuple[Offer, Dispatch]:
+def _cleared(
+    model: "MarketModel", window: Window, stated: Offer, layers: int
+) -> tuple[Offer, Dispatch]:
     if layers < RULES and not model.watch.outages:
         monitor = model.watch.monitor(window)
         priced = stated.with_carbon_price(model.settings.carbon_price)

@@ -22,6 +22,12 @@ class Schedule:
     uncapped_cost: float
     tried: Floats  # a row for each round: the mean price, cost, emissions and windows cleared
 
+    @classmethod
+    def free(cls, periods: int) -> "Schedule":
+        """No price in any period."""
+        zero = np.zeros(periods)
+        return cls(zero, zero, {}, zero, np.empty(0), 0.0, np.empty(0))
+
     @property
     def rounding_t(self) -> float:
         """Of the uncapped emissions, since a cap of zero is met with rounding error too."""

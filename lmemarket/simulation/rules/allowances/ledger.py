@@ -11,7 +11,7 @@ from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
 from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.arrays import Floats
 from lmemarket.settings.allowances import AllowanceSettings
-from lmemarket.simulation.allowances.calendar import Calendar
+from lmemarket.simulation.rules.allowances.calendar import Calendar
 
 
 @dataclass(frozen=True)

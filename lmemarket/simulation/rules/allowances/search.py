@@ -9,12 +9,12 @@ import numpy as np
 
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
-from lmemarket.simulation.allowances.master import Mixture, Rules
-from lmemarket.simulation.allowances.parts import SAME_PRICE, Option
-from lmemarket.simulation.allowances.probe import Probe, rounds
-from lmemarket.simulation.allowances.schedule import Schedule
-from lmemarket.simulation.allowances.ties import Ties
-from lmemarket.simulation.allowances.trials import COST
+from lmemarket.simulation.rules.allowances.master import Mixture, Rules
+from lmemarket.simulation.rules.allowances.parts import SAME_PRICE, Option
+from lmemarket.simulation.rules.allowances.probe import Probe, rounds
+from lmemarket.simulation.rules.allowances.schedule import Schedule
+from lmemarket.simulation.rules.allowances.ties import Ties
+from lmemarket.simulation.rules.allowances.trials import COST
 
 # Stand-ins for a ceiling, above the floor. The next is used once one has proved too low.
 TRIAL_CEILINGS = (50.0, 500.0, 1e4, 1e6)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lmemarket.market.arrays import Floats, Ints
-from lmemarket.simulation.allowances.master import Menu
-from lmemarket.simulation.allowances.trials import Trial
+from lmemarket.simulation.rules.allowances.master import Menu
+from lmemarket.simulation.rules.allowances.trials import Trial
 
 SAME_TONNES = 1e-10  # of a part's own
 SAME_PRICE = 2e-12

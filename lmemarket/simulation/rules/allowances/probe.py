@@ -1,18 +1,18 @@
 """What every step of the search works with: the parts, and trials of them at any signals."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from lmemarket.agents.state import State
 from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.window import AllowanceTerms
 from lmemarket.settings.allowances import AllowanceSettings
-from lmemarket.simulation.allowances.calendar import Calendar
-from lmemarket.simulation.allowances.master import Master, Menu, Mixture, Rules
-from lmemarket.simulation.allowances.parts import SAME_TONNES, Option, Part
-from lmemarket.simulation.allowances.trials import EMISSIONS, RULES, Clearer, Request, Trial
+from lmemarket.simulation.rules.allowances.calendar import Calendar
+from lmemarket.simulation.rules.allowances.master import Master, Menu, Mixture, Rules
+from lmemarket.simulation.rules.allowances.parts import SAME_TONNES, Option, Part
+from lmemarket.simulation.rules.allowances.trials import EMISSIONS, RULES, Clearer, Request, Trial
 
 MOST_ROUNDS = 2000
 
@@ -26,7 +26,7 @@ class Probe:
         calendar: Calendar,
         windows: Sequence[slice],
         clear: Clearer,
-        openings: Sequence[dict[str, Any]] | None = None,
+        openings: Sequence[State] | None = None,
     ) -> None:
         self.rules, self.calendar, self.clear, self.openings = rules, calendar, clear, openings
         self.period_of = [calendar.during(window) for window in windows]
@@ -71,7 +71,7 @@ class Probe:
         for window in windows:
             period_of = self.period_of[window]
             terms = AllowanceTerms(prices[period_of], signal[period_of], period_of)
-            opening = self.openings[window] if self.openings else None
+            opening = self.openings[window] if self.openings else State()
             requests.append(Request(window, terms, layers, opening))
         return list(self.clear(requests))
 

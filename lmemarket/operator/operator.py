@@ -1,36 +1,39 @@
-"""The operator, as a Mesa agent."""
+"""The operator: it clears stated offers, commits units, and balances the agents' answers."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from lmemarket.agents.base import Agent, Model
 from lmemarket.errors import InfeasibleError, InputError, SolverError
 from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
-from lmemarket.market.dispatch import Answers, Balance, Clearing
+from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch
 from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.outages import Pairs
 from lmemarket.market.plans import Offer, Role
+from lmemarket.market.quota import within_quota
 from lmemarket.market.window import Window
 from lmemarket.operator import balancing, clearing
 from lmemarket.operator.commitment import Commitment, commit
 from lmemarket.operator.diagnosis import explain_infeasibility
-from lmemarket.settings import Settings
+from lmemarket.operator.solving.quantities import Quantities
 
 
-class OperatorAgent(Agent):
+class Operator:
     """It keeps nothing from one window to the next, so no result depends on what ran before."""
 
-    def __init__(self, model: Model, watch: Watch, settings: Settings) -> None:
-        super().__init__(model)
-        self.watch, self.settings, self.carbon_price = watch, settings, settings.carbon_price
+    def __init__(
+        self, watch: Watch, carbon_price: float, engine: str, mip_gap: float, mip_seconds: float
+    ) -> None:
+        self.watch, self.carbon_price = watch, carbon_price
+        self.mip_gap, self.mip_seconds = mip_gap, mip_seconds
         self.engine: clearing.Method = clearing.solve_linear
-        if settings.engine == "combined":
+        if engine == "combined":
             from lmemarket.operator.combined import solve_linear
 
             self.engine = solve_linear
@@ -51,7 +54,7 @@ class OperatorAgent(Agent):
             with _naming(window, "clearing"), self._diagnosing(window, monitor, problem[1]):
                 found = clearing.optimum(*problem, self.engine)
                 if not (more := unwatched(found)):
-                    found = clearing.by_the_rules(*problem, found)
+                    found = clearing.by_the_rules(*problem, found, partial(_rationed, window))
                     more = unwatched(found)
             if not more:
                 break
@@ -65,10 +68,10 @@ class OperatorAgent(Agent):
     def commit(self, window: Window, stated: Offer) -> Commitment:
         """The relaxation first, which finds most of the outages that matter at little cost."""
         pairs, priced = Pairs.none(), stated.with_carbon_price(self.carbon_price)
-        for gap in ([None] if self.watch.outages else []) + [self.settings.commitment_gap]:
+        for gap in ([None] if self.watch.outages else []) + [self.mip_gap]:
             while True:
                 monitor = self.watch.monitor(window, pairs)
-                offer, seconds = monitor.with_relief(priced), self.settings.commitment_seconds
+                offer, seconds = monitor.with_relief(priced), self.mip_seconds
                 with _naming(window, "committing"), self._diagnosing(window, monitor, offer):
                     found = commit(monitor.network, offer, monitor.limits, gap, seconds)
                 assert found.flow is not None
@@ -80,6 +83,8 @@ class OperatorAgent(Agent):
     def balance(self, window: Window, monitor: Monitor, answers: Answers) -> Balance:
         """The answers may allow flows that the clearing did not need to watch."""
         wider, rows = monitor, monitor.network.rows
+        plans = within_quota(answers.participants.plans, window)
+        answers = replace(answers, participants=replace(answers.participants, plans=plans))
         while True:
             with _naming(window, "balancing"):
                 balance = balancing.balance(wider.network, answers)
@@ -109,11 +114,19 @@ class OperatorAgent(Agent):
             ) from None
 
 
+def _rationed(window: Window, optimal: Quantities) -> Dispatch | None:
+    """The operator's own optimum that uses the published quantity, if there is both."""
+    plans = within_quota(optimal.plans, window)
+    if plans is optimal.plans:
+        return None
+    return balancing.one_of(optimal.network, plans, optimal.limits).dispatch
+
+
 def _average_rate(offer: Offer, plan: Floats) -> Floats:
     """Stated emissions over the demand served, by period; zero where there is no demand."""
     role = offer.plans.variables.role
     served = plan[role == Role.DEMAND].sum(axis=0) - plan[role == Role.UNSERVED].sum(axis=0)
-    emitted = (offer.co2_t_per_mwh * plan).sum(axis=0)
+    emitted = (offer.co2_t_per_mwh * plan)[role != Role.LIMIT].sum(axis=0)
     return np.asarray(emitted / np.where(served > 0, served, np.inf))
 
 

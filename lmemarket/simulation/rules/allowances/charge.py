@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Floats
-from lmemarket.market.plans import Offer
+from lmemarket.market.plans import Offer, Role
 from lmemarket.market.window import Window
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.operator.operator import Operator
 from lmemarket.strategies.steps import Pieces
 
 
-def carbon_charge(operator: OperatorAgent, window: Window, stated: Offer, seller: int) -> Floats:
+def carbon_charge(operator: Operator, window: Window, stated: Offer) -> Floats:
     """Node × period, in $/MWh: what one more MWh pays for allowances and any carbon price.
 
     It is the LME of the same market at a fixed price, with each tonne weighed by what it pays.
@@ -21,8 +21,9 @@ def carbon_charge(operator: OperatorAgent, window: Window, stated: Offer, seller
     most = tax + float(window.allowances.price.max())
     if not most:
         return np.zeros((operator.watch.network.buses, window.periods))
-    sells = (offer.plans.variables.agent == seller)[:, None]
+    role = offer.plans.variables.role
+    sells = (np.arange(len(role)) == np.flatnonzero(role == Role.LIMIT)[-1])[:, None]
     paid = np.where(sells, window.allowances.price, tax * offer.co2_t_per_mwh) / most
     cost = offer.cost_per_mwh + tax * (offer.co2_t_per_mwh - paid)  # so that it clears as before
     weighed = replace(offer, cost_per_mwh=cost, co2_t_per_mwh=paid)
-    return most * operator.clear(window, weighed)[1].signals.lme
+    return most * operator.clear(replace(window, allowances=None), weighed)[1].signals.lme

@@ -5,25 +5,29 @@ stored energy valuable, which averaging would remove. Each store keeps only its 
 Reserves, caps and outages are left out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lmemarket.agents.offers import true_offer
-from lmemarket.market.arrays import Bools, Floats
+from lmemarket.agents.state import ByUnit
+from lmemarket.market.arrays import Bools
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Role
-from lmemarket.market.roster import Roster
-from lmemarket.market.window import Targets, Window
-from lmemarket.operator.agent import OperatorAgent
+from lmemarket.market.window import Targets, Window, horizon_of
 from lmemarket.settings import Settings
+from lmemarket.simulation.rules.rule import Rule, Spread
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
 
 # The coarse market has about this many variables in all, and never fewer periods than this.
 VARIABLES, FEWEST_PERIODS = 100_000, 48
 GOLDEN = (5**0.5 - 1) / 2  # its multiples sample every hour of the day evenly, at any stride
 
 
-def seasonal_units(grid: Grid, settings: Settings, windows: int) -> Bools:
+def _seasonal(grid: Grid, settings: Settings, windows: int) -> Bools:
     """Those that are cyclic over the run, or that take longer to empty than is cleared at once."""
     units = grid.storage
     if windows == 1 or settings.carry_state is not True:
@@ -39,27 +43,40 @@ def seasonal_units(grid: Grid, settings: Settings, windows: int) -> Bools:
     return (units.cyclic | lasting) & (units.energy_mwh > 0)
 
 
-@dataclass(frozen=True)
-class Seasons:
-    run: slice
-    seasonal: Bools
-    states_mwh: Floats  # unit × the coarse periods' edges
+class Seasons(Rule):
+    plan: ByUnit  # each seasonal unit's state at the coarse periods' edges
+
+    def __init__(self, model: "MarketModel") -> None:
+        super().__init__(model)
+        self.seasonal = _seasonal(model.market_grid, model.settings, len(model.windows))
 
     @classmethod
-    def plan(cls, grid: Grid, run: slice, seasonal: Bools, operator: OperatorAgent) -> "Seasons":
-        coarse, roster = _coarse(grid, run), Roster.of(grid)
-        window, units = Window.of(coarse, slice(None)), grid.storage
-        offer = true_offer(coarse, roster, window, opening_mwh=units.initial_mwh)
-        plan = operator.clear(window, offer, secure=False)[1].dispatch.plan
+    def applies(cls, model: "MarketModel") -> bool:
+        return bool(cls(model).seasonal.any())
+
+    def prepare(self, spread: Spread) -> ByUnit:
+        model, units = self.model, self.model.market_grid.storage
+        coarse = _coarse(model.market_grid, horizon_of(model.windows))
+        window = Window.of(coarse, slice(None))
+        offer = true_offer(coarse, model.roster, window, opening_mwh=units.initial_mwh)
+        plan = model.operator.clear(window, offer, secure=False)[1].dispatch.plan
         states = plan[offer.plans.variables.role == Role.STATE]
         opening = np.where(units.cyclic, states[:, -1], units.initial_mwh)
-        return cls(run, seasonal, np.column_stack([opening, states]))
+        return ByUnit(units.name[self.seasonal], np.column_stack([opening, states])[self.seasonal])
 
-    def targets(self, periods: slice) -> Targets:
-        edges = np.linspace(self.run.start, self.run.stop, self.states_mwh.shape[1])
-        closing = np.array([np.interp(periods.stop, edges, each) for each in self.states_mwh])
-        opening = self.states_mwh[:, 0] if periods.start == self.run.start else None
-        return Targets(self.seasonal, np.where(self.seasonal, closing, 0.0), opening)
+    def terms(self, window: Window) -> Window:
+        run, names = horizon_of(self.model.windows), self.model.market_grid.storage.name
+        states = self.plan.of(names, np.zeros((len(names), self.plan.values.shape[1])))
+        edges = np.linspace(run.start, run.stop, states.shape[1])
+        stop = self.model.windows[window.index].start + window.periods
+        closing = np.array([np.interp(stop, edges, each) for each in states])
+        opening = states[:, 0] if window.index == 0 else None
+        return replace(window, targets=Targets(np.isin(names, self.plan.names), closing, opening))
+
+    def go_on(self, plan: ByUnit | None) -> ByUnit:
+        """Planning again would forget what the stores opened with, so a newcomer has no target."""
+        plan = plan or ByUnit(np.empty(0, dtype=object), np.empty((0, 2)))
+        return plan.among(self.model.market_grid.storage.name.tolist())
 
 
 def _coarse(grid: Grid, run: slice) -> Grid:

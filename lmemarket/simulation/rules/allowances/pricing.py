@@ -1,33 +1,39 @@
 """Which markets allowances can be priced in, and the pricing of those that carry a state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lmemarket.agents.state import State
 from lmemarket.errors import InputError
-from lmemarket.market.window import AllowanceTerms
-from lmemarket.simulation.allowances.ledger import Ledger
-from lmemarket.simulation.allowances.playable import Playable
-from lmemarket.simulation.allowances.probe import Probe
-from lmemarket.simulation.allowances.schedule import Schedule
-from lmemarket.simulation.allowances.search import Search
-from lmemarket.simulation.allowances.trials import Clearer, trial
+from lmemarket.simulation.rules.allowances.calendar import Calendar
+from lmemarket.simulation.rules.allowances.ledger import Ledger
+from lmemarket.simulation.rules.allowances.probe import Probe
+from lmemarket.simulation.rules.allowances.schedule import Schedule
+from lmemarket.simulation.rules.allowances.search import Search
+from lmemarket.simulation.rules.allowances.trials import Clearer, Request, Trial, seller_of, trial
+from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.rule import Spread
 
-MOST_REPLAYS = 12
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
+
+MOST_REPLAYS, USUAL_ROUNDS = 12, 4
 
 
-def check_market(model: Playable) -> None:
+def check_market(model: "MarketModel") -> None:
     """Refuse the markets in which covered tonnes need not fall smoothly as their price rises."""
     settings = model.settings
     instead = "Use carbon_price, or a limit on each window in `caps`."
-    if model.solves_commitment:
+    if model.rule(Commitments):
         raise InputError(
             'With commitment = "solve" emissions fall in jumps, and no price of allowances meets a '
             'cap exactly. Use "relaxed", or put the cap in `caps`, which the MIP then keeps to.'
         )
-    if model.ahead and len(model.windows) > 1:
+    if settings.lookahead and len(model.windows) > 1:
         raise InputError(
             "With lookahead, agents plan tonnes that are never settled, so no price of allowances "
             "need meet a cap. Use a longer window instead."
@@ -44,24 +50,35 @@ def check_market(model: Playable) -> None:
             )
 
 
-def price_allowances(fresh: Callable[[], Playable], clear: Clearer | None = None) -> Schedule:
-    """`fresh` builds the market, not yet played.
+def price_allowances(
+    fresh: Callable[[], "MarketModel"], calendar: Calendar, spread: Spread
+) -> Schedule:
+    """`fresh` builds the market with no price."""
+    model = fresh()
+    with spread(partial(_trying, fresh), USUAL_ROUNDS * len(model.windows)) as clear:
+        return _search(model, calendar, clear)
+
+
+def _trying(fresh: Callable[[], "MarketModel"]) -> Callable[[Request], Trial]:
+    return partial(trial, fresh())
+
+
+def _search(model: "MarketModel", calendar: Calendar, clear: Clearer) -> Schedule:
+    """Search for the prices.
 
     Where windows hand on a state, each is searched from the state that it had in the last replay,
     until a replay at the prices found clears the market.
     """
-    model = fresh()
-    rules, calendar = model.settings.allowances, model.calendar
-    assert rules is not None and calendar is not None
-    clear = clear or (lambda requests: [trial(model, each) for each in requests])
+    rules = model.settings.allowances
+    assert rules is not None
     probe, leaks = partial(Probe, rules, calendar, model.windows, clear), _leaks(model)
     if model.independent_windows:
         return Search(probe()).schedule(leaks)
-    openings, uncapped = _replay(fresh(), None)[0], None
+    openings, uncapped = _replay(model, calendar, Schedule.free(len(calendar)))[0], None
     for _ in range(MOST_REPLAYS):
         found = Search(probe(openings)).schedule(leaks)
         uncapped = uncapped or found
-        openings, clears = _replay(fresh(), found)
+        openings, clears = _replay(model, calendar, found)
         if clears:
             return found.beside(uncapped)
     raise InputError(
@@ -71,7 +88,7 @@ def price_allowances(fresh: Callable[[], Playable], clear: Clearer | None = None
     )
 
 
-def _leaks(model: Playable) -> bool:
+def _leaks(model: "MarketModel") -> bool:
     """Strategies may state other rates than the true ones, which allowances are owed for."""
     units, cap = model.market_grid.generators, model.market_grid.limits.traded
     assert cap is not None
@@ -81,23 +98,20 @@ def _leaks(model: Playable) -> bool:
     return bool(emits.any()) or model.agents_depart
 
 
-def _replay(model: Playable, schedule: Schedule | None) -> tuple[list[dict[str, Any]], bool]:
-    """What each window opens with, at these prices or at none; and whether the market clears."""
-    rules, calendar = model.settings.allowances, model.calendar
-    assert rules is not None and calendar is not None
-    openings, covered_t, balanced = [], np.zeros(len(calendar)), True
+def _replay(
+    model: "MarketModel", calendar: Calendar, schedule: Schedule
+) -> tuple[list[State], bool]:
+    """What each window opens with at these prices, and whether the market clears."""
+    rules = model.settings.allowances
+    assert rules is not None
+    openings, covered_t, balanced = [State()], np.zeros(len(calendar)), True
     for index, periods in enumerate(model.windows):
-        openings.append(model.memory() or {})
         period_of = calendar.during(periods)
-        free = AllowanceTerms(np.zeros(len(period_of)), np.zeros(len(period_of)), period_of)
-        model.play_window(
-            model.window(index, schedule.terms(index, period_of) if schedule else free)
-        )
-        outcome = model.outcome
-        sold = outcome.settled.plan[outcome.truth.plans.variables.agent == model.allowance_account]
+        window = replace(model.window(index), allowances=schedule.terms(index, period_of))
+        outcome = model.play_window(window, openings[-1])
+        openings.append(outcome.closing)
+        sold = outcome.settled.plan[outcome.truth.plans.variables.agent == seller_of(model)]
         np.add.at(covered_t, period_of, sold[0] * outcome.window.period_hours)
         balanced &= outcome.balanced or model.agents_depart
-    if schedule is None:
-        return openings, False
     ledger = Ledger.of(rules, calendar, schedule.prices, covered_t, schedule.rounding_t / 2)
     return openings, balanced and ledger.market_clears().holds and ledger.holders_content().holds

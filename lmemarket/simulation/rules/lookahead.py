@@ -1,0 +1,28 @@
+"""Hours after each window that are cleared with it, but not settled."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from lmemarket.market.window import Window, whole_periods
+from lmemarket.simulation.rules.rule import Rule
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
+
+
+class Lookahead(Rule):
+    def __init__(self, model: "MarketModel") -> None:
+        super().__init__(model)
+        self.periods = whole_periods(model.market_grid, model.settings.lookahead, "lookahead")
+
+    @classmethod
+    def applies(cls, model: "MarketModel") -> bool:
+        return model.settings.lookahead > 0
+
+    def terms(self, window: Window) -> Window:
+        """It looks no further than the run's end."""
+        windows = self.model.windows
+        own = windows[window.index]
+        cleared = slice(own.start, min(own.stop + self.periods, windows[-1].stop))
+        longer = Window.of(self.model.market_grid, cleared, window.index)
+        return replace(longer, ahead=cleared.stop - own.stop)

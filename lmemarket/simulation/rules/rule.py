@@ -1,0 +1,73 @@
+"""The seam through which a market rule reaches the step."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+from lmemarket.agents.state import State
+from lmemarket.market.plans import Offer
+from lmemarket.market.window import Window
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.model import MarketModel
+
+Build: TypeAlias = Callable[[], Callable[[Any], Any]]
+Mapper: TypeAlias = Callable[[Sequence[Any]], list[Any]]
+# Given what builds a task, and about how many items there will be: a map of that task over items.
+Spread: TypeAlias = Callable[[Build, int], AbstractContextManager[Mapper]]
+
+
+@contextmanager
+def here(build: Build, expected: int) -> Iterator[Mapper]:
+    task = build()
+    yield lambda items: [task(item) for item in items]
+
+
+class Saved(Protocol):
+    """What a rule may read of a run folder."""
+
+    @property
+    def windows(self) -> list[slice]: ...
+
+    def document(self, name: str) -> Mapping[str, Any] | None: ...
+
+    def findings(self, index: int) -> Mapping[str, Any]: ...
+
+
+class Rule:
+    """It overrides only the steps that it needs. Making one refuses what it cannot combine with.
+
+    Whatever it works out for the whole run is its `plan`, which copies of the market share.
+    """
+
+    plan: Any = None
+    decision: Any = None  # what `fix` last chose, which the window's outcome keeps
+
+    def __init__(self, model: "MarketModel") -> None:
+        self.model = model
+
+    @classmethod
+    def applies(cls, model: "MarketModel") -> bool:
+        raise NotImplementedError
+
+    def prepare(self, spread: Spread) -> Any:
+        """The plan. It is asked for once before the first window, unless one was handed over."""
+
+    def terms(self, window: Window) -> Window:
+        """The window as the agents are to see it."""
+        return window
+
+    def fix(self, window: Window, offer: Offer, state: State) -> Offer:
+        """What the agents state, with any decisions that are made for them before clearing."""
+        return offer
+
+    def documents(self) -> dict[str, bytes]:
+        """The files that keep its plan in a run folder."""
+        return {}
+
+    def read(self, saved: Saved) -> Any:
+        """The plan that a saved run followed, or None if it must be prepared again."""
+
+    def go_on(self, plan: Any) -> Any:
+        """The plan to follow now that units have left or joined, given the one so far, or None."""
+        return plan
