@@ -160,8 +160,8 @@ def _play(
     model, done = player.model, writer.tally.windows
     replay = Replay(model, so_far)
     model.prepare(on_workers(workers, scheduler, show))
-    for rule in model.rules:
-        writer.files.add(rule.documents(), writer.files.sync)
+    for rule in (rule for rule in model.rules if rule.saved_as):
+        writer.files.add({rule.saved_as: rule.plan.to_json()}, writer.files.sync)
     show(done, len(model.windows))
     if done < len(model.windows):
         replay.resume(done)

@@ -38,11 +38,11 @@ def sweep(
     """Run a grid of settings and seeds into one table. Run it again to do only what is missing."""
     from lmemarket.cli.display import progress_bar, show_files, show_notes
     from lmemarket.report.in_terminal import show
-    from lmemarket.results.sweep_tables import FAILED, INFEASIBLE
     from lmemarket.sweeps.api import carry_out
     from lmemarket.sweeps.folder import SUMMARY
     from lmemarket.sweeps.page import in_brief
     from lmemarket.sweeps.plan import plan_sweep
+    from lmemarket.sweeps.tables import FAILED, INFEASIBLE
 
     plan = plan_sweep(scenario, None, seeds, options.overrides_from(assignments, start, hours))
     folder = out or options.named_folder(f"{plan.name}-sweep")

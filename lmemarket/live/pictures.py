@@ -98,8 +98,8 @@ def accounts_table(market: Market) -> str:
 
 
 def window_verdicts(market: Market, agents_depart: bool) -> str:
-    if market._last is None:
+    if market._outcome is None:
         return ""
-    checks = {name: verdict.to_json() for name, verdict in market._last[0].checks.items()}
+    checks = {name: verdict.to_json() for name, verdict in market._outcome.checks.items()}
     summary = {"checks": checks, "windows": 1, "agents_depart": agents_depart}
     return snippet(Verdicts(own_checks(summary)))

@@ -28,7 +28,8 @@ def serve(
     """Until interrupted. `ready` gets the address."""
     if not all(map(find_spec, ("solara", "altair", "matplotlib"))):
         raise InputError('The live view needs more packages. In a checkout: pip install ".[live]"')
-    loaded = Market(scenario, keep=False, settings=overrides)._loaded  # any fault shows here
+    loaded = Market(scenario, keep=False, settings=overrides)._scenario  # any fault shows here
+    assert loaded is not None
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:

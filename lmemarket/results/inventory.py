@@ -80,7 +80,7 @@ class Inventory:
             records = (self.path / window_name(WINDOWS, index) for index in itertools.count())
             names, count = [*_INPUTS], len(list(itertools.takewhile(Path.exists, records)))
         names += self.tables_in(INPUTS)
-        names += [layout.SCHEDULE] if count and summary["settings"].get("allowances") else []
+        names += [name for name in layout.PLANS if name in self.folder.listed]
         for section in filter(summary.__contains__, SECTIONS):
             names += [*self.tables_in(section), *_tables(section, _ALWAYS.get(section, ""))]
         names += [name for index in range(count) for name in self._of_window(index, summary)]

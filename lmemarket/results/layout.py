@@ -5,14 +5,14 @@ from pathlib import Path
 
 from lmemarket.market.arrays import Names
 from lmemarket.market.grid import Grid
-from lmemarket.results.section_list import SECTIONS as SECTIONS
+from lmemarket.simulation.rules.listed import RULES
 
 FORMAT = 1
 
 SUMMARY = "summary.json"
 ACCOUNTS = "accounts.parquet"
 REPORT = "report.html"
-SCHEDULE = "allowance_prices.json"  # what the search found, before the first window
+PLANS = [rule.saved_as for rule in RULES if rule.saved_as]  # found before the first window
 EXPORTS = "csv"
 INPUTS = "inputs"
 WINDOWS = "windows"  # a window is finished once its record is here

@@ -22,6 +22,7 @@ from lmemarket.market.window import horizon_of, split_horizon
 from lmemarket.results import layout
 from lmemarket.results.inventory import Inventory
 from lmemarket.results.load_price import CHARGE, FULL, load_price, price_columns
+from lmemarket.results.section_list import SECTIONS
 from lmemarket.results.summary import FINISHED, Tally
 from lmemarket.scenarios.case import Case, case_from, source_of
 from lmemarket.settings import Settings
@@ -155,7 +156,7 @@ class RunReader:
         """The tables that the summary's sections added, by names like "credits/journal"."""
         return {
             name.removesuffix(".parquet"): self.folder / name
-            for section in layout.SECTIONS
+            for section in SECTIONS
             if section in self.saved_summary
             for name in self.inventory.tables_in(section)
         }

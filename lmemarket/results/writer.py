@@ -130,8 +130,8 @@ class RunWriter:
         whole = {name for names in windows for name in names}
         for name in whole - self.files.listed.keys():
             self.files.listed[name] = str(checksum(self.folder / name))
-        if resume and earlier and self.files.is_intact(layout.SCHEDULE):
-            whole.add(layout.SCHEDULE)
+        if resume and earlier:
+            whole.update(filter(self.files.is_intact, layout.PLANS))
         self.files.remove(own - whole)
         self.tally = read_tally(self.folder, self.tally.roster)
 

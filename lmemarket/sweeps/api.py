@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from lmemarket.report.page import plotly_figures
-from lmemarket.results.sweep_tables import Record, Tables
 from lmemarket.running.progress import Progress, unwatched
 from lmemarket.running.workers import available_cores, check_workers, open_pool
 from lmemarket.sweeps.folder import SweepFolder
 from lmemarket.sweeps.job import perform, solver_versions
 from lmemarket.sweeps.page import plot_chapters
 from lmemarket.sweeps.plan import Plan, plan_sweep
+from lmemarket.sweeps.tables import Record, Tables
 from lmemarket.sweeps.wording import tally
 from lmemarket.warn import warn
 

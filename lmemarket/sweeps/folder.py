@@ -12,9 +12,9 @@ from lmemarket.folders.folder import Folder
 from lmemarket.folders.pages import make_room
 from lmemarket.results.layout import REPORT
 from lmemarket.results.summary import FINISHED, UNFINISHED, library_versions
-from lmemarket.results.sweep_tables import CONFIDENCE, INFEASIBLE, PENDING, Record, Tables
 from lmemarket.sweeps.page import sweep_page
 from lmemarket.sweeps.plan import Plan
+from lmemarket.sweeps.tables import CONFIDENCE, INFEASIBLE, PENDING, Record, Tables
 from lmemarket.tables.spreadsheet import csv_files
 
 FORMAT = 1

@@ -12,11 +12,11 @@ import cloudpickle
 from lmemarket.errors import LmeMarketError
 from lmemarket.results.result import Result
 from lmemarket.results.summary import FINISHED, library_versions
-from lmemarket.results.sweep_tables import Record
 from lmemarket.results.verdicts import failed_checks
 from lmemarket.runner import run_scenario
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.load import Scenario
+from lmemarket.sweeps.tables import Record
 
 _NOT_MEASURES = ("format", "planned_windows", "agents_depart", "settings", "versions", "notes")
 _OF_PORTFOLIOS = ("gain", "carbon_gain_t", "regret", "regret_t")

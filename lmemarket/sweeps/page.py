@@ -16,10 +16,10 @@ from lmemarket.results.blocks import (
     Text,
 )
 from lmemarket.results.section import Titles
-from lmemarket.results.sweep_tables import CONFIDENCE, Tables
 from lmemarket.results.wording import whole
 from lmemarket.sweeps import wording
 from lmemarket.sweeps.plots import Plots
+from lmemarket.sweeps.tables import CONFIDENCE, Tables
 
 MOST_PANELS = 12
 MOST_ERRORS, ERRORS_PRINTED, COMBINATIONS_PRINTED = 50, 5, 24

@@ -8,7 +8,7 @@ from reprlib import repr as brief
 from typing import Any
 
 from lmemarket.errors import InputError
-from lmemarket.results.sweep_tables import PENDING, Record, Tables
+from lmemarket.results.section import sections_for
 from lmemarket.running.pickling import pickled
 from lmemarket.scenarios.case import Case, implied_settings, with_warnings
 from lmemarket.scenarios.changes.apply import changed
@@ -20,9 +20,9 @@ from lmemarket.settings import Settings
 from lmemarket.settings.parse import Layer, as_layer
 from lmemarket.simulation.loading import create
 from lmemarket.simulation.model import MarketModel
-from lmemarket.studies.credits.in_run import check_rules
 from lmemarket.sweeps.fingerprint import Fingerprint
 from lmemarket.sweeps.job import Job, solver_versions
+from lmemarket.sweeps.tables import PENDING, Record, Tables
 
 PROBLEMS_LISTED = 20
 _SHAPING_THE_CASE = (
@@ -121,8 +121,8 @@ class _Study:
         case, settings = self._load(choice)
         folder = (self.located.folder or Path()).resolve()
         model = MarketModel(case.grid, settings, folder)
-        if settings.credits is not None:
-            check_rules(settings.credits, model.roster, model.agents_depart, model.market_grid)
+        for section in sections_for(settings, case.grid):
+            section.prepare(model)
         digest, sent = _sealed(case, settings, folder)
         seeds = self.grid.seeds_from(settings.seed)
         return Combination(choice, tuple(Job(self.name, case, sent, digest, s) for s in seeds))

@@ -7,8 +7,8 @@ import numpy as np
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.report import theme
 from lmemarket.report.theme import Spec
-from lmemarket.results.sweep_tables import Tables
 from lmemarket.scenarios.sweep_grid import Axis
+from lmemarket.sweeps.tables import Tables
 from lmemarket.sweeps.wording import EVALUATION, setting_title
 
 MOST_DOTS = 2000  # of single runs in one panel

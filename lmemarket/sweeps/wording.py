@@ -3,9 +3,9 @@
 import re
 
 from lmemarket.results.section import Titles, sections_in
-from lmemarket.results.sweep_tables import FAILED, INFEASIBLE, PENDING, Tables
 from lmemarket.results.wording import counted
 from lmemarket.studies.experiments.wording import MEASURES
+from lmemarket.sweeps.tables import FAILED, INFEASIBLE, PENDING, Tables
 
 EVALUATION = "experiment.evaluation."
 _OUTCOME = {name: MEASURES[name] for name in ("cost", "emissions_t", "unserved_mwh")}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
 
 from lmemarket.agents.state import State
 from lmemarket.market.plans import Offer
@@ -40,6 +40,7 @@ class Rule:
     Whatever it works out for the whole run is its `plan`, which copies of the market share.
     """
 
+    saved_as: ClassVar[str] = ""  # the file of a run folder that keeps `plan.to_json()`, if any
     plan: Any = None
     decision: Any = None  # what `fix` last chose, which the window's outcome keeps
 
@@ -60,10 +61,6 @@ class Rule:
     def fix(self, window: Window, offer: Offer, state: State) -> Offer:
         """What the agents state, with any decisions that are made for them before clearing."""
         return offer
-
-    def documents(self) -> dict[str, bytes]:
-        """The files that keep its plan in a run folder."""
-        return {}
 
     def read(self, saved: Saved) -> Any:
         """The plan that a saved run followed, or None if it must be prepared again."""

@@ -9,13 +9,13 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
-from lmemarket.results.sweep_tables import Estimate
 from lmemarket.settings.findings import Action
 from lmemarket.simulation.model import MarketModel
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.strategies.learners import Learner
 from lmemarket.studies.experiments.deviations import Player, tried
 from lmemarket.studies.experiments.welfare import finite
+from lmemarket.sweeps.tables import Estimate
 
 CURVE_POINTS = 10
 _CHOICES = ("markup", "withhold", "misreport")

@@ -16,7 +16,6 @@ from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
 from lmemarket.results.summary import THEOREMS, library_versions
-from lmemarket.results.sweep_tables import CONFIDENCE
 from lmemarket.running.progress import Progress, unwatched
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.inputs import paths_read
@@ -25,6 +24,7 @@ from lmemarket.settings.behaviour import InvestmentSettings
 from lmemarket.simulation.model import MarketModel
 from lmemarket.studies.investment import folder as investment_folder
 from lmemarket.studies.investment.investors import Appraiser, check_candidates, with_built
+from lmemarket.sweeps.tables import CONFIDENCE
 from lmemarket.warn import warn
 
 FORMAT = 1

@@ -14,10 +14,9 @@ from lmemarket.simulation.rules.rule import Rule, Saved, Spread
 if TYPE_CHECKING:
     from lmemarket.simulation.model import MarketModel
 
-SCHEDULE = "allowance_prices.json"
-
 
 class Allowances(Rule):
+    saved_as = "allowance_prices.json"
     plan: Schedule
 
     def __init__(self, model: "MarketModel") -> None:
@@ -39,9 +38,6 @@ class Allowances(Rule):
         period_of = self.calendar.during(self.model.windows[window.index])
         return replace(window, allowances=self.plan.terms(window.index, period_of))
 
-    def documents(self) -> dict[str, bytes]:
-        return {SCHEDULE: self.plan.to_json()}
-
     def read(self, saved: Saved) -> Schedule | None:
         return saved_schedule(saved)
 
@@ -53,5 +49,5 @@ class Allowances(Rule):
 
 
 def saved_schedule(saved: Saved) -> Schedule | None:
-    content = saved.document(SCHEDULE)
+    content = saved.document(Allowances.saved_as)
     return Schedule.from_json(content) if content else None
