@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import lmemarket
-from lmemarket.results.verdicts import failed_checks
+from lmemarket.runs.results.verdicts import failed_checks
 
 ROOT = Path(__file__).parents[1]
 SCENARIO = ROOT / "scenarios" / "falling-cap.toml"
@@ -67,7 +67,7 @@ def draw(runs: dict[str, lmemarket.Result]) -> None:
     from playwright.sync_api import sync_playwright
     from plotly.subplots import make_subplots
 
-    from lmemarket.report import theme
+    from lmemarket.runs.report import theme
 
     figure = make_subplots(cols=2, subplot_titles=["Price, $/t", "Emissions, thousand t"])
     for (title, result), colour in zip(runs.items(), (theme.ORANGE, theme.BLUE), strict=True):

@@ -10,7 +10,7 @@ import pandas as pd
 
 import lmemarket
 from benchmarks.measure import show, spread_days
-from lmemarket.results.layout import PERIOD_TABLES
+from lmemarket.runs.results.layout import PERIOD_TABLES
 
 SIZES = (
     "min_mw", "max_mw", "fixed_cost_per_h", "ramp_mw_per_h", "ramp_down_mw_per_h", "up_to_mw", "mw",

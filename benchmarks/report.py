@@ -11,9 +11,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from lmemarket.report.write import write_report
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import reader_of
+from lmemarket.runs.report.write import write_report
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import reader_of
 
 
 def cpu_seconds(job: Callable[[], object]) -> float:

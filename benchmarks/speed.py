@@ -23,14 +23,14 @@ import pandas as pd
 import lmemarket
 from benchmarks import peers
 from benchmarks.measure import TEXAS, run_command, show, spread_days
-from lmemarket import runner
 from lmemarket.agents.traders import Traders
-from lmemarket.equilibrium.checks import WindowChecks
-from lmemarket.lp.threads import one_blas_thread
+from lmemarket.market.checks import WindowChecks
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.operator.operator import Operator
-from lmemarket.results.record import Recorder
-from lmemarket.results.writer import RunWriter
-from lmemarket.simulation import model as simulation
+from lmemarket.runs import runner
+from lmemarket.runs.results.record import Recorder
+from lmemarket.runs.results.writer import RunWriter
+from lmemarket.simulation import exchange as simulation
 
 STEPS = {
     "offer": (Traders, "offer"),

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from threadpoolctl import threadpool_limits
 
 import lmemarket
-from lmemarket.results.result import reader_of
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.result import reader_of
+from lmemarket.simulation.exchange import Exchange
 
 SAMPLED_WINDOWS = 12
 
@@ -25,7 +25,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 def main(folder: str) -> None:
     reader = reader_of(folder)
-    model = MarketModel(reader.case.grid, reader.settings)
+    model = Exchange(reader.case.grid, reader.settings)
     sample = range(0, len(reader.windows), max(len(reader.windows) // SAMPLED_WINDOWS, 1))
     sampled = seconds(lambda: [model.play(window).window for window in sample])
     dispatch = sampled * len(reader.windows) / len(sample)

@@ -1,3 +1,3 @@
-from lmemarket.cli import main
+from lmemarket.frontends.cli import main
 
 main()

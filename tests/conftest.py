@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from lmemarket.importers import rts_gmlc
+from lmemarket.scenarios.importers import rts_gmlc
 
 
 def pytest_collection_finish():

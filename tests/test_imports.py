@@ -4,7 +4,7 @@ import ast
 import graphlib
 from pathlib import Path
 
-RULES_HOST = "if TYPE_CHECKING:\n    from lmemarket.simulation.model import MarketModel"
+RULES_HOST = "if TYPE_CHECKING:\n    from lmemarket.simulation.exchange import Exchange"
 ROOT = Path(__file__).parents[1]
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -34,4 +34,4 @@ IMPORTS = {module: imported_by(path) for module, path in FILES.items()}
 
 def test_there_is_no_cycle():
     order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
-    assert order.index("lmemarket.market.grid") < order.index("lmemarket.simulation.model")
+    assert order.index("lmemarket.market.grid") < order.index("lmemarket.simulation.exchange")

@@ -17,8 +17,8 @@ import typer
 import lmemarket
 from lmemarket import environments, strategies
 from lmemarket.cli import app
-from lmemarket.environments.game import Game
-from lmemarket.settings import Settings
+from lmemarket.frontends.environments.game import Game
+from lmemarket.scenarios.settings import Settings
 from tests.runs.support import command
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.txt"))

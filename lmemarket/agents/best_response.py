@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.lp.highs import Unbounded
-from lmemarket.lp.own_problem import OwnProblem
 from lmemarket.market.arrays import Bools, Floats, where_true
 from lmemarket.market.dispatch import Response
+from lmemarket.market.lp.highs import Unbounded
+from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.plans import Offer, Plans, nearest_zero, pinned
 from lmemarket.market.signals import Signals

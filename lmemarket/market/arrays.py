@@ -50,3 +50,10 @@ def first_of_each(score: Floats, above: float, count: int) -> tuple[Ints, Ints]:
     row, period = row[order], period[order]
     first = np.arange(len(period)) - np.searchsorted(period, period) < count
     return row[first], period[first]
+
+
+def as_list(value: object) -> object:
+    """One item stands for a list of one, and an array or a column for its items."""
+    if getattr(value, "ndim", 0) == 1:
+        return np.asarray(value).tolist()
+    return value if value is None or isinstance(value, list | tuple) else [value]

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Answers, Balance, Dispatch
+from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans
 from lmemarket.operator.clearing import RESIDUAL_MW, residual_mw

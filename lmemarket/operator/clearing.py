@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.dispatch import Clearing, Dispatch
+from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Signals

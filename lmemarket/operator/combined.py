@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Floats, Matrix
 from lmemarket.market.dispatch import Clearing, Dispatch
+from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Duals, Signals

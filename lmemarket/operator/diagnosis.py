@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
-from lmemarket.lp.own_problem import OwnProblem
 from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.market.dispatch import Dispatch, in_turn
+from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
+from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Role, Variables, nearest_zero

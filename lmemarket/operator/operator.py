@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from lmemarket.errors import InfeasibleError, InputError, SolverError
-from lmemarket.lp.highs import Infeasible, Unbounded
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch
+from lmemarket.market.lp.highs import Infeasible, Unbounded
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.network import FlowLimits
 from lmemarket.market.outages import Pairs

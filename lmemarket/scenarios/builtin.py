@@ -8,7 +8,7 @@ from importlib import import_module
 import pandas as pd
 
 from lmemarket.scenarios.case import source_of
-from lmemarket.tables.source import Source
+from lmemarket.scenarios.tables.source import Source
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _two_periods(storage: bool) -> Source:
 
 
 def _from_module(name: str, function: str = "builtin") -> Source:
-    source: Source = getattr(import_module(f"lmemarket.{name}"), function)()
+    source: Source = getattr(import_module(f"lmemarket.scenarios.{name}"), function)()
     return source
 
 
@@ -76,10 +76,10 @@ BUILTINS = {
     ),
     "texas": Builtin(
         "A synthetic Texas grid: 2,000 buses, and a year of hours.",
-        partial(_from_module, "scenarios.texas"),
+        partial(_from_module, "texas"),
     ),
     "texas-connected": Builtin(
         "The same, with lines raised until curtailment is ERCOT's of 2022.",
-        partial(_from_module, "scenarios.texas", "connected"),
+        partial(_from_module, "texas", "connected"),
     ),
 }

@@ -16,11 +16,11 @@ from lmemarket.scenarios.digest import digest_of
 from lmemarket.scenarios.extras import Origin, rules_asked, with_edits, with_extras
 from lmemarket.scenarios.save import conversion_notes, save_folder
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.doubts import is_accepted, is_implausible, subject_of
+from lmemarket.scenarios.tables.source import RawTable, Source
+from lmemarket.scenarios.tables.times import TIME
 from lmemarket.scenarios.validate import CleanTables, Columns, validate
-from lmemarket.settings import Settings
-from lmemarket.tables.doubts import is_accepted, is_implausible, subject_of
-from lmemarket.tables.source import RawTable, Source
-from lmemarket.tables.times import TIME
 
 _DEFAULT_SETTINGS = Settings()
 

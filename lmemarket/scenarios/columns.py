@@ -12,8 +12,8 @@ import pandas as pd
 from lmemarket.market.arrays import Bools, Floats, Ints, Names
 from lmemarket.scenarios.headers import NAME, UNIT_SPELLINGS, match_headers
 from lmemarket.scenarios.schema import Column, Table
-from lmemarket.settings.reading import FileSettings
-from lmemarket.tables.cells import (
+from lmemarket.scenarios.settings.reading import FileSettings
+from lmemarket.scenarios.tables.cells import (
     FLAGS,
     Cells,
     Numbers,
@@ -23,10 +23,10 @@ from lmemarket.tables.cells import (
     to_names,
     to_numbers,
 )
-from lmemarket.tables.doubts import misread
-from lmemarket.tables.findings import Findings, listed, quoted
-from lmemarket.tables.limits import MAX_MAGNITUDE
-from lmemarket.tables.source import RawTable
+from lmemarket.scenarios.tables.doubts import misread
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.tables.limits import MAX_MAGNITUDE
+from lmemarket.scenarios.tables.source import RawTable
 
 _NO_ROWS = pd.DataFrame()
 _SWITCHES = {"status", "active", "inservice", "enabled"}

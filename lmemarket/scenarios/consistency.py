@@ -7,7 +7,7 @@ from lmemarket.market.grid import STORAGE_RANGES
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.interfaces import check_interfaces
 from lmemarket.scenarios.profiles import Profiles
-from lmemarket.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
 
 # A limit and its profile are rounded apart, so a product may miss an equal limit by this much.
 ROUNDING = 1e-12

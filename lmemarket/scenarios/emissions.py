@@ -12,11 +12,11 @@ from lmemarket.scenarios.columns import Draft, read_columns
 from lmemarket.scenarios.fuels import find_fuel, named_fuel
 from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import Column, Table
-from lmemarket.settings.reading import EmissionSettings, FileSettings
-from lmemarket.tables.cells import header_key, misspelling_of, to_name
-from lmemarket.tables.csv_files import read_table
-from lmemarket.tables.doubts import misread
-from lmemarket.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.settings.reading import EmissionSettings, FileSettings
+from lmemarket.scenarios.tables.cells import header_key, misspelling_of, to_name
+from lmemarket.scenarios.tables.csv_files import read_table
+from lmemarket.scenarios.tables.doubts import misread
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
 
 RATE = "co2_t_per_mwh"
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.scenarios.schema import PROFILES
-from lmemarket.settings import Settings
-from lmemarket.tables.findings import listed
-from lmemarket.tables.source import Source
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.findings import listed
+from lmemarket.scenarios.tables.source import Source
 
 Frames = Mapping[str, pd.DataFrame]
 

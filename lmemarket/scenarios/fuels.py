@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from lmemarket.tables.cells import header_key
+from lmemarket.scenarios.tables.cells import header_key
 
 
 @dataclass(frozen=True)

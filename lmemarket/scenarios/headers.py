@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from lmemarket.scenarios.schema import Column, Table
-from lmemarket.tables.cells import header_key, misspelling_of
-from lmemarket.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.tables.cells import header_key, misspelling_of
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
 
 NAME = "name"  # stands for any table's name column
 

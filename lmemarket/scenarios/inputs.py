@@ -6,7 +6,7 @@ from pathlib import Path
 from lmemarket.scenarios.load import Located
 from lmemarket.scenarios.read import table_files
 from lmemarket.scenarios.schema import TABLE_NAMES
-from lmemarket.settings.parse import as_layer
+from lmemarket.scenarios.settings.parse import as_layer
 
 
 def paths_read(scenario: object, overrides: Mapping[str, object] | None = None) -> list[Path]:

@@ -7,8 +7,8 @@ from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.limits import Interfaces
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.profiles import Profiles
-from lmemarket.tables.cells import Cells
-from lmemarket.tables.findings import Findings, quoted
+from lmemarket.scenarios.tables.cells import Cells
+from lmemarket.scenarios.tables.findings import Findings, quoted
 
 
 def check_interfaces(rows: Draft, profiles: Profiles, findings: Findings) -> None:

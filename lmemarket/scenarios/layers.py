@@ -8,10 +8,10 @@ from typing import Any
 
 from lmemarket.scenarios.changes.apply import Placed, numbered
 from lmemarket.scenarios.emissions import read_rates
-from lmemarket.settings import Settings
-from lmemarket.settings.changes import Change
-from lmemarket.settings.parse import Layer, nest, resolve_settings
-from lmemarket.tables.dates import read_moment
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.changes import Change
+from lmemarket.scenarios.settings.parse import Layer, nest, resolve_settings
+from lmemarket.scenarios.tables.dates import read_moment
 
 _RATE_TABLES = {"by_unit": "generator", "by_fuel": "fuel"}
 _READING_SECTIONS = ("files", "time", "emissions")

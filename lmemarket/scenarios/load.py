@@ -37,12 +37,12 @@ from lmemarket.scenarios.read import (
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.save import save_folder
 from lmemarket.scenarios.scenario_file import ScenarioFile, read_scenario_file
-from lmemarket.settings import Settings
-from lmemarket.settings.parse import Layer, as_layer, nest
-from lmemarket.settings.reading import FileSettings
-from lmemarket.tables.findings import Findings
-from lmemarket.tables.source import Source
-from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.parse import Layer, as_layer, nest
+from lmemarket.scenarios.settings.reading import FileSettings
+from lmemarket.scenarios.tables.findings import Findings
+from lmemarket.scenarios.tables.source import Source
+from lmemarket.scenarios.tables.workbook import WORKBOOK_SUFFIXES
 from lmemarket.warn import warn
 
 _EXPECTED = (
@@ -221,7 +221,7 @@ def _read(target: object, settings: FileSettings) -> Source:
         return BUILTINS[target].source()
     if type(target) is dict:  # a pandapower network is a subclass
         return source_of(target)
-    from lmemarket.importers import read_foreign
+    from lmemarket.scenarios.importers import read_foreign
 
     if (source := read_foreign(target, settings)) is not None:
         return source

@@ -5,8 +5,8 @@ import numpy as np
 from lmemarket.market.arrays import Floats
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.profiles import Profiles
-from lmemarket.tables.cells import Cells
-from lmemarket.tables.findings import Findings, quoted
+from lmemarket.scenarios.tables.cells import Cells
+from lmemarket.scenarios.tables.findings import Findings, quoted
 
 
 def check_offers(units: Draft, offers: Draft, profiles: Profiles, findings: Findings) -> None:

@@ -8,9 +8,9 @@ from lmemarket.market.arrays import Bools, Floats
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.fuels import find_fuel
 from lmemarket.scenarios.profiles import Profiles
-from lmemarket.tables.cells import header_key
-from lmemarket.tables.doubts import implausible
-from lmemarket.tables.findings import listed, quoted
+from lmemarket.scenarios.tables.cells import header_key
+from lmemarket.scenarios.tables.doubts import implausible
+from lmemarket.scenarios.tables.findings import listed, quoted
 
 # A profile's column, the column that it scales, and the largest factor that is ordinary.
 _SCALED = (

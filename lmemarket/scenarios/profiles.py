@@ -9,13 +9,13 @@ import pandas as pd
 
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.scenarios.schema import PROFILES
-from lmemarket.settings import Settings
-from lmemarket.tables.cells import Numbers, header_key
-from lmemarket.tables.findings import Findings, listed
-from lmemarket.tables.limits import MAX_MAGNITUDE
-from lmemarket.tables.source import RawTable
-from lmemarket.tables.time_table import TimeTable, parse_time_table
-from lmemarket.tables.times import FIRST_TIME, PERIOD_HOURS, TIME, period_length
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.cells import Numbers, header_key
+from lmemarket.scenarios.tables.findings import Findings, listed
+from lmemarket.scenarios.tables.limits import MAX_MAGNITUDE
+from lmemarket.scenarios.tables.source import RawTable
+from lmemarket.scenarios.tables.time_table import TimeTable, parse_time_table
+from lmemarket.scenarios.tables.times import FIRST_TIME, PERIOD_HOURS, TIME, period_length
 
 _ONE_PERIOD = pd.DatetimeIndex([FIRST_TIME], name=TIME).as_unit("us")
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from lmemarket.scenarios.headers import expected_headers
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
-from lmemarket.settings.reading import FileSettings
-from lmemarket.tables.cells import header_key, misspelling_of
-from lmemarket.tables.csv_files import read_raw_time_table, read_table
-from lmemarket.tables.findings import Findings, listed
-from lmemarket.tables.source import RawTable, Source
-from lmemarket.tables.text import files_in
-from lmemarket.tables.time_table import HEADER_HINTS
-from lmemarket.tables.workbook import Workbook
+from lmemarket.scenarios.settings.reading import FileSettings
+from lmemarket.scenarios.tables.cells import header_key, misspelling_of
+from lmemarket.scenarios.tables.csv_files import read_raw_time_table, read_table
+from lmemarket.scenarios.tables.findings import Findings, listed
+from lmemarket.scenarios.tables.source import RawTable, Source
+from lmemarket.scenarios.tables.text import files_in
+from lmemarket.scenarios.tables.time_table import HEADER_HINTS
+from lmemarket.scenarios.tables.workbook import Workbook
 
 SCENARIO_FILE = "scenario.toml"
 

@@ -9,8 +9,8 @@ from lmemarket.errors import did_you_mean
 from lmemarket.scenarios.columns import Draft
 from lmemarket.scenarios.profiles import Profiles
 from lmemarket.scenarios.schema import PROFILES, Column
-from lmemarket.tables.cells import header_key
-from lmemarket.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.tables.cells import header_key
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
 
 
 def used_profiles(tables: dict[str, Draft]) -> set[str]:

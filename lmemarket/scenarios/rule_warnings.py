@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmemarket.scenarios.case import Case, implied_settings
-from lmemarket.settings import Settings
-from lmemarket.tables.findings import listed
-from lmemarket.tables.source import OWN_LIMITS
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.findings import listed
+from lmemarket.scenarios.tables.source import OWN_LIMITS
 
 _SUBJECTS = ("commitment: ", "security.rating: ", "caps: ", "reserves: ")
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.folders.files import Content
-from lmemarket.folders.folder import Folder
+from lmemarket.scenarios.folders.files import Content
+from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.read import SCENARIO_FILE, find_scenario_file, table_files
 from lmemarket.scenarios.schema import PROFILES, TABLES
-from lmemarket.settings.parse import Layer, nest
-from lmemarket.tables.spreadsheet import csv_files
-from lmemarket.tables.times import FIRST_TIME, zone_name
+from lmemarket.scenarios.settings.parse import Layer, nest
+from lmemarket.scenarios.tables.spreadsheet import csv_files
+from lmemarket.scenarios.tables.times import FIRST_TIME, zone_name
 
 NOTES_FILE = "conversion-notes.txt"
 _ALWAYS_WRITTEN = {"generators": ("cost_per_mwh", "co2_t_per_mwh")}

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from lmemarket.errors import InputError
-from lmemarket.settings import Settings
-from lmemarket.settings.parse import Layer, nest, parse_toml
-from lmemarket.tables.cells import misspelling_of
-from lmemarket.tables.findings import quoted
-from lmemarket.tables.limits import MAX_SCENARIO_BYTES
-from lmemarket.tables.text import decode, read_bytes
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.parse import Layer, nest, parse_toml
+from lmemarket.scenarios.tables.cells import misspelling_of
+from lmemarket.scenarios.tables.findings import quoted
+from lmemarket.scenarios.tables.limits import MAX_SCENARIO_BYTES
+from lmemarket.scenarios.tables.text import decode, read_bytes
 
 FORMAT = 1
 

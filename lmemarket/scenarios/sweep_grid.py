@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.settings import Settings
-from lmemarket.settings.parse import Layer, nest
-from lmemarket.tables.cells import misspelling_of
-from lmemarket.tables.findings import Findings
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.parse import Layer, nest
+from lmemarket.scenarios.tables.cells import misspelling_of
+from lmemarket.scenarios.tables.findings import Findings
 
 MOST_RUNS = 100_000
 CASE, SEED, SEEDS = "case", "seed", "seeds"

@@ -16,11 +16,11 @@ from lmemarket.scenarios.plausibility import doubts
 from lmemarket.scenarios.profiles import Profiles, read_profiles
 from lmemarket.scenarios.references import resolve_references, used_profiles
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
-from lmemarket.settings import Settings
-from lmemarket.tables.cells import Cells
-from lmemarket.tables.doubts import is_accepted
-from lmemarket.tables.findings import Findings
-from lmemarket.tables.source import Source
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.cells import Cells
+from lmemarket.scenarios.tables.doubts import is_accepted
+from lmemarket.scenarios.tables.findings import Findings
+from lmemarket.scenarios.tables.source import Source
 
 Columns = dict[str, Cells]
 

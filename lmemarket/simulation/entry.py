@@ -9,7 +9,7 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.scenarios.schema import TABLES
-from lmemarket.settings.parse import as_layer
+from lmemarket.scenarios.settings.parse import as_layer
 from lmemarket.simulation.presence import TABLE_OF
 
 

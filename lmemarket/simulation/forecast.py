@@ -5,7 +5,7 @@ import numpy as np
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.grid import Grid
 from lmemarket.scenarios.fuels import find_fuel
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 
 STREAM = 1  # keeps these draws apart from any others of the same seed
 

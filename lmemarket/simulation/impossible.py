@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from lmemarket.errors import InfeasibleError
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.strategist import Strategist
 
 

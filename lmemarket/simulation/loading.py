@@ -17,16 +17,16 @@ import cloudpickle
 from pydantic import ValidationError
 
 from lmemarket import strategies
+from lmemarket.agents.strategies.base import Strategy
 from lmemarket.errors import InputError, LmeMarketError, did_you_mean
-from lmemarket.settings.behaviour import Assignment
-from lmemarket.strategies import Strategy
+from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.warn import warn
 
 _PUBLIC = [getattr(strategies, name) for name in strategies.__all__]
 SHIPPED: dict[str, type[Strategy]] = {
     cls._shipped_as: cls for cls in _PUBLIC if hasattr(cls, "_shipped_as")
 }
-_PACKAGE = Path(strategies.__file__).parents[1]
+_PACKAGE = Path(strategies.__file__).parent
 HOOKS = ("offer", "revise", "respond", "learn", "memory", "recall")
 _MISTAKEN_FOR = {"bid": "offer", "bids": "offer", "step": "offer", "response": "respond"}
 

@@ -12,8 +12,8 @@ from lmemarket.market.limits import ALLOWANCES, Cap, Limits, Outages, Reserve
 from lmemarket.market.outages import splitting
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import split_horizon
-from lmemarket.settings import Settings
-from lmemarket.settings.rules import CapSettings, ReserveSettings, Security
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.rules import CapSettings, ReserveSettings, Security
 
 
 def market_grid(grid: Grid, settings: Settings) -> Grid:

@@ -1,191 +1,136 @@
-"""The market's institutions, and the play of one window."""
+"""The Mesa model. Its agents are the units, and one step is one window.
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+A run steps this model, and `lmemarket.Market` is this model with tables to read. Its own members
+are private, which leaves a user's subclass every name.
+"""
 
-from lmemarket.agents.state import State
-from lmemarket.agents.traders import Traders
-from lmemarket.equilibrium.checks import WindowChecks
-from lmemarket.lp.threads import one_blas_thread
-from lmemarket.market.accounts import settle
-from lmemarket.market.dispatch import Balance, Clearing
-from lmemarket.market.grid import Grid
-from lmemarket.market.monitor import Monitor, Watch
-from lmemarket.market.plans import Offer
+from collections.abc import Mapping
+
+import numpy as np
+
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Floats
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import Window, split_horizon
-from lmemarket.operator.operator import Operator
-from lmemarket.settings import Settings
-from lmemarket.simulation.impossible import strategies_blamed
-from lmemarket.simulation.market_grid import market_grid
+from lmemarket.market.window import time_label
+from lmemarket.scenarios.load import Scenario
+from lmemarket.simulation.entry import with_unit
+from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.mesa_base import Agent, Model
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.presence import Key, Presence
-from lmemarket.simulation.rules.listed import RULES
-from lmemarket.simulation.rules.rule import Rule, Spread, here
-from lmemarket.simulation.strategist import create_strategists
-from lmemarket.simulation.traders import StrategicTraders
-from lmemarket.strategies.steps import Pieces
+from lmemarket.simulation.presence import Key
 
-RulePlans: TypeAlias = Mapping[type[Rule], Any]
-AnyRule = TypeVar("AnyRule", bound=Rule)
-
-_CARRYING = {True: ("generator", "storage"), "generators": ("generator",), False: ()}
+FIGURES = ("energy_mwh", "profit", "carbon_t")
 
 
-class MarketModel:
-    """Building one imports any code that `settings.strategies` names, from `folder`.
+class Unit(Agent):
+    """A load, generator, storage unit or link. Making one brings it into the market.
 
-    The `absent` units take no part, though the settings may still name them.
+    A subclass's `step` is called once a window, before offers are made.
+
+    Args:
+        kind: "load", "generator", "storage" or "link".
+        strategy: A strategy of its own: a name, class or instance, or a `[[strategies]]` table.
+        columns: Its row in the case's table of that kind, such as `bus` and `max_mw`.
+
+    Attributes:
+        name, kind, bus, zone, fuel, owner: What it is.
+        energy_mwh, profit, carbon_t: The last window's, as in a run's accounts; 0 before its first.
     """
+
+    energy_mwh = profit = carbon_t = 0.0
 
     def __init__(
         self,
-        grid: Grid,
-        settings: Settings,
-        folder: Path | None = None,
-        absent: Collection[Key] = (),
-        plans: RulePlans | None = None,
+        model: "MarketModel",
+        kind: str,
+        name: str,
+        *,
+        strategy: object = None,
+        **columns: object,
     ) -> None:
-        self.settings, self._made_of = settings, (grid, settings, folder, absent)
-        presence = Presence(market_grid(grid, settings), absent)
-        self.market_grid = grid = presence.grid()
-        self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
-        self.roster = roster = Roster.of(grid)
-        self.watch = Watch(grid, roster)
-        self.network = self.watch.network
-        self.operator = Operator(
-            self.watch, settings.carbon_price, settings.engine, settings.commitment_gap,
-            settings.commitment_seconds,
-        )  # fmt: skip
-        self.strategists = presence.seated(create_strategists(presence.listed, settings, folder))
-        carrying = _CARRYING[settings.carry_state]
-        self.traders = (
-            StrategicTraders(grid, roster, carrying, self.strategists, settings)
-            if self.strategists
-            else Traders(grid, roster, settings.carbon_price, carrying)
-        )
-        self.rules: list[Rule] = []
-        for kind in (kind for kind in RULES if kind.applies(self)):
-            self.rules.append(kind(self))
-            self.rules[-1].plan = (plans or {}).get(kind)
-        self.next_window, self.units_state = 0, State()
+        model._admit(kind, str(name), columns, strategy)
+        self._seat(model, model._exchange.roster.span[kind].stop - 1)
+        super().__init__(model)
 
-    def play_window(self, window: Window, state: State) -> Outcome:
-        """Offer, clear, publish, perhaps revise, respond, balance, settle and check."""
-        traders = self.traders
+    def _seat(self, market: "MarketModel", account: int) -> None:
+        roster = market._exchange.roster
+        self.kind: str = roster.kind[account]
+        self.name: str = roster.name[account]
+        self.bus: str = market._exchange.market_grid.buses.name[roster.bus[account]]
+        self.zone: str = roster.zone[account]
+        self.fuel: str = roster.fuel[account]
+        self.owner: str = roster.owner[account]
+        market._units.insert(account, self)
 
-        offers = [stated := self.offer(window, state)]
-        monitor, first = _, clearing = self.clear(window, stated)
-        if revision := traders.revise(clearing.signals):
-            offers.append(stated := revision.offer)
-            monitor, clearing = self.clear(window, stated)
-        answers = traders.respond(monitor, clearing.signals)
-        balance = self.operator.balance(window, monitor, answers)
+    def __repr__(self) -> str:
+        return f"<Unit {self.unique_id}: {self.kind} {self.name}>"
 
-        if balance.dispatch:
-            balance = Balance(traders.as_run(balance.dispatch))
-        settled, truth = balance.dispatch or clearing.dispatch, monitor.with_relief(traders.truth)
-        published = clearing.signals.without_carbon_price(self.settings.carbon_price)
-        accounts = settle(truth, settled, published, monitor, self.roster, window.period_hours)
-        checks = self.window_checks(window, monitor, truth, clearing).all(
-            answers, balance, accounts
-        )
-        own = window.own
-        traders.close(settled.plan[:, own], accounts.during(own), clearing.signals.during(own))
 
-        return Outcome(
-            window, truth, monitor.with_relief(stated), monitor, first, revision, clearing,
-            published, answers, balance, settled, accounts, checks, traders.decisions,
-            {type(rule): rule.decision for rule in self.rules}, tuple(offers),
-            traders.state_after(state, settled.plan[:, own]),
-        )  # fmt: skip
+class MarketModel(Model):
+    """Units can leave and join only where the `scenario` that made the exchange is known."""
 
-    def window(self, index: int) -> Window:
-        """A window, on the terms that the rules set."""
-        self.prepare()
-        window = Window.of(self.market_grid, self.windows[index], index)
-        for rule in self.rules:
-            window = rule.terms(window)
-        return window
+    def __init__(self, exchange: Exchange, scenario: Scenario | None = None) -> None:
+        super().__init__(exchange.settings.seed)
+        self._exchange, self._scenario = exchange, scenario
+        self._absent: set[Key] = set()
+        self._changes: list[str] = []
+        self._outcome: Outcome | None = None  # the last window's
+        self._units: list[Unit] = []  # in the order of the exchange's accounts
+        for account in range(exchange.roster.span["limit"].start):
+            unit = Unit.__new__(Unit)
+            unit._seat(self, account)
+            unit._register(self)
 
-    def offer(self, window: Window, state: State) -> Offer:
-        """What the traders state, with any decisions that the rules make for them."""
-        offer = self.traders.offer(window, state)
-        for rule in self.rules:
-            offer = rule.fix(window, offer, state)
-        return offer
+    def step(self) -> None:
+        """Play the next window."""
+        window = self.steps = self._exchange.next_window  # Mesa counts a step that fails, too
+        for unit in list(self._units):
+            if unit in self.agents:
+                unit.step()
+        self._dismiss()
+        if self._absent and not self._units:
+            raise InputError("Every unit has left, so there is no market to clear.")
+        self._outcome = self._exchange.play(window)
+        for name, values in figures(self._outcome, self._exchange.roster).items():
+            for unit, value in zip(self._units, values.tolist(), strict=False):
+                setattr(unit, name, value)
+        self.steps, self.running = window + 1, self.running and self._exchange.running
 
-    def clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
-        pieces = Pieces.of(stated)
-        with strategies_blamed(self.strategists, self.settings):
-            monitor, clearing = self.operator.clear(window, pieces.offer)
-        dispatch = self.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
-        return monitor, replace(clearing, dispatch=dispatch)
+    def _admit(self, kind: str, name: str, cells: Mapping[str, object], strategy: object) -> None:
+        self._dismiss()
+        if any((unit.kind, unit.name) == (kind, name) for unit in self._units):
+            raise InputError(f"{kind} {name} is in the market already. Choose another name.")
+        assert self._scenario is not None
+        scenario = with_unit(self._scenario, kind, name, cells, strategy)
+        self._rebuild(scenario, self._absent - {(kind, name)}, [f"{kind} {name} joined"])
 
-    def window_checks(
-        self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing
-    ) -> WindowChecks:
-        priced = truth.with_carbon_price(self.settings.carbon_price)
-        return WindowChecks(monitor, self.roster, window, priced, clearing)
+    def _dismiss(self) -> None:
+        """Take out the units that are no longer among the agents, however they were removed."""
+        agents = self.agents
+        if gone := [(unit.kind, unit.name) for unit in self._units if unit not in agents]:
+            assert self._scenario is not None
+            left = [f"{kind} {name} left" for kind, name in gone]
+            self._rebuild(self._scenario, self._absent | set(gone), left)
+            self._units = [unit for unit in self._units if unit in agents]
 
-    @one_blas_thread()
-    def play(self, index: int) -> Outcome:
-        """One window, from the present state. Unless windows are independent, it is the next."""
-        outcome = self.play_window(self.window(index), self.units_state)
-        self.next_window, self.units_state = index + 1, outcome.closing
-        return outcome
+    def _rebuild(self, scenario: Scenario, absent: set[Key], changes: list[str]) -> None:
+        """Nothing changes unless the new exchange can be built."""
+        exchange = Exchange(scenario.case.grid, scenario.settings, scenario.folder, absent)
+        exchange.go_on_from(self._exchange)
+        when = "before the first window"
+        if self._outcome:
+            when = f"after the window of {time_label(self._outcome.window.times[0])}"
+        self._changes += [f"{change} {when}" for change in changes]
+        self._exchange, self._scenario, self._absent = exchange, scenario, absent
 
-    def prepare(self, spread: Spread = here) -> None:
-        for rule in self.rules:
-            if rule.plan is None:
-                rule.plan = rule.prepare(spread)
 
-    @property
-    def state(self) -> State:
-        """What the next window opens with: the units' state, and what strategies have learnt."""
-        return replace(self.units_state, learnt=self.traders.learnt())
-
-    @state.setter
-    def state(self, state: State) -> None:
-        self.units_state = state
-        if state.learnt:
-            self.traders.recall(state.learnt)
-
-    @property
-    def plans(self) -> RulePlans:
-        return {type(rule): rule.plan for rule in self.rules}
-
-    @property
-    def fresh(self) -> Callable[..., "MarketModel"]:
-        """What builds this market again, unplayed but with its plans. It can go to a worker."""
-        return partial(MarketModel, *self._made_of, plans=self.plans)
-
-    def go_on_from(self, earlier: "MarketModel") -> None:
-        """Take the place of a market that had other units. Those in both keep their state."""
-        for rule in self.rules if earlier.next_window else ():
-            rule.plan = rule.go_on(earlier.plans.get(type(rule)))
-        self.next_window = earlier.next_window
-        self.units_state = earlier.units_state.within(self.market_grid)
-        strategists = {each.label: each for each in earlier.strategists}
-        for each in self.strategists:
-            if before := strategists.get(each.label):
-                each.go_on_from(before)
-
-    def rule(self, kind: type[AnyRule]) -> AnyRule | None:
-        return next((rule for rule in self.rules if isinstance(rule, kind)), None)
-
-    @property
-    def running(self) -> bool:
-        return self.next_window < len(self.windows)
-
-    @property
-    def independent_windows(self) -> bool:
-        return self.traders.stateless or len(self.windows) == 1
-
-    @property
-    def agents_depart(self) -> bool:
-        """Whether some agent is not the paper's truthful price-taker."""
-        return bool(self.settings.strategies)
+def figures(outcome: Outcome, roster: Roster) -> dict[str, Floats]:
+    """A window's settled hours by account, as `Result.accounts` has them."""
+    span, own = roster.span, outcome.window.own
+    mw = outcome.truth.plans.variables.net_mw(outcome.settled.plan[:, own], len(roster))
+    mw[span["load"]] = 0.0 - mw[span["load"]]
+    mw[span["link"]], mw[span["limit"]] = np.abs(mw[span["link"]]), 0.0
+    mw[span["line"]] = np.abs(outcome.settled.flow[: len(mw[span["line"]]), own])
+    accounts = outcome.accounts
+    by_period = mw * outcome.window.period_hours, accounts.profit[:, own], accounts.carbon_t[:, own]
+    return {name: values.sum(axis=1) for name, values in zip(FIGURES, by_period, strict=True)}

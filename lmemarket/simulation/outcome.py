@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lmemarket.agents.state import State
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch, Revision
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
+from lmemarket.market.verdicts import Verdict
 from lmemarket.market.window import Window
 
 

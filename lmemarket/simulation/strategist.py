@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmemarket.agents.strategies.base import Strategy
+from lmemarket.agents.strategies.fixed import CarbonBlind
+from lmemarket.agents.strategies.flexible_load import FlexibleLoad
+from lmemarket.agents.strategies.limits import ROUNDING_MW
+from lmemarket.agents.strategies.past import Closed, Recent
+from lmemarket.agents.strategies.portfolio import Portfolio
+from lmemarket.agents.strategies.signals import Publication, Signals
+from lmemarket.agents.strategies.terms import Terms
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import time_label
-from lmemarket.settings import Settings
-from lmemarket.settings.behaviour import Assignment
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.simulation.loading import blamed_on, check_hooks, create
-from lmemarket.strategies import CarbonBlind, FlexibleLoad, Signals, Strategy, Terms
-from lmemarket.strategies.limits import ROUNDING_MW
-from lmemarket.strategies.past import Closed, Recent
-from lmemarket.strategies.portfolio import Portfolio
-from lmemarket.strategies.signals import Publication
 
 ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 

@@ -9,6 +9,10 @@ import pandas as pd
 
 from lmemarket.agents.best_response import best_flows, best_response, leeway, overlaid
 from lmemarket.agents.state import State
+from lmemarket.agents.strategies.limits import ROUNDING_MW
+from lmemarket.agents.strategies.past import Closed
+from lmemarket.agents.strategies.signals import Publication
+from lmemarket.agents.strategies.steps import Pieces, Stated, Steps
 from lmemarket.agents.traders import Traders
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts
@@ -20,13 +24,9 @@ from lmemarket.market.plans import Offer, Plans, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.forecast import public_forecast
 from lmemarket.simulation.strategist import Strategist
-from lmemarket.strategies.limits import ROUNDING_MW
-from lmemarket.strategies.past import Closed
-from lmemarket.strategies.signals import Publication
-from lmemarket.strategies.steps import Pieces, Stated, Steps
 
 
 class StrategicTraders(Traders):

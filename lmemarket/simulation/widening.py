@@ -12,7 +12,7 @@ from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.signals import Duals, Signals
 from lmemarket.market.window import Window
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 
 Found = TypeVar("Found")
@@ -69,15 +69,15 @@ class Widening:
 
 
 def under_every_outage(
-    model: MarketModel, outcome: Outcome, attempt: Callable[[Outcome], tuple[Found, list[Floats]]]
+    exchange: Exchange, outcome: Outcome, attempt: Callable[[Outcome], tuple[Found, list[Floats]]]
 ) -> Found:
     """Try again with more rows, until the flows that an attempt returns reach no unwatched limit.
 
-    The outcome must be the model's latest, and its agents truthful.
+    The outcome must be the exchange's latest, and its agents truthful.
     """
     while True:
         found, flows = attempt(outcome)
-        if not (wider := Widening.to(model.watch, outcome.window, outcome.monitor, flows)):
+        if not (wider := Widening.to(exchange.watch, outcome.window, outcome.monitor, flows)):
             return found
         truth = wider.offer(outcome.truth)
         clearing = wider.clearing(outcome.clearing, truth)
@@ -85,6 +85,6 @@ def under_every_outage(
         outcome = replace(
             outcome, truth=truth, stated=truth, monitor=wider.new, first=clearing,
             clearing=clearing, signals=wider.signals(outcome.signals), settled=settled,
-            answers=model.traders.respond(wider.new, clearing.signals),
+            answers=exchange.traders.respond(wider.new, clearing.signals),
             balance=Balance(settled) if outcome.balanced else outcome.balance,
         )  # fmt: skip

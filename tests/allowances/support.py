@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 import lmemarket
-from lmemarket.results.verdicts import failed_checks
+from lmemarket.runs.results.verdicts import failed_checks
 from tests.grids import FREE_LINE, LOAD, UNIT_A, UNIT_B, grid_g, profiles
 
 TIE = 20 / 0.6

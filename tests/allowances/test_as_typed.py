@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.report.overview import flat_settings
-from lmemarket.results.wording import remarks
+from lmemarket.runs.report.overview import flat_settings
+from lmemarket.runs.results.wording import remarks
 from tests.allowances.support import FALLING, TIE, g_free, prices, run
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lmemarket
-from lmemarket.results.verdicts import failed_checks
-from lmemarket.runner import prepare, run_scenario
+from lmemarket.runs.results.verdicts import failed_checks
+from lmemarket.runs.runner import prepare, run_scenario
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.studies.allowances.measures import covered_content
 from lmemarket.studies.credits.registry import Registry
@@ -20,8 +20,8 @@ def failures(rules=FALLING, **corrupted):
     """The failing gaps of a run whose published prices or quantities were changed."""
     scenario = load_scenario(g_free(), {"allowances": rules})
     player = prepare(scenario)
-    player.model.prepare()
-    [rule] = player.model.rules
+    player.exchange.prepare()
+    [rule] = player.exchange.rules
     rule.plan = replace(rule.plan, **corrupted)
     summary = run_scenario(scenario, workers=1, player=player).summary
     checks = summary["allowances"]["checks"]
@@ -62,7 +62,7 @@ def test_holders_would_bank_more_or_less():
 
 
 def test_a_covered_generator_would_do_otherwise_at_another_price():
-    model = prepare(load_scenario(g_free(), {"allowances": FALLING})).model
+    model = prepare(load_scenario(g_free(), {"allowances": FALLING})).exchange
     outcome = model.play(0)
     assert covered_content(model, outcome).holds
     terms = replace(outcome.window.allowances, price=np.full(4, TIE + 1))

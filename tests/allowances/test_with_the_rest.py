@@ -23,7 +23,7 @@ def saved(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def pools_work_in_this_process(monkeypatch):
     """Tasks are still pickled and handed out, and seconds are saved."""
-    monkeypatch.setattr("lmemarket.running.workers.may_start_processes", lambda: False)
+    monkeypatch.setattr("lmemarket.runs.playing.workers.may_start_processes", lambda: False)
 
 
 def never(*arguments):

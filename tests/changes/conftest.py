@@ -1,6 +1,6 @@
 import pytest
 
-from lmemarket.running import workers
+from lmemarket.runs.playing import workers
 
 
 @pytest.fixture(autouse=True)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from lmemarket.results.result import reader_of
-from lmemarket.settings.credits import CreditSettings
+from lmemarket.runs.results.result import reader_of
+from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.studies.credits.audit import audit
 from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.market import hold_market

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.capping import meet_cap
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
+from lmemarket.studies.allowances.capping import meet_cap
 from lmemarket.studies.credits import wording
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.studies.credits.threshold import credit_thresholds, first_to_deviate

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from lmemarket.studies.credits.priced import model_at
 from tests.credits.support import WIND, random_case, run
 from tests.credits.test_commands import command

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from lmemarket import InfeasibleError, InputError
-from lmemarket.capping import meet_cap
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
+from lmemarket.studies.allowances.capping import meet_cap
 from lmemarket.studies.credits.priced import model_at
 from lmemarket.studies.credits.threshold import credit_thresholds
 from tests.credits.support import random_case, run

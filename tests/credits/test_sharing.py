@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from lmemarket.results.result import reader_of
-from lmemarket.settings.credits import CreditSettings
+from lmemarket.runs.results.result import reader_of
+from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.studies.credits import market
 from lmemarket.studies.credits.auction import clear
 from lmemarket.studies.credits.history import History

@@ -3,7 +3,7 @@ import pytest
 
 import lmemarket
 from lmemarket import InputError
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from lmemarket.studies.credits.trading import trade
 from tests.credits.support import one_bus, owners, random_case, run, traded
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, grid_g

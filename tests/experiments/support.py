@@ -2,7 +2,7 @@
 
 import lmemarket
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from tests.grids import grid_g, profiles
 
 
@@ -31,7 +31,7 @@ def run(case, *strategies, out=None, workers=1, resume=False, **settings):
 def outcomes(case, *strategies, **settings):
     """Every window's outcome, with no files."""
     scenario = load_scenario(case, {"strategies": list(strategies), **settings})
-    model = MarketModel(scenario.case.grid, scenario.settings)
+    model = Exchange(scenario.case.grid, scenario.settings)
     return [model.play(window) for window in range(len(model.windows))]
 
 

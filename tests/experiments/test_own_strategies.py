@@ -13,7 +13,7 @@ from pytest import approx
 
 import lmemarket
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.strategies import Bandit, Markup, Signals, Strategy
 from tests.experiments.support import one_bus, run, unit
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g
@@ -114,11 +114,11 @@ def test_workers_and_hash_seeds_do_not_change_the_draws(study, tmp_path):
 
 def test_loaded_settings_carry_their_class_to_a_machine_without_the_file(study, tmp_path):
     scenario = load_scenario(study)
-    here = MarketModel(scenario.case.grid, scenario.settings, scenario.folder).play(0)
+    here = Exchange(scenario.case.grid, scenario.settings, scenario.folder).play(0)
     sent = cloudpickle.dumps(scenario.settings)
     (tmp_path / "mine.py").unlink()
     assert b"offer" in sent  # the class itself, and not a reference to it
-    there = MarketModel(scenario.case.grid, cloudpickle.loads(sent), scenario.folder).play(0)
+    there = Exchange(scenario.case.grid, cloudpickle.loads(sent), scenario.folder).play(0)
     assert there.signals.lmp == here.signals.lmp
 
 
@@ -175,7 +175,7 @@ def test_a_resumed_run_equals_an_unbroken_one(entry, written_down, tmp_path, mon
     case = one_bus([unit("A", 100, 10), unit("B", 200, 30)], demand, storage=battery)
     settings = {"window": 2, "carry_state": True}
     unbroken = run(case, entry, **settings)
-    play, played = MarketModel.play, []
+    play, played = Exchange.play, []
 
     def watched(model, window):
         if model.agents_depart:
@@ -184,7 +184,7 @@ def test_a_resumed_run_equals_an_unbroken_one(entry, written_down, tmp_path, mon
                 raise Stop
         return play(model, window)
 
-    monkeypatch.setattr(MarketModel, "play", watched)
+    monkeypatch.setattr(Exchange, "play", watched)
     with pytest.raises(Stop):
         run(case, entry, out=tmp_path, **settings)
     resumed = run(case, entry, out=tmp_path, resume=True, **settings)

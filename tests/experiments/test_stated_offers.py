@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.results.verdicts import failed_checks
+from lmemarket.runs.results.verdicts import failed_checks
 from lmemarket.strategies import Markup, Strategy
 from lmemarket.studies.experiments.wording import statements
 from tests.experiments.support import agents, one_bus, run, unit

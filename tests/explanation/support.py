@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from lmemarket import Case
-from lmemarket.lp.highs import Infeasible
 from lmemarket.market.grid import NO_PROFILE
+from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.plans import Role
 from lmemarket.market.window import Window
 from lmemarket.operator.clearing import clear, optimum
-from lmemarket.settings import Settings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings import Settings
+from lmemarket.simulation.exchange import Exchange
 from tests.grids import grid_g, profiles
 
 
@@ -107,7 +107,7 @@ def random_case(seed, linked, round_numbers=True, curved=False):
 
 
 def _cleared(grid, settings, method):
-    model = MarketModel(grid, Settings(**settings))
+    model = Exchange(grid, Settings(**settings))
     window = Window.of(model.market_grid, model.windows[0])
     offer = model.traders.offer(window, model.state)
     priced = offer.with_carbon_price(model.settings.carbon_price)

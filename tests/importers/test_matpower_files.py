@@ -10,8 +10,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from lmemarket.errors import InputError
-from lmemarket.importers import foreign, read_foreign
-from lmemarket.importers.matpower import arithmetic, m_file, mat_file
+from lmemarket.scenarios.importers import foreign, read_foreign
+from lmemarket.scenarios.importers.matpower import arithmetic, m_file, mat_file
 from lmemarket.scenarios.load import load_case
 from tests.importers.matpower_text import G, branch, bus, package_folder, text, write
 

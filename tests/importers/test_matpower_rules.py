@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from lmemarket.errors import InputError
-from lmemarket.importers import read_foreign
+from lmemarket.scenarios.importers import read_foreign
 from lmemarket.scenarios.load import load_case
 from tests.importers.matpower_text import branch, bus, gen, run, text, write
 

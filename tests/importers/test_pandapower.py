@@ -73,7 +73,7 @@ def test_opening_a_file_imports_nothing_that_it_names(tmp_path):
     named = {"_module": "plugin", "_class": "Control", "_object": "{}"}
     path = edited(tmp_path, extra=named, controller=frame(["object"], [named]))
     code = (
-        "import sys; from lmemarket.importers import read_foreign;"
+        "import sys; from lmemarket.scenarios.importers import read_foreign;"
         f"print(read_foreign({str(path)!r}).notes[-1], 'pandapower' in sys.modules)"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)

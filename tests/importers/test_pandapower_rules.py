@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from lmemarket.errors import InputError
-from lmemarket.importers import read_foreign
-from lmemarket.importers.foreign import ForeignTable
-from lmemarket.importers.pandapower import read
-from lmemarket.importers.pandapower.net import _LEFT_OUT, _UNMODELLED
+from lmemarket.scenarios.importers import read_foreign
+from lmemarket.scenarios.importers.foreign import ForeignTable
+from lmemarket.scenarios.importers.pandapower import read
+from lmemarket.scenarios.importers.pandapower.net import _LEFT_OUT, _UNMODELLED
 from tests.importers.matpower_text import run, write
 from tests.importers.test_pandapower import ANSWERS, FEATURES, edited, frame
 

@@ -9,8 +9,8 @@ from pytest import approx
 
 import lmemarket
 from lmemarket.errors import InputError
-from lmemarket.importers import read_foreign
-from lmemarket.importers.pypsa import write_to_pypsa
+from lmemarket.scenarios.importers import read_foreign
+from lmemarket.scenarios.importers.pypsa import write_to_pypsa
 from lmemarket.scenarios.load import load_case, load_scenario
 from tests.importers.matpower_text import run
 

@@ -7,10 +7,10 @@ from pytest import approx
 
 import lmemarket
 from lmemarket.errors import InputError
-from lmemarket.importers.pypsa.attributes import BINDING, IDLE, LISTED
-from lmemarket.importers.pypsa.case import to_source
-from lmemarket.importers.pypsa.components import Component, Network
-from lmemarket.importers.pypsa.slips import inputs_of
+from lmemarket.scenarios.importers.pypsa.attributes import BINDING, IDLE, LISTED
+from lmemarket.scenarios.importers.pypsa.case import to_source
+from lmemarket.scenarios.importers.pypsa.components import Component, Network
+from lmemarket.scenarios.importers.pypsa.slips import inputs_of
 from lmemarket.scenarios.load import load_case, load_scenario
 from tests.importers.matpower_text import run
 
@@ -84,7 +84,7 @@ def test_every_input_attribute_is_modelled_refused_or_harmless():
 
 
 def test_an_attribute_that_is_not_known_warns(monkeypatch):
-    monkeypatch.setattr("lmemarket.importers.pypsa.components.LISTED", frozenset())
+    monkeypatch.setattr("lmemarket.scenarios.importers.pypsa.components.LISTED", frozenset())
     n = g()
     n.generators["fom_cost"] = 3.0
     assert "fom_cost of generators is left out" in warned(n)
@@ -119,8 +119,10 @@ def test_harmless_attributes_change_nothing_in_pypsa():
 
 
 def test_each_binding_attribute_is_read_or_refused(monkeypatch):
-    monkeypatch.setattr("lmemarket.importers.pypsa.case.branches", lambda _: None)  # it is slow
-    monkeypatch.setattr("lmemarket.importers.pypsa.case.check_columns", lambda *_: None)
+    monkeypatch.setattr(
+        "lmemarket.scenarios.importers.pypsa.case.branches", lambda _: None
+    )  # it is slow
+    monkeypatch.setattr("lmemarket.scenarios.importers.pypsa.case.check_columns", lambda *_: None)
     n, tried = every_kind(), 0
     n.links["p_min_pu"] = -1.0  # so that a ramp of 1 can bind
     for kind, read in modelled(n).items():

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from lmemarket.importers import _reader_of_path, read_foreign
+from lmemarket.scenarios.importers import _reader_of_path, read_foreign
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_folders(tmp_path, files, reader):
 def test_other_things_are_none_and_import_no_other_tool(tmp_path):
     assert [read_foreign(other) for other in (3, {"bus": 1}, tmp_path / "a.xlsx")] == [None] * 3
     code = (
-        "import sys; from lmemarket.importers import read_foreign; read_foreign('.');"
+        "import sys; from lmemarket.scenarios.importers import read_foreign; read_foreign('.');"
         "sys.exit(bool({'pypsa', 'pandapower'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import lmemarket
-from lmemarket.settings.base import Section
+from lmemarket.scenarios.settings.base import Section
 from tools.manual import pages, settings
 
 ROOT = pages.DOCS.parent

@@ -10,9 +10,9 @@ from lmemarket.agents.best_response import best_response
 from lmemarket.agents.fleets import GeneratorFleet
 from lmemarket.operator import clearing
 from lmemarket.operator.operator import Operator
-from lmemarket.settings import Settings
-from lmemarket.simulation import model as simulation
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings import Settings
+from lmemarket.simulation import exchange as simulation
+from lmemarket.simulation.exchange import Exchange
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 
 
@@ -143,7 +143,7 @@ def test_each_agent_alone_gives_its_fleets_answer():
         loads=[LOAD | {"profile": "demand"}],
         profiles=profiles(demand=[0.3, 1.0, 0.5]),
     )
-    model = MarketModel(case.grid, Settings())
+    model = Exchange(case.grid, Settings())
     outcome = model.play(0)
     together = outcome.answers.participants
     for account in range(5):
@@ -175,10 +175,10 @@ def test_a_bad_residual_is_retried_cold_and_then_named(monkeypatch):
 
 
 def test_a_solver_that_stops_early_is_retried_and_then_named(monkeypatch):
-    monkeypatch.setattr("lmemarket.lp.dense_simplex.PIVOTS_PER_ROW", 0)
+    monkeypatch.setattr("lmemarket.market.lp.dense_simplex.PIVOTS_PER_ROW", 0)
     assert lmemarket.run(grid_g()).summary["cost"] == pytest.approx(1800)  # by HiGHS
-    monkeypatch.setitem(lmemarket.lp.highs._OPTIONS, "simplex_iteration_limit", 0)
+    monkeypatch.setitem(lmemarket.market.lp.highs._OPTIONS, "simplex_iteration_limit", 0)
     assert lmemarket.run(grid_g()).summary["cost"] == pytest.approx(1800)  # by interior point
-    monkeypatch.setitem(lmemarket.lp.highs._OPTIONS, "ipm_iteration_limit", 0)
+    monkeypatch.setitem(lmemarket.market.lp.highs._OPTIONS, "ipm_iteration_limit", 0)
     with pytest.raises(lmemarket.SolverError, match=r"2000-01-01 00:00.*Iteration limit"):
         lmemarket.run(grid_g())

@@ -149,7 +149,7 @@ def test_matpowers_finite_differences(name):
 @given(grids(("curves", "storage", "ramps", "consumers", "links")))
 def test_cost_agrees_with_clarabel_on_bus_angles(grid):
     played = feasible(grid)
-    offer, limits, network = played.outcome.truth, played.outcome.limits, played.model.network
+    offer, limits, network = played.outcome.truth, played.outcome.limits, played.exchange.network
     plans, own = offer.plans, offer.plans.constraints
     x = cp.Variable(plans.lower.shape, bounds=[plans.lower, plans.upper])
     injected, rows = plans.variables.injection(network.buses) @ x, []

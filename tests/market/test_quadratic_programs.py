@@ -13,8 +13,8 @@ from pytest import approx
 from scipy import sparse
 
 from lmemarket.errors import SolverError
-from lmemarket.lp import quadratic
-from lmemarket.lp.quadratic import QuadraticProgram
+from lmemarket.market.lp import quadratic
+from lmemarket.market.lp.quadratic import QuadraticProgram
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.results.export import export
+from lmemarket.runs.results.export import export
 from tests.experiments.support import run
 from tests.grids import FREE_LINE, LINE, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 

@@ -8,10 +8,10 @@ import pytest
 import lmemarket
 from lmemarket.agents.state import State
 from lmemarket.operator.operator import Operator
-from lmemarket.results.replay import Replay
-from lmemarket.results.result import reader_of
+from lmemarket.runs.results.replay import Replay
+from lmemarket.runs.results.result import reader_of
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.listed import RULES
 from lmemarket.simulation.rules.rule import Rule
 from tests.experiments.support import one_bus, unit
@@ -40,7 +40,7 @@ def small(settings):
     coal = COAL | {"committable": "commitment" in settings}
     stores = [STORE] if "seasonal_targets" in settings else None
     scenario = load_scenario(one_bus([coal, GAS, OIL], [100, 100], storage=stores), settings)
-    return MarketModel(scenario.case.grid, scenario.settings)
+    return Exchange(scenario.case.grid, scenario.settings)
 
 
 def run_the_oil(cleared):
@@ -97,7 +97,7 @@ class Heatwave(Rule):
     """The example of docs/architecture.md."""
 
     @classmethod
-    def applies(cls, model):
+    def applies(cls, exchange):
         return True
 
     def terms(self, window):
@@ -107,7 +107,7 @@ class Heatwave(Rule):
 
 
 def test_a_new_rule_reaches_runs_markets_and_explanations(monkeypatch):
-    monkeypatch.setattr("lmemarket.simulation.model.RULES", [*RULES, Heatwave])
+    monkeypatch.setattr("lmemarket.simulation.exchange.RULES", [*RULES, Heatwave])
     case = one_bus([COAL, GAS], [100, 190])
     result = lmemarket.run(case, window=1, workers=1)
     assert result.summary["cost"] == pytest.approx(1100 + 2000 + 9 * 30)
@@ -127,7 +127,7 @@ def test_a_replay_gives_any_window_in_any_order(monkeypatch):
     case, settings = carrying()
     result = lmemarket.run(case, settings=settings)
     scenario = load_scenario(case, settings)
-    afresh = Replay(MarketModel(scenario.case.grid, scenario.settings))
+    afresh = Replay(Exchange(scenario.case.grid, scenario.settings))
     saved = Replay.of(reader_of(result))
     for replay in (afresh, saved):
         for index in (3, 0, 2, 2, 1):
@@ -138,7 +138,7 @@ def test_a_replay_gives_any_window_in_any_order(monkeypatch):
 
 def test_a_state_is_keyed_by_unit_and_survives_json():
     scenario = load_scenario(*carrying())
-    model = MarketModel(scenario.case.grid, scenario.settings)
+    model = Exchange(scenario.case.grid, scenario.settings)
     state = model.play(0).closing
     saved = state.to_json()
     # Coal starts at its ramp of 30 MW, and using the store would only lower its next hour.

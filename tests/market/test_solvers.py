@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from lmemarket.lp.dense_simplex import DenseSimplex
-from lmemarket.lp.elimination import echelon, substitute
-from lmemarket.lp.highs import Infeasible
+from lmemarket.market.lp.dense_simplex import DenseSimplex
+from lmemarket.market.lp.elimination import echelon, substitute
+from lmemarket.market.lp.highs import Infeasible
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lmemarket
-from lmemarket.results import layout
+from lmemarket.runs.results import layout
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, grid_g
 
 HOSTILE = "</script><b>x"

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 import lmemarket
-from lmemarket.report import maps, statistics
-from lmemarket.report.write import write_report
-from lmemarket.results.result import reader_of
+from lmemarket.runs.report import maps, statistics
+from lmemarket.runs.report.write import write_report
+from lmemarket.runs.results.result import reader_of
 from tests.grids import LOAD, UNIT_A, grid_g
 from tests.report.runs import HOSTILE, hostile_grid, run
 

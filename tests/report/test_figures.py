@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from lmemarket.report import statistics
-from lmemarket.report.clock import ALL
-from lmemarket.report.notebook import figures
-from lmemarket.report.placement import place
-from lmemarket.report.statistics import LME, LMP, SCI, Statistics
-from lmemarket.report.theme import robust_range
-from lmemarket.results.result import reader_of
+from lmemarket.runs.report import statistics
+from lmemarket.runs.report.clock import ALL
+from lmemarket.runs.report.notebook import figures
+from lmemarket.runs.report.placement import place
+from lmemarket.runs.report.statistics import LME, LMP, SCI, Statistics
+from lmemarket.runs.report.theme import robust_range
+from lmemarket.runs.results.result import reader_of
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, grid_g
 from tests.report.runs import peaky_grid, run
 

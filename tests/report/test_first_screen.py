@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from lmemarket.report.markup import compact
-from lmemarket.report.notebook import figures, summary_html
-from lmemarket.report.write import write_report
-from lmemarket.results.result import reader_of
+from lmemarket.runs.report.markup import compact
+from lmemarket.runs.report.notebook import figures, summary_html
+from lmemarket.runs.report.write import write_report
+from lmemarket.runs.results.result import reader_of
 from tests.grids import grid_g
 from tests.report.runs import HOSTILE, edit_summary, run, unfinish
 
@@ -89,8 +89,8 @@ def test_the_notebook_summary_has_the_accounts_and_no_script(folder):
 
 def test_a_report_is_the_same_each_time_and_needs_no_plotly_import(folder):
     code = (
-        "import sys; from lmemarket.report.write import write_report;"
-        "from lmemarket.results.result import reader_of;"
+        "import sys; from lmemarket.runs.report.write import write_report;"
+        "from lmemarket.runs.results.result import reader_of;"
         "write_report(reader_of(sys.argv[1]), sys.argv[2]); assert 'plotly' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, folder, folder / "again.html"], check=True)

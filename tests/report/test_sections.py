@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 import lmemarket
 from lmemarket.cli import app
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError
-from lmemarket.report import charts, theme
-from lmemarket.report.in_terminal import as_text, show
-from lmemarket.results.blocks import (
+from lmemarket.market.verdicts import Gap, Verdict
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.in_terminal import as_text, show
+from lmemarket.runs.results.blocks import (
     Card,
     Chapter,
     Chart,
@@ -25,11 +25,11 @@ from lmemarket.results.blocks import (
     Text,
     Verdicts,
 )
-from lmemarket.results.checks import Check
-from lmemarket.results.record import Measured
-from lmemarket.results.section import Section
-from lmemarket.results.section_list import SECTIONS
-from lmemarket.results.wording import whole
+from lmemarket.runs.results.checks import Check
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.section import Section
+from lmemarket.runs.results.section_list import SECTIONS
+from lmemarket.runs.results.wording import whole
 from tests.report.runs import peaky_grid, run
 from tests.report.test_first_screen import words
 

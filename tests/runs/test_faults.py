@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import lmemarket
-from lmemarket.results import layout
+from lmemarket.runs.results import layout
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g, profiles
 
 QUICK = {"report": False}

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import lmemarket
-from lmemarket.results.export import export
+from lmemarket.runs.results.export import export
 from tests.grids import assert_all_hold
 
 FORMAT_1 = Path(__file__).parent / "format-1"

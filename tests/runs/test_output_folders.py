@@ -11,8 +11,8 @@ from pytest import approx
 
 import lmemarket
 from lmemarket import LmeMarketWarning
-from lmemarket.folders.folder import Folder
-from lmemarket.running import workers
+from lmemarket.runs.playing import workers
+from lmemarket.scenarios.folders.folder import Folder
 from tests.grids import LOAD, UNIT_A, UNIT_B, grid_g, profiles
 from tests.runs.support import STUDIES, command, files, fill_disk
 
@@ -310,7 +310,7 @@ def test_a_released_sweep_is_still_of_use(overwrite, monkeypatch):
     shutil.copytree(HERE / "format-1-sweep", "old")
     versions = json.loads(Path("old/sweep/sweep.json").read_text())["versions"]
     released = {name: versions[name] for name in ("lmemarket", "highspy")}
-    monkeypatch.setattr("lmemarket.sweeps.plan.solver_versions", lambda: released)
+    monkeypatch.setattr("lmemarket.studies.sweeps.plan.solver_versions", lambda: released)
     saved, records = pd.read_csv("old/sweep/runs.csv"), files("old/sweep/records")
     Path("old/sweep/records/mine.json").write_text("mine")
     runs = lmemarket.sweep("old/prices.toml", "old/sweep", overwrite=overwrite).runs

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lmemarket
-from lmemarket.folders.folder import Folder
+from lmemarket.scenarios.folders.folder import Folder
 from tests.grids import LINE, LOAD, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 from tests.runs.support import fill_disk
 

@@ -42,7 +42,7 @@ def test_a_closed_pipe_changes_neither_the_files_nor_the_exit_code(tmp_path):
 def test_inside_a_pools_worker():
     code = (
         "import lmemarket\n"
-        "from lmemarket.running import crew\n"
+        "from lmemarket.runs.playing import crew\n"
         "crew.TRIAL_S = crew.WORTH_WORKERS_S = 0\n"  # so that every run counts as long
         "[lmemarket.run('rts-gmlc', hours=4, window=1, workers=n) for n in (None, 2)]\n"
         "assert lmemarket.sweep('two-periods', seeds=2).runs['cost'].tolist() == [2500, 2500]"

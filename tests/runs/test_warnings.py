@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 import lmemarket
-from lmemarket import LmeMarketWarning, runner
-from lmemarket.running import workers
+from lmemarket import LmeMarketWarning
+from lmemarket.runs import runner
+from lmemarket.runs.playing import workers
 from lmemarket.scenarios import load
 from tests.grids import UNIT_A, UNIT_B, grid_g
 from tests.runs.support import STUDIES, command

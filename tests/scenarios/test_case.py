@@ -9,7 +9,7 @@ import pytest
 from lmemarket.errors import InputError
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.load import load_case
-from lmemarket.tables.spreadsheet import write_csv
+from lmemarket.scenarios.tables.spreadsheet import write_csv
 from tests.scenarios.support import TWO_BUSES, assert_same, write
 
 INF = np.inf

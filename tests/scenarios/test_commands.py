@@ -4,8 +4,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from lmemarket.cli import cases
 from lmemarket.errors import InputError
+from lmemarket.frontends.cli import cases
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_case, load_scenario
 from tests.scenarios.support import write

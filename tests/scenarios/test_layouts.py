@@ -8,10 +8,10 @@ import pytest
 
 from lmemarket.errors import InputError
 from lmemarket.scenarios.load import load_case
-from lmemarket.settings.parse import resolve_settings
+from lmemarket.scenarios.settings.parse import resolve_settings
+from lmemarket.scenarios.tables.csv_files import read_time_table
 from lmemarket.studies.verification.api import verify
 from lmemarket.studies.verification.given import read_given
-from lmemarket.tables.csv_files import read_time_table
 from tests.grids import grid_g
 from tests.scenarios.support import assert_one_problem, write
 

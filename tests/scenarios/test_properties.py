@@ -15,9 +15,9 @@ from lmemarket.errors import InputError
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.load import load_case
 from lmemarket.scenarios.schema import TABLES
+from lmemarket.scenarios.settings.parse import parse_assignments
 from lmemarket.scenarios.starter import FILES, write_starter
-from lmemarket.settings.parse import parse_assignments
-from lmemarket.tables.cells import to_name, to_numbers
+from lmemarket.scenarios.tables.cells import to_name, to_numbers
 from tests.scenarios.support import assert_same
 
 EFFORT = int(os.environ.get("LMEMARKET_TEST_EFFORT", "1"))  # multiplies the number of trials

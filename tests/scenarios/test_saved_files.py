@@ -6,7 +6,7 @@ import pytest
 
 from lmemarket.errors import InputError
 from lmemarket.scenarios.load import load_case
-from lmemarket.tables.csv_files import read_numbers, read_table, read_time_table
+from lmemarket.scenarios.tables.csv_files import read_numbers, read_table, read_time_table
 from tests.scenarios.support import UNITS, assert_one_problem, write
 
 CLEAN = f"{UNITS}\nMühle 1,1,1200,10.5,1\nB,2,200,-30,0.4\n"

@@ -4,7 +4,7 @@ import pytest
 
 from lmemarket.errors import InputError
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.settings.parse import parse_assignments, resolve_settings
+from lmemarket.scenarios.settings.parse import parse_assignments, resolve_settings
 from tests.scenarios.support import assert_one_problem, write
 
 

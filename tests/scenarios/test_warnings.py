@@ -9,8 +9,8 @@ from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.case import case_from, source_of
 from lmemarket.scenarios.fuels import find_fuel
 from lmemarket.scenarios.load import load_case
-from lmemarket.settings import Settings
-from lmemarket.tables.doubts import subject_of
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.doubts import subject_of
 from tests.scenarios.support import UNITS, assert_one_problem, write
 
 LINES = "line,from_bus,to_bus,reactance"

@@ -11,8 +11,8 @@ import pytest
 
 import lmemarket
 from lmemarket import InputError, LmeMarketWarning, Market
+from lmemarket.frontends.stepping import journal
 from lmemarket.simulation.mesa_base import mesa
-from lmemarket.stepping import journal
 from tests.grids import LOAD, grid_g, profiles
 
 BANDIT = {"strategy": "bandit", "name": "B", "markup": [0, 0.5, 1, 2], "exploration": 1.0}

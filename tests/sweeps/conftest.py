@@ -1,8 +1,8 @@
 import cloudpickle
 import pytest
 
-from lmemarket.running import workers
-from lmemarket.sweeps import api
+from lmemarket.runs.playing import workers
+from lmemarket.studies.sweeps import api
 
 
 class ThisProcess:

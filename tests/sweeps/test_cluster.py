@@ -16,10 +16,10 @@ import psutil
 import pytest
 
 import lmemarket
-from lmemarket.running import workers
-from lmemarket.running.workers import LostWorkerError, in_order
-from lmemarket.sweeps.api import carry_out
-from lmemarket.sweeps.plan import plan_sweep
+from lmemarket.runs.playing import workers
+from lmemarket.runs.playing.workers import LostWorkerError, in_order
+from lmemarket.studies.sweeps.api import carry_out
+from lmemarket.studies.sweeps.plan import plan_sweep
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, OWN, study, varying_grid, wait_for
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import lmemarket
 from lmemarket.cli import app
-from lmemarket.simulation import model as simulation
+from lmemarket.simulation import exchange as simulation
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, MARKUP, OWN, study
 

@@ -8,7 +8,7 @@ import lmemarket
 from lmemarket import InputError
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.strategies import Markup, Withhold
-from lmemarket.sweeps.plan import plan_sweep
+from lmemarket.studies.sweeps.plan import plan_sweep
 from tests.grids import FREE_LINE, UNIT_A, UNIT_B, grid_g
 from tests.sweeps.studies import MARKUP, study, varying_grid
 

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import lmemarket
-from lmemarket.running import workers
-from lmemarket.running.workers import LostWorkerError, in_order, open_pool
+from lmemarket.runs.playing import workers
+from lmemarket.runs.playing.workers import LostWorkerError, in_order, open_pool
 from tests.sweeps.studies import FICKLE, OWN, study, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

@@ -12,10 +12,10 @@ from scipy import stats
 import lmemarket
 from lmemarket import InputError
 from lmemarket.strategies import Strategy
-from lmemarket.sweeps import job as job_module
-from lmemarket.sweeps import plan as plan_module
-from lmemarket.sweeps.api import carry_out
-from lmemarket.sweeps.plan import plan_sweep
+from lmemarket.studies.sweeps import job as job_module
+from lmemarket.studies.sweeps import plan as plan_module
+from lmemarket.studies.sweeps.api import carry_out
+from lmemarket.studies.sweeps.plan import plan_sweep
 from tests.grids import UNIT_A, UNIT_B, grid_g
 from tests.sweeps.studies import FICKLE, MARKUP, OWN, study
 

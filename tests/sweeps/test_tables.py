@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lmemarket
-from lmemarket.sweeps.tables import Estimate
+from lmemarket.studies.sweeps.tables import Estimate
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, OWN, study
 

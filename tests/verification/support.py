@@ -40,8 +40,8 @@ def with_engine(grid, engine):
 
 
 def exported(played):
-    roster, outcome = played.model.roster, played.outcome
-    times, buses = outcome.window.times, played.model.market_grid.buses.name
+    roster, outcome = played.exchange.roster, played.outcome
+    times, buses = outcome.window.times, played.exchange.market_grid.buses.name
     net = outcome.truth.plans.variables.net_mw(outcome.central.plan, roster.participants)
     mw = direction(roster)[:, None] * net
     return {

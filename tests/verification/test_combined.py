@@ -75,10 +75,10 @@ def test_it_agrees_with_the_fast_path(grid):
 def optimum_and_bound(played, lme_error=0.0):
     """The combined model's optimum with the fast path's P, π and ρ put in, and the Lagrangian
     bound that p_o = −M and p_π = LME + M × LMP give. They meet only at an optimal pair."""
-    outcome, price = played.outcome, played.model.settings.carbon_price
+    outcome, price = played.outcome, played.exchange.settings.carbon_price
     offer = outcome.truth.with_carbon_price(price)
     signals = outcome.signals.without_carbon_price(-price)
-    model = combined.CombinedModel(played.model.network, offer, outcome.limits)
+    model = combined.CombinedModel(played.exchange.network, offer, outcome.limits)
     pi = signals.lmp.ravel() / model.money.scale
     fixed = [
         outcome.central.plan[model.decided].ravel() == model.P,

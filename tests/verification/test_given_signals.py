@@ -231,11 +231,11 @@ def test_rounded_tables_of_another_solution_pass(grid, rng):
 
 def leaves_no_arbitrage(played: Played, lmp, lme):
     """Signals are optimal duals exactly if trading 1 MW at them cannot improve the optimum."""
-    outcome, price = played.outcome, played.model.settings.carbon_price
+    outcome, price = played.outcome, played.exchange.settings.carbon_price
     offer, one, buses = outcome.truth.with_carbon_price(price), np.ones(lmp.shape), len(lmp)
     traders = Variables.at(np.full(buses, 1000), Role.SLACK, np.arange(buses), 1.0)
     both = Offer.join([offer, Offer(Plans.box(traders, -one, one), lmp + price * lme, lme)])
-    change = clear(played.model.network, both, outcome.limits).dispatch.plan.copy()
+    change = clear(played.exchange.network, both, outcome.limits).dispatch.plan.copy()
     change[:-buses] -= outcome.central.plan
     return all(
         abs((each * change).sum()) < 1e-6 for each in (both.cost_per_mwh, both.co2_t_per_mwh)

@@ -12,8 +12,8 @@ import griffe
 
 import lmemarket
 from lmemarket import environments, strategies
-from lmemarket.strategies.learners import Learner
-from lmemarket.strategies.past import Past
+from lmemarket.agents.strategies.learners import Learner
+from lmemarket.agents.strategies.past import Past
 from lmemarket.studies.explanation.answer import Side
 from tools.manual.markdown import blocks, code, one_line
 
@@ -22,7 +22,7 @@ TITLES = {
     "Cases, runs and results": ("runner", "results", "case", "load", "comparison", "importers"),
     "Verification": ("verification", "explanation"),
     "Carbon studies": ("impact", "credits", "allowances", "capping"),
-    "Experiments": ("sweeps", "investment", "stepping"),
+    "Experiments": ("sweeps", "investment", "stepping", "simulation"),
     "Strategies": ("base", "terms", "strategies"),
     "Learning environments": ("environments",),
     "Errors": ("errors",),

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from tools.manual.markdown import anchor, blocks, code, table
 
 Schema = dict[str, Any]

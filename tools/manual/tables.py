@@ -4,12 +4,12 @@ import tomllib
 from math import inf
 from pathlib import Path
 
-from lmemarket.results import layout
+from lmemarket.runs.results import layout
 from lmemarket.scenarios.columns import allowed
 from lmemarket.scenarios.fuels import FUELS
 from lmemarket.scenarios.schema import TABLES, Column
-from lmemarket.settings.parse import MAX_NESTING
-from lmemarket.tables import limits
+from lmemarket.scenarios.settings.parse import MAX_NESTING
+from lmemarket.scenarios.tables import limits
 from tools.manual.markdown import blocks, code, table
 
 MEANINGS = Path(__file__).with_name("results.toml")

@@ -9,12 +9,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.elimination import echelon, substitute
-from lmemarket.lp.highs import DEVEX, EXACT_MW, FEASIBILITY_MW, Entries, Infeasible, LinearProgram
-from lmemarket.lp.normal_equations import onto_null_space, probes
-from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, first_of_each, sum_by, where_true
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.lp.elimination import echelon, substitute
+from lmemarket.market.lp.highs import (
+    DEVEX,
+    EXACT_MW,
+    FEASIBILITY_MW,
+    Entries,
+    Infeasible,
+    LinearProgram,
+)
+from lmemarket.market.lp.normal_equations import onto_null_space, probes
+from lmemarket.market.lp.quadratic import QuadraticProgram
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, nearest_zero, pinned
 from lmemarket.operator.solving import ties

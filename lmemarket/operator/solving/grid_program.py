@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, Entries, Infeasible, LinearProgram
 from lmemarket.market.arrays import (
     Bools,
     Floats,
@@ -16,6 +15,7 @@ from lmemarket.market.arrays import (
     sum_by,
     where_true,
 )
+from lmemarket.market.lp.highs import DEVEX, FEASIBILITY_MW, Entries, Infeasible, LinearProgram
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, nearest_zero, pinned
 from lmemarket.market.signals import Duals

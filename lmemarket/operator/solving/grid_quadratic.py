@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lmemarket.lp.highs import EXACT_MW
-from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Floats, first_of_each
+from lmemarket.market.lp.highs import EXACT_MW
+from lmemarket.market.lp.quadratic import QuadraticProgram
 from lmemarket.market.signals import Duals
 from lmemarket.operator.solving import ties
 from lmemarket.operator.solving.quantities import AT_LIMIT_MW, Quantities

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lmemarket.lp.dense_simplex import DenseSimplex
-from lmemarket.lp.highs import DEVEX, FEASIBILITY_MW, LinearProgram
 from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.market.lp.dense_simplex import DenseSimplex
+from lmemarket.market.lp.highs import DEVEX, FEASIBILITY_MW, LinearProgram
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, pinned
 from lmemarket.market.signals import Duals

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.normal_equations import onto_null_space, probes
-from lmemarket.lp.quadratic import QuadraticProgram, independent_parts
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix
+from lmemarket.market.lp.normal_equations import onto_null_space, probes
+from lmemarket.market.lp.quadratic import QuadraticProgram, independent_parts
 from lmemarket.market.signals import Duals
 from lmemarket.operator.solving import ties
 from lmemarket.operator.solving.quantities import Quantities

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lmemarket.lp.highs import Infeasible, Unbounded
-from lmemarket.lp.own_problem import OwnProblem
 from lmemarket.market.arrays import Bools, Floats, sum_by
+from lmemarket.market.lp.highs import Infeasible, Unbounded
+from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans, Role, nearest_zero
 from lmemarket.operator.solving.grid_program import RowDuals, Start

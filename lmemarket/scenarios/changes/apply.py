@@ -24,13 +24,13 @@ from lmemarket.scenarios.emissions import rates_by_fuel
 from lmemarket.scenarios.fuels import find_fuel
 from lmemarket.scenarios.rule_warnings import warnings_under
 from lmemarket.scenarios.schema import TABLES
-from lmemarket.settings import Settings
-from lmemarket.settings.changes import Change
-from lmemarket.settings.parse import Layer, resolve_settings
-from lmemarket.settings.reading import EmissionSettings
-from lmemarket.settings.selection import Selection
-from lmemarket.tables.findings import Findings, listed, quoted
-from lmemarket.tables.source import Source
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.changes import Change
+from lmemarket.scenarios.settings.parse import Layer, resolve_settings
+from lmemarket.scenarios.settings.reading import EmissionSettings
+from lmemarket.scenarios.settings.selection import Selection
+from lmemarket.scenarios.tables.findings import Findings, listed, quoted
+from lmemarket.scenarios.tables.source import Source
 
 Placed = Sequence[tuple[str, Change]]  # each change, after the words that name it in messages
 

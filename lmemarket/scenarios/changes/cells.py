@@ -10,10 +10,10 @@ from lmemarket.errors import InputError, did_you_mean
 from lmemarket.scenarios.changes.sheets import Sheets, column_of
 from lmemarket.scenarios.columns import read_columns
 from lmemarket.scenarios.schema import TABLES
+from lmemarket.scenarios.settings.reading import FileSettings
+from lmemarket.scenarios.tables.findings import Findings
+from lmemarket.scenarios.tables.source import RawTable
 from lmemarket.scenarios.validate import Columns
-from lmemarket.settings.reading import FileSettings
-from lmemarket.tables.findings import Findings
-from lmemarket.tables.source import RawTable
 
 
 @dataclass(frozen=True)

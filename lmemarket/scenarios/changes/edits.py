@@ -9,9 +9,9 @@ from lmemarket.market.arrays import Bools, Floats
 from lmemarket.scenarios.changes.cells import read_cells, read_row
 from lmemarket.scenarios.changes.sheets import TABLE_OF, Sheets, column_of
 from lmemarket.scenarios.schema import TABLES
+from lmemarket.scenarios.settings.changes import Change
+from lmemarket.scenarios.settings.selection import Selection
 from lmemarket.scenarios.validate import Columns
-from lmemarket.settings.changes import Change
-from lmemarket.settings.selection import Selection
 
 COST, RATE = "cost_per_mwh", "co2_t_per_mwh"
 

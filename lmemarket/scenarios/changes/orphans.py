@@ -7,10 +7,10 @@ from pydantic import BaseModel
 
 from lmemarket.errors import InputError
 from lmemarket.market.roster import Roster
-from lmemarket.settings import Settings
-from lmemarket.settings.allowances import AllowanceSettings
-from lmemarket.settings.rules import CapSettings, Security
-from lmemarket.settings.selection import Selection
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.allowances import AllowanceSettings
+from lmemarket.scenarios.settings.rules import CapSettings, Security
+from lmemarket.scenarios.settings.selection import Selection
 
 _KEYS = ("name", "fuel", "zone", "owner")
 

@@ -10,9 +10,9 @@ from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools
 from lmemarket.market.roster import Roster
 from lmemarket.scenarios.schema import PROFILES, TABLES, Column
+from lmemarket.scenarios.settings.selection import Selection
+from lmemarket.scenarios.tables.source import RawTable
 from lmemarket.scenarios.validate import Columns
-from lmemarket.settings.selection import Selection
-from lmemarket.tables.source import RawTable
 
 TABLE_OF = {
     "load": "loads", "generator": "generators", "storage": "storage", "link": "links",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lmemarket.tables.source import RawTable, Source
+from lmemarket.scenarios.tables.source import RawTable, Source
 
 UPGRADES = Path(__file__).with_name("upgrades.csv")
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from lmemarket.agents.commitment import switches
 from lmemarket.agents.state import State
+from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 from lmemarket.operator.commitment import Commitment
 from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.rules.rule import Rule, Saved, Spread
-from lmemarket.strategies.steps import Pieces
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 
 class Commitments(Rule):
@@ -24,23 +24,23 @@ class Commitments(Rule):
     decision: Commitment
 
     @classmethod
-    def applies(cls, model: "MarketModel") -> bool:
-        units = model.market_grid.generators
-        return model.settings.commitment == "solve" and bool(units.committable.any())
+    def applies(cls, exchange: "Exchange") -> bool:
+        units = exchange.market_grid.generators
+        return exchange.settings.commitment == "solve" and bool(units.committable.any())
 
     def prepare(self, spread: Spread) -> dict[int, Commitment]:
         return {}
 
     def fix(self, window: Window, offer: Offer, state: State) -> Offer:
-        self.decision, fleet = self.choose(window, offer), self.model.traders.generators
+        self.decision, fleet = self.choose(window, offer), self.exchange.traders.generators
         agent = fleet.accounts.start + np.flatnonzero(fleet.grid.generators.committable)
-        return self.model.traders.commit(agent, switches(self.decision.on, fleet.history(state)))
+        return self.exchange.traders.commit(agent, switches(self.decision.on, fleet.history(state)))
 
     def choose(self, window: Window, offer: Offer) -> Commitment:
-        model = self.model
-        with strategies_blamed(model.strategists, model.settings):
+        exchange = self.exchange
+        with strategies_blamed(exchange.strategists, exchange.settings):
             saved = self.plan.get(window.index)
-            return saved or model.operator.commit(window, Pieces.of(offer).offer)
+            return saved or exchange.operator.commit(window, Pieces.of(offer).offer)
 
     def read(self, saved: Saved) -> dict[int, Commitment]:
         found = (saved.findings(index).get("commitment") for index in range(len(saved.windows)))

@@ -7,22 +7,22 @@ from lmemarket.market.window import Window, whole_periods
 from lmemarket.simulation.rules.rule import Rule
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 
 class Lookahead(Rule):
-    def __init__(self, model: "MarketModel") -> None:
-        super().__init__(model)
-        self.periods = whole_periods(model.market_grid, model.settings.lookahead, "lookahead")
+    def __init__(self, exchange: "Exchange") -> None:
+        super().__init__(exchange)
+        self.periods = whole_periods(exchange.market_grid, exchange.settings.lookahead, "lookahead")
 
     @classmethod
-    def applies(cls, model: "MarketModel") -> bool:
-        return model.settings.lookahead > 0
+    def applies(cls, exchange: "Exchange") -> bool:
+        return exchange.settings.lookahead > 0
 
     def terms(self, window: Window) -> Window:
         """It looks no further than the run's end."""
-        windows = self.model.windows
+        windows = self.exchange.windows
         own = windows[window.index]
         cleared = slice(own.start, min(own.stop + self.periods, windows[-1].stop))
-        longer = Window.of(self.model.market_grid, cleared, window.index)
+        longer = Window.of(self.exchange.market_grid, cleared, window.index)
         return replace(longer, ahead=cleared.stop - own.stop)

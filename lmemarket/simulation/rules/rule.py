@@ -9,7 +9,7 @@ from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 Build: TypeAlias = Callable[[], Callable[[Any], Any]]
 Mapper: TypeAlias = Callable[[Sequence[Any]], list[Any]]
@@ -44,11 +44,11 @@ class Rule:
     plan: Any = None
     decision: Any = None  # what `fix` last chose, which the window's outcome keeps
 
-    def __init__(self, model: "MarketModel") -> None:
-        self.model = model
+    def __init__(self, exchange: "Exchange") -> None:
+        self.exchange = exchange
 
     @classmethod
-    def applies(cls, model: "MarketModel") -> bool:
+    def applies(cls, exchange: "Exchange") -> bool:
         raise NotImplementedError
 
     def prepare(self, spread: Spread) -> Any:

@@ -16,11 +16,11 @@ from lmemarket.market.arrays import Bools
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Role
 from lmemarket.market.window import Targets, Window, horizon_of
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.rules.rule import Rule, Spread
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 # The coarse market has about this many variables in all, and never fewer periods than this.
 VARIABLES, FEWEST_PERIODS = 100_000, 48
@@ -46,29 +46,29 @@ def _seasonal(grid: Grid, settings: Settings, windows: int) -> Bools:
 class Seasons(Rule):
     plan: ByUnit  # each seasonal unit's state at the coarse periods' edges
 
-    def __init__(self, model: "MarketModel") -> None:
-        super().__init__(model)
-        self.seasonal = _seasonal(model.market_grid, model.settings, len(model.windows))
+    def __init__(self, exchange: "Exchange") -> None:
+        super().__init__(exchange)
+        self.seasonal = _seasonal(exchange.market_grid, exchange.settings, len(exchange.windows))
 
     @classmethod
-    def applies(cls, model: "MarketModel") -> bool:
-        return bool(cls(model).seasonal.any())
+    def applies(cls, exchange: "Exchange") -> bool:
+        return bool(cls(exchange).seasonal.any())
 
     def prepare(self, spread: Spread) -> ByUnit:
-        model, units = self.model, self.model.market_grid.storage
-        coarse = _coarse(model.market_grid, horizon_of(model.windows))
+        exchange, units = self.exchange, self.exchange.market_grid.storage
+        coarse = _coarse(exchange.market_grid, horizon_of(exchange.windows))
         window = Window.of(coarse, slice(None))
-        offer = true_offer(coarse, model.roster, window, opening_mwh=units.initial_mwh)
-        plan = model.operator.clear(window, offer, secure=False)[1].dispatch.plan
+        offer = true_offer(coarse, exchange.roster, window, opening_mwh=units.initial_mwh)
+        plan = exchange.operator.clear(window, offer, secure=False)[1].dispatch.plan
         states = plan[offer.plans.variables.role == Role.STATE]
         opening = np.where(units.cyclic, states[:, -1], units.initial_mwh)
         return ByUnit(units.name[self.seasonal], np.column_stack([opening, states])[self.seasonal])
 
     def terms(self, window: Window) -> Window:
-        run, names = horizon_of(self.model.windows), self.model.market_grid.storage.name
+        run, names = horizon_of(self.exchange.windows), self.exchange.market_grid.storage.name
         states = self.plan.of(names, np.zeros((len(names), self.plan.values.shape[1])))
         edges = np.linspace(run.start, run.stop, states.shape[1])
-        stop = self.model.windows[window.index].start + window.periods
+        stop = self.exchange.windows[window.index].start + window.periods
         closing = np.array([np.interp(stop, edges, each) for each in states])
         opening = states[:, 0] if window.index == 0 else None
         return replace(window, targets=Targets(np.isin(names, self.plan.names), closing, opening))
@@ -76,7 +76,7 @@ class Seasons(Rule):
     def go_on(self, plan: ByUnit | None) -> ByUnit:
         """Planning again would forget what the stores opened with, so a newcomer has no target."""
         plan = plan or ByUnit(np.empty(0, dtype=object), np.empty((0, 2)))
-        return plan.among(self.model.market_grid.storage.name.tolist())
+        return plan.among(self.exchange.market_grid.storage.name.tolist())
 
 
 def _coarse(grid: Grid, run: slice) -> Grid:

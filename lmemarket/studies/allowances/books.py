@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.roster import Roster
-from lmemarket.results.reader import RunReader
-from lmemarket.settings import Settings
-from lmemarket.settings.credits import CreditSettings
+from lmemarket.market.verdicts import Gap, Verdict
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.rules.allowances.ledger import Ledger
 from lmemarket.studies.credits.registry import Registry
 from lmemarket.studies.credits.rulebook import Rulebook

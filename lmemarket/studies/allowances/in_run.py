@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats, sum_by
-from lmemarket.results.reader import RunReader
+from lmemarket.market.verdicts import Verdict
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.simulation.rules.allowances.calendar import Calendar
 from lmemarket.simulation.rules.allowances.ledger import Ledger
 from lmemarket.simulation.rules.allowances.rule import saved_schedule

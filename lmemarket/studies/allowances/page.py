@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.results.blocks import (
     Card,
     Chapter,
     Chart,
@@ -17,8 +17,8 @@ from lmemarket.results.blocks import (
     Text,
     Verdicts,
 )
-from lmemarket.results.summary import Summary
-from lmemarket.results.wording import cents, whole
+from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import cents, whole
 from lmemarket.studies.allowances.wording import checks_of, remarks
 
 _TITLES = {

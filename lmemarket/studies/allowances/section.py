@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-from lmemarket.results.blocks import Chapter
-from lmemarket.results.checks import Check
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Measured
-from lmemarket.results.section import Finished, Launch, Section
-from lmemarket.results.summary import Summary
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.blocks import Chapter
+from lmemarket.runs.results.checks import Check
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.section import Finished, Launch, Section
+from lmemarket.runs.results.summary import Summary
+from lmemarket.scenarios.tables.findings import listed
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.allowances.rule import Allowances as AllowanceRule
 from lmemarket.studies.allowances.books import Owners
@@ -17,7 +18,6 @@ from lmemarket.studies.allowances.in_run import allowance_section
 from lmemarket.studies.allowances.measures import measure_allowances
 from lmemarket.studies.allowances.page import allowance_chapter
 from lmemarket.studies.allowances.wording import checks_of
-from lmemarket.tables.findings import listed
 
 _PLOTTED = {
     "mean_price": ("Mean allowance price", "$/t"),
@@ -29,17 +29,17 @@ _PLOTTED = {
 class Allowances(Section):
     plotted: ClassVar = {"Allowances": _PLOTTED}
 
-    def prepare(self, model: MarketModel) -> None:
-        Owners.of(model.settings, model.roster)
+    def prepare(self, exchange: Exchange) -> None:
+        Owners.of(exchange.settings, exchange.roster)
 
-    def measure(self, model: MarketModel, outcome: Outcome) -> Measured:
-        return measure_allowances(model, outcome)
+    def measure(self, exchange: Exchange, outcome: Outcome) -> Measured:
+        return measure_allowances(exchange, outcome)
 
     def finish(self, run: RunReader, launch: Launch) -> Finished:
         return allowance_section(run)
 
-    def warnings(self, model: MarketModel, run: RunReader | None) -> Iterator[str]:
-        rule = model.rule(AllowanceRule)
+    def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
+        rule = exchange.rule(AllowanceRule)
         calendar = rule and rule.calendar
         if calendar and calendar.partial:
             yield (

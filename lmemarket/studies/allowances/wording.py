@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lmemarket.results.checks import Check
-from lmemarket.results.summary import Summary
-from lmemarket.results.wording import whole
+from lmemarket.runs.results.checks import Check
+from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import whole
 
 _CHECKS = {
     "market": (

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Floats
-from lmemarket.results.reader import RunReader, read_parquet
+from lmemarket.runs.results.reader import RunReader, read_parquet
 from lmemarket.simulation.rules.allowances.rule import saved_schedule
 from lmemarket.studies.allowances.books import Owners, seller_of
 

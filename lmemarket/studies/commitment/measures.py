@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 
 from lmemarket.agents.best_response import best_plans, objectives
-from lmemarket.lp.own_problem import OwnProblem
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.plans import SWITCHES, Offer, Role
 from lmemarket.market.signals import Signals
 from lmemarket.operator.commitment import STEPS
 from lmemarket.operator.curves import stepped
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Measured
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Measured
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
 
 _SUMMED = ("starts", "commitment_t", "make_whole", "forgone_profit")
 
 
-def measure_commitment(model: MarketModel, outcome: Outcome) -> Measured:
+def measure_commitment(exchange: Exchange, outcome: Outcome) -> Measured:
     """A unit's loss and its forgone profit are over a window, with any carbon price as money."""
-    window, truth, accounts = outcome.window, outcome.truth, len(model.roster)
+    window, truth, accounts = outcome.window, outcome.truth, len(exchange.roster)
     variables, plan = truth.plans.variables, outcome.settled.plan[:, window.own]
     switching = np.isin(variables.role, SWITCHES)[:, None]
     tonnes = (switching * truth.co2_t_per_mwh[:, window.own] * plan).sum(axis=1)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from lmemarket.market.grid import Grid
-from lmemarket.results.blocks import Card, Chapter, Table
-from lmemarket.results.checks import Conclusion
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Measured
-from lmemarket.results.section import Finished, Launch, Section
-from lmemarket.results.summary import Summary
-from lmemarket.results.wording import money, whole
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.blocks import Card, Chapter, Table
+from lmemarket.runs.results.checks import Conclusion
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.section import Finished, Launch, Section
+from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import money, whole
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 
@@ -28,15 +28,15 @@ class Commitment(Section):
     def applies(self, grid: Grid) -> bool:
         return bool(grid.generators.committable.any())
 
-    def measure(self, model: MarketModel, outcome: Outcome) -> Measured:
-        return measure_commitment(model, outcome)
+    def measure(self, exchange: Exchange, outcome: Outcome) -> Measured:
+        return measure_commitment(exchange, outcome)
 
     def finish(self, run: RunReader, launch: Launch) -> Finished:
         return commitment_section(run), {}
 
-    def warnings(self, model: MarketModel, run: RunReader | None) -> Iterator[str]:
-        curved = model.market_grid.generators.quadratic_cost.any()
-        if curved and model.settings.commitment == "solve":
+    def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
+        curved = exchange.market_grid.generators.quadratic_cost.any()
+        if curved and exchange.settings.commitment == "solve":
             yield (
                 "The MIP that commits units sees quadratic costs as steps, so its gap is that of "
                 "the steps. The dispatch and the signals then use the exact curves."

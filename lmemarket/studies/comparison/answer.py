@@ -10,25 +10,25 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.folders.files import write_file
-from lmemarket.folders.pages import check_page
-from lmemarket.report.in_html import as_html, verdict
-from lmemarket.report.markup import decimals_for, fixed, tag, warning_banner
-from lmemarket.report.overview import span_of
-from lmemarket.report.page import page, plotly_figures, snippet
-from lmemarket.report.statistics import Statistics
-from lmemarket.results.blocks import (
+from lmemarket.runs.report.in_html import as_html, verdict
+from lmemarket.runs.report.markup import decimals_for, fixed, tag, warning_banner
+from lmemarket.runs.report.overview import span_of
+from lmemarket.runs.report.page import page, plotly_figures, snippet
+from lmemarket.runs.report.statistics import Statistics
+from lmemarket.runs.results.blocks import (
     Block,
     Heading,
     Rows,
     Text,
 )
-from lmemarket.results.load_price import carbon_is_priced
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import Result, reader_of
-from lmemarket.results.summary import FINISHED
-from lmemarket.results.verdicts import conclusion
-from lmemarket.results.wording import KINDS, LME_UNDER_CAP
+from lmemarket.runs.results.load_price import carbon_is_priced
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.runs.results.summary import FINISHED
+from lmemarket.runs.results.verdicts import conclusion
+from lmemarket.runs.results.wording import KINDS, LME_UNDER_CAP
+from lmemarket.scenarios.folders.files import write_file
+from lmemarket.scenarios.folders.pages import check_page
 from lmemarket.studies.comparison.page import comparison_chapters
 from lmemarket.warn import warn
 

@@ -5,21 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.accounts import TITLES, grouped_accounts, largest_rows
-from lmemarket.report.charts import Series
-from lmemarket.report.fuels import fuel_of
-from lmemarket.report.maps import Canvas
-from lmemarket.report.overview import flat_settings
-from lmemarket.report.statistics import BUS_SIGNALS, Signal, Singles, Statistics
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.accounts import TITLES, grouped_accounts, largest_rows
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.report.fuels import fuel_of
+from lmemarket.runs.report.maps import Canvas
+from lmemarket.runs.report.overview import flat_settings
+from lmemarket.runs.report.statistics import BUS_SIGNALS, Signal, Singles, Statistics
+from lmemarket.runs.results.blocks import (
     Card,
     Chapter,
     Chart,
     Rows,
     Table,
 )
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 
 Runs = Mapping[str, Statistics]
 

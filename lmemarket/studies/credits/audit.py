@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.arrays import Floats, Ints, Names
+from lmemarket.market.checks import RELATIVE_TOLERANCE
+from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.market import Books
 from lmemarket.studies.credits.registry import EXPIRED, ISSUED, POOL, REGISTRY_ACCOUNTS, RETIRED

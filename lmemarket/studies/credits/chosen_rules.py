@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from lmemarket.errors import InputError
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.scenario_file import read_scenario_file
-from lmemarket.settings import Settings
-from lmemarket.settings.credits import CreditSettings
-from lmemarket.settings.parse import Layer, as_layer, nest, resolve_settings
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.scenarios.settings.parse import Layer, as_layer, nest, resolve_settings
 from lmemarket.warn import warn
 
 

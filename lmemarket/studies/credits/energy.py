@@ -9,7 +9,7 @@ import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Generators, Grid
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 
 Saved: TypeAlias = dict[str, dict[str, Floats]]  # by table and column, period × name
 

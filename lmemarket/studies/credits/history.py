@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Floats, Ints, sum_by
-from lmemarket.results.layout import TABLE_OF_KIND
-from lmemarket.results.reader import RunReader
-from lmemarket.settings.credits import Period
+from lmemarket.runs.results.layout import TABLE_OF_KIND
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.settings.credits import Period
 
 _LABELS = {"day": "%Y-%m-%d", "month": "%Y-%m", "run": "run"}
 

@@ -8,8 +8,8 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
-from lmemarket.results.reader import RunReader
-from lmemarket.settings.credits import CreditSettings
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.certificates import regions_of
 from lmemarket.studies.credits.history import History

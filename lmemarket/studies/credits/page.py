@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.window import time_label
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.report.fuels import fuel_colours
-from lmemarket.report.markup import compact
-from lmemarket.report.theme import Spec
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.report.fuels import fuel_colours
+from lmemarket.runs.report.markup import compact
+from lmemarket.runs.report.theme import Spec
+from lmemarket.runs.results.blocks import (
     Block,
     Card,
     Chapter,
@@ -25,8 +25,8 @@ from lmemarket.results.blocks import (
     Text,
     Verdicts,
 )
-from lmemarket.results.wording import cents, counted, money, whole
-from lmemarket.settings import Settings
+from lmemarket.runs.results.wording import cents, counted, money, whole
+from lmemarket.scenarios.settings import Settings
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.scope_2_page import buyer_cards, in_percent, scope_2_cards
 from lmemarket.studies.credits.threshold import first_to_deviate

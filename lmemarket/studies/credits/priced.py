@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.grid import Grid
-from lmemarket.settings import Settings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.market.verdicts import Verdict
+from lmemarket.scenarios.settings import Settings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.credits.trading import located
 
@@ -16,8 +16,8 @@ from lmemarket.studies.credits.trading import located
 SAME_EMISSIONS = 1e-9
 
 
-def model_at(grid: Grid, settings: Settings, price: float) -> MarketModel:
-    return MarketModel(grid, settings.model_copy(update={"carbon_price": float(price)}))
+def model_at(grid: Grid, settings: Settings, price: float) -> Exchange:
+    return Exchange(grid, settings.model_copy(update={"carbon_price": float(price)}))
 
 
 def dispatch_at_prices(
@@ -26,11 +26,11 @@ def dispatch_at_prices(
     """A row for each price, in rising order, and the worst of all their checks."""
     rows, verdicts = [], []
     for price in sorted(set(prices)):
-        model = model_at(grid, settings, price)
+        exchange = model_at(grid, settings, price)
         sums, verdict = np.zeros(6), Verdict({}, 0)
-        for window in range(len(model.windows)):
-            outcome = model.play(window).without_lookahead()
-            sums += _sums(outcome, model.roster.span["load"])
+        for window in range(len(exchange.windows)):
+            outcome = exchange.play(window).without_lookahead()
+            sums += _sums(outcome, exchange.roster.span["load"])
             gaps = {k: gap for check in outcome.checks.values() for k, gap in check.gaps.items()}
             verdict = Verdict.worst([verdict, Verdict.of(**gaps)])
         rows.append((price, *sums, verdict.holds))

@@ -10,8 +10,14 @@ import pandas as pd
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
 from lmemarket.market.roster import Roster
-from lmemarket.settings.credits import BASE, SHARE_ROUNDING, CreditSettings, Terms, amended
-from lmemarket.settings.selection import Kind, Selection
+from lmemarket.scenarios.settings.credits import (
+    BASE,
+    SHARE_ROUNDING,
+    CreditSettings,
+    Terms,
+    amended,
+)
+from lmemarket.scenarios.settings.selection import Kind, Selection
 from lmemarket.studies.credits.registry import REGISTRY_ACCOUNTS
 
 _ALLOWED = ("eligible", "certified")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Floats, Ints, sum_by
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.studies.credits.certificates import Matcher, regions_of
 from lmemarket.studies.credits.energy import Energy, Saved, Spans, saved_batches, zones_of
 from lmemarket.studies.credits.flow_tracing import trace

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.results.blocks import (
     Block,
     Card,
     Chart,
@@ -15,7 +15,7 @@ from lmemarket.results.blocks import (
     Rows,
     Table,
 )
-from lmemarket.results.wording import whole
+from lmemarket.runs.results.wording import whole
 from lmemarket.studies.credits.wording import SCHEMES, SCORES
 
 _MOST_BARS, _MOST_BUYERS = 6, 3

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import ClassVar
 
-from lmemarket.results.blocks import Chapter
-from lmemarket.results.checks import Check
-from lmemarket.results.reader import RunReader
-from lmemarket.results.section import Finished, Launch, Section
-from lmemarket.results.summary import Summary
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.blocks import Chapter
+from lmemarket.runs.results.checks import Check
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.section import Finished, Launch, Section
+from lmemarket.runs.results.summary import Summary
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.credits.page import credit_chapter
 from lmemarket.studies.credits.wording import checks_of
@@ -24,9 +24,11 @@ _PLOTTED = {
 class Credits(Section):
     plotted: ClassVar = {"Credits": _PLOTTED}
 
-    def prepare(self, model: MarketModel) -> None:
-        assert model.settings.credits is not None
-        check_rules(model.settings.credits, model.roster, model.agents_depart, model.market_grid)
+    def prepare(self, exchange: Exchange) -> None:
+        assert exchange.settings.credits is not None
+        check_rules(
+            exchange.settings.credits, exchange.roster, exchange.agents_depart, exchange.market_grid
+        )
 
     def finish(self, run: RunReader, launch: Launch) -> Finished:
         return credit_section(run)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.market.checks import RELATIVE_TOLERANCE
 from lmemarket.market.grid import Grid
-from lmemarket.results.reader import RunReader
+from lmemarket.market.verdicts import Gap, Verdict
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.studies.credits.audit import LEAST_TOLERANCE
 from lmemarket.studies.credits.registry import labelled
 from lmemarket.studies.credits.rulebook import Rulebook

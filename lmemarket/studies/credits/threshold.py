@@ -25,11 +25,11 @@ from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window, time_label
 from lmemarket.operator.solving import ties
-from lmemarket.results.reader import RunReader
-from lmemarket.results.replay import Replay
-from lmemarket.results.result import Result, reader_of
-from lmemarket.settings.credits import CreditSettings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.replay import Replay
+from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.credits.chosen_rules import chosen_rules
 from lmemarket.studies.credits.exposure import Exposure, price_that_pays
 from lmemarket.studies.credits.history import History
@@ -136,10 +136,10 @@ class _Limits(NamedTuple):
 
 def _windows(reader: RunReader) -> Iterator[_Seen]:
     price, replay = reader.settings.carbon_price, Replay.of(reader)
-    model = replay.model
+    exchange = replay.exchange
     for index, periods in enumerate(reader.windows):
         window, offer = replay.open(index)
-        monitor, lmp, lme, congestion_price, sci = _signals(reader, model, window, offer)
+        monitor, lmp, lme, congestion_price, sci = _signals(reader, exchange, window, offer)
         binding = np.flatnonzero(sci.any(axis=1))
         lines = _Limits(
             monitor.account[binding],
@@ -150,36 +150,36 @@ def _windows(reader: RunReader) -> Iterator[_Seen]:
         yield _Seen(
             np.arange(periods.start, periods.stop) - reader.windows[0].start,
             Margins.of(monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme),
-            [lines, *_seller_of_allowances(model, window)],
+            [lines, *_seller_of_allowances(exchange, window)],
         )
 
 
-def _seller_of_allowances(model: MarketModel, window: Window) -> Iterator[_Limits]:
+def _seller_of_allowances(exchange: Exchange, window: Window) -> Iterator[_Limits]:
     """Under a cap that binds, it could keep one at the floor, or add one at the ceiling."""
-    if (terms := window.allowances) and (rules := model.settings.allowances):
+    if (terms := window.allowances) and (rules := exchange.settings.allowances):
         bounds = [rules.floor] if rules.ceiling is None else [rules.floor, rules.ceiling]
         money = np.array(bounds)[:, None] - terms.price
         agent = np.full(
-            len(bounds), model.roster.span["limit"].start + model.market_grid.limits.nodes - 1
+            len(bounds), exchange.roster.span["limit"].start + exchange.market_grid.limits.nodes - 1
         )
         yield _Limits(agent, money, np.broadcast_to(-terms.elsewhere_t, money.shape), money != 0)
 
 
 def _signals(
-    reader: RunReader, model: MarketModel, window: Window, offer: Offer
+    reader: RunReader, exchange: Exchange, window: Window, offer: Offer
 ) -> tuple[Monitor, Floats, Floats, Floats, Floats]:
     """LMP and LME by node, and congestion price and SCI by row.
 
     A run saves none of the hours ahead, and not all of its outages': those are cleared again.
     """
     if window.ahead or len(reader.grid.limits):
-        monitor, clearing = model.operator.clear(window, offer)
+        monitor, clearing = exchange.operator.clear(window, offer)
         signals = clearing.signals.without_carbon_price(reader.settings.carbon_price)
         return monitor, signals.lmp, signals.lme, *signals.per_mw_of_limit()
     saved = reader.window(window.index, "buses", ["lmp", "lme"])
     saved |= reader.window(window.index, "lines", ["congestion_price", "sci"])
     lmp, lme, congestion_price, sci = (np.nan_to_num(each.T) for each in saved.values())
-    return model.watch.monitor(window), lmp, lme, congestion_price, sci
+    return exchange.watch.monitor(window), lmp, lme, congestion_price, sci
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lmemarket.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
+from lmemarket.scenarios.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
 from lmemarket.simulation.mesa_base import Agent, Model
 from lmemarket.studies.credits.auction import Order
 from lmemarket.studies.credits.registry import Registry

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import Result, reader_of
-from lmemarket.settings.credits import BASE, CreditSettings
+from lmemarket.market.verdicts import Verdict
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.scenarios.settings.credits import BASE, CreditSettings
 from lmemarket.studies.credits import books as tables
 from lmemarket.studies.credits.certificates import certified
 from lmemarket.studies.credits.chosen_rules import chosen_rules

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats, sum_by
-from lmemarket.results.reader import RunReader
-from lmemarket.settings.credits import BASE
+from lmemarket.market.verdicts import Verdict
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.settings.credits import BASE
 from lmemarket.studies.credits import books as tables
 from lmemarket.studies.credits.audit import audit, reconcile
 from lmemarket.studies.credits.energy import zones_of

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lmemarket.results.checks import Check
-from lmemarket.results.wording import cents
+from lmemarket.runs.results.checks import Check
+from lmemarket.runs.results.wording import cents
 
 CHECKS = {
     "cash": ("Cash balance", "What buyers pay is what sellers receive."),

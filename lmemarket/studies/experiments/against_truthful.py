@@ -11,11 +11,11 @@ import pandas as pd
 
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
-from lmemarket.results.reader import RunReader
-from lmemarket.results.summary import Tally
-from lmemarket.running.player import Player
+from lmemarket.runs.playing.player import Player
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.summary import Tally
 from lmemarket.scenarios.load import Scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
 from lmemarket.studies.experiments.firms import Firms
 from lmemarket.studies.experiments.learning import Trainee, evaluation_section, trainees
@@ -39,14 +39,14 @@ def experiment_section(
     scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     findings = [reader.findings(index) for index in range(len(reader.windows))]
-    model = MarketModel(scenario.case.grid, scenario.settings, scenario.folder)
-    firms, learners = Firms.of_model(model), trainees(model)
+    exchange = Exchange(scenario.case.grid, scenario.settings, scenario.folder)
+    firms, learners = Firms.of_model(exchange), trainees(exchange)
     truthful, truthful_windows = _truthful_market(
         scenario, reader, firms, learners, workers, scheduler
     )
-    together = [strategist.accounts for strategist in model.strategists]
+    together = [strategist.accounts for strategist in exchange.strategists]
     was, now = (Ledger.of(reader, tally, together) for tally in (truthful, reader.tally))
-    agents, entries = _agents(model, reader, truthful, was, now)
+    agents, entries = _agents(exchange, reader, truthful, was, now)
     windows = _windows(reader, findings, truthful_windows)
     strategic = agents[agents["portfolio"] != ""].groupby(["portfolio", "strategy"], sort=False)
     portfolios = strategic.size().rename("units").to_frame().join(strategic.sum(numeric_only=True))
@@ -78,7 +78,7 @@ def experiment_section(
         "decisions": _decisions(reader, findings),
     }
     if scenario.settings.nash:
-        summary["nash"], of_nash = nash_section(model, firms, findings)
+        summary["nash"], of_nash = nash_section(exchange, firms, findings)
         tables |= of_nash
     if learners:
         payoffs = np.array(list(truthful_windows["payoffs"]))
@@ -98,7 +98,7 @@ def _truthful_market(
     """The same windows with no strategies: their sums, and a row for each."""
     settings = scenario.settings.model_copy(update={"strategies": ()})
     player = Player(
-        MarketModel(scenario.case.grid, settings),
+        Exchange(scenario.case.grid, settings),
         [partial(measure_power, firms)],
         keeps_files=False,
     )
@@ -139,15 +139,15 @@ def _measures(tally: Tally) -> dict[str, float | None]:
 
 
 def _agents(
-    model: MarketModel, reader: RunReader, truthful: Tally, was: Ledger, now: Ledger
+    exchange: Exchange, reader: RunReader, truthful: Tally, was: Ledger, now: Ledger
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """A row for each account, and what each `[[strategies]]` table applied to."""
     entries: list[dict[str, Any]] = [
         {"strategy": entry.strategy_name, "portfolios": 0, "units": 0}
-        for entry in model.settings.strategies
+        for entry in exchange.settings.strategies
     ]
     strategy, portfolio = np.full((2, len(reader.roster)), "", dtype=object)
-    for strategist in model.strategists:
+    for strategist in exchange.strategists:
         entry = entries[strategist.entry]
         entry["portfolios"] += 1
         entry["units"] += len(strategist.accounts)
@@ -167,7 +167,7 @@ def _agents(
     }
     who = reader.roster.frame()[["kind", "name", "owner"]]
     table = who.assign(strategy=strategy, portfolio=portfolio, **columns)
-    if model.settings.carbon_price or model.settings.audit.fine_per_t:
+    if exchange.settings.carbon_price or exchange.settings.audit.fine_per_t:
         # Whoever collects carbon bills and fines. With its gain, all of them sum to welfare's.
         row: dict[Any, Any] = dict.fromkeys(table, "") | dict.fromkeys(columns, 0.0)
         row |= {"kind": "public", "name": "treasury", "gain": now.since(was)["carbon_revenue"]}

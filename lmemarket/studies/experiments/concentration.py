@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.plans import Role
-from lmemarket.results.record import Measured
-from lmemarket.results.summary import Tally
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.summary import Tally
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.firms import Firms
 from lmemarket.studies.experiments.welfare import finite
@@ -18,7 +18,7 @@ from lmemarket.studies.experiments.welfare import finite
 Findings = Sequence[Mapping[str, Any]]
 
 
-def measure_power(firms: Firms, model: MarketModel, outcome: Outcome) -> Measured:
+def measure_power(firms: Firms, exchange: Exchange, outcome: Outcome) -> Measured:
     """`firms` are the experiment's, in the truthful market too."""
     truth, plan = outcome.truth, outcome.settled.plan
     plans, variables, own = truth.plans, truth.plans.variables, outcome.window.own
@@ -29,7 +29,7 @@ def measure_power(firms: Firms, model: MarketModel, outcome: Outcome) -> Measure
     # (P − MC) / P of the best MW that a firm left unsold. At its true capacity it has none, so a
     # scarcity rent is not taken for market power. Both prices count any carbon price.
     price = variables.value(outcome.clearing.signals.lmp)
-    cost = truth.with_carbon_price(model.settings.carbon_price).cost_between(plan, plan)
+    cost = truth.with_carbon_price(exchange.settings.carbon_price).cost_between(plan, plan)
     off = sum_by(variables.agent, (variables.role == Role.ON)[:, None] * (1 - plan), len(firms.of))
     spare = (plans.upper - plan > BALANCE_TOLERANCE_MW) & (off[variables.agent] < 1) & (price > 0)
     margin = np.where(spare, price - cost, 0.0) / np.where(spare, price, 1.0)

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmemarket.agents.strategies.fixed import marked_up, misreported, withheld
+from lmemarket.agents.strategies.steps import Stated
+from lmemarket.agents.strategies.terms import Terms
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts, settle
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
-from lmemarket.settings.findings import Action
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings.findings import Action
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.strategist import portfolio_of
-from lmemarket.strategies import Terms
-from lmemarket.strategies.fixed import marked_up, misreported, withheld
-from lmemarket.strategies.steps import Stated
 from lmemarket.studies.experiments.firms import payoff
 
 
@@ -31,16 +31,16 @@ class Player:
 class Stage:
     """One window's game. It opens with the state of charge and the outputs that the run had."""
 
-    model: MarketModel
+    exchange: Exchange
     window: Window
     truth: Offer
     stated: Offer
 
     @classmethod
-    def of(cls, model: MarketModel, outcome: Outcome) -> "Stage":
+    def of(cls, exchange: Exchange, outcome: Outcome) -> "Stage":
         stated = outcome.offers[-1]
         traders = np.arange(len(outcome.truth.plans.variables)) < len(stated.plans.variables)
-        return cls(model, outcome.window, outcome.truth.select(traders), stated)
+        return cls(exchange, outcome.window, outcome.truth.select(traders), stated)
 
     def after(self, player: Player, action: Action) -> "Stage":
         """The same game, with this action in place of whatever the player stated."""
@@ -77,13 +77,13 @@ class Stage:
 
     def cleared(self) -> tuple[Floats, Accounts, Floats]:
         """Each account's payoff, the accounts, and the plan."""
-        model, window = self.model, self.window
-        monitor, clearing = model.clear(window, self.stated)
+        exchange, window = self.exchange, self.window
+        monitor, clearing = exchange.clear(window, self.stated)
         dispatch = clearing.dispatch
         truth, stated = monitor.with_relief(self.truth), monitor.with_relief(self.stated)
-        signals = clearing.signals.without_carbon_price(model.settings.carbon_price)
-        accounts = settle(truth, dispatch, signals, monitor, model.roster, window.period_hours)
-        gained = payoff(model.settings, window, truth, stated, dispatch.plan, accounts)
+        signals = clearing.signals.without_carbon_price(exchange.settings.carbon_price)
+        accounts = settle(truth, dispatch, signals, monitor, exchange.roster, window.period_hours)
+        gained = payoff(exchange.settings, window, truth, stated, dispatch.plan, accounts)
         return gained, accounts, dispatch.plan
 
     def payoffs(self, player: Player, actions: Sequence[Action]) -> list[float | None]:
@@ -99,18 +99,20 @@ class Stage:
         return found
 
     def _terms(self, units: Ints) -> Terms:
-        model, grid = self.model, self.model.market_grid
+        exchange, grid = self.exchange, self.exchange.market_grid
         own = self.truth.select(np.isin(self.truth.plans.variables.agent, units))
-        portfolio = portfolio_of(own.plans.variables, units, grid, model.roster, model.settings)
+        portfolio = portfolio_of(
+            own.plans.variables, units, grid, exchange.roster, exchange.settings
+        )
         unread = np.empty(0)  # no action looks at a forecast or a state of charge
         return Terms(portfolio, self.window.times, own, own, unread, unread)
 
 
 def tried(
-    model: MarketModel, outcome: Outcome, player: Player, actions: Sequence[Action]
+    exchange: Exchange, outcome: Outcome, player: Player, actions: Sequence[Action]
 ) -> list[float | None]:
     """Its payoff in the window, and then what each action would have paid."""
     window, plan = outcome.window, outcome.settled.plan
-    got = payoff(model.settings, window, outcome.truth, outcome.stated, plan, outcome.accounts)
-    others = Stage.of(model, outcome).payoffs(player, actions) if actions else []
+    got = payoff(exchange.settings, window, outcome.truth, outcome.stated, plan, outcome.accounts)
+    others = Stage.of(exchange, outcome).payoffs(player, actions) if actions else []
     return [float(got[player.earns].sum()), *others]

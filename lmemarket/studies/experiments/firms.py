@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmemarket.agents.strategies.fixed import CarbonBlind
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window
-from lmemarket.settings import Settings
-from lmemarket.simulation.model import MarketModel
-from lmemarket.strategies import CarbonBlind
+from lmemarket.scenarios.settings import Settings
+from lmemarket.simulation.exchange import Exchange
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Firms:
     sells: Bools  # by account: the generators that can produce
 
     @classmethod
-    def of_model(cls, model: MarketModel) -> "Firms":
-        roster = model.roster
+    def of_model(cls, exchange: Exchange) -> "Firms":
+        roster = exchange.roster
         label = np.array([roster.describe(each) for each in range(len(roster))], dtype=object)
-        for each in model.strategists:
+        for each in exchange.strategists:
             if len(each.accounts) > 1 and not isinstance(each.strategy, CarbonBlind):
                 label[each.accounts] = each.label
         names, of = np.unique(np.where(roster.owner == "", label, roster.owner), False, True)
-        sells = (roster.kind == "generator") & ~buyers(model.market_grid, roster)
+        sells = (roster.kind == "generator") & ~buyers(exchange.market_grid, roster)
         return cls(names.tolist(), of, sells)
 
     def total(self, by_account: Floats) -> Floats:

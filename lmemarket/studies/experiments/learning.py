@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmemarket.agents.strategies.learners import Learner
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
-from lmemarket.settings.findings import Action
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings.findings import Action
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.strategies.learners import Learner
 from lmemarket.studies.experiments.deviations import Player, tried
 from lmemarket.studies.experiments.welfare import finite
-from lmemarket.sweeps.tables import Estimate
+from lmemarket.studies.sweeps.tables import Estimate
 
 CURVE_POINTS = 10
 _CHOICES = ("markup", "withhold", "misreport")
@@ -28,15 +28,15 @@ class Trainee:
     training_windows: int
 
 
-def trainees(model: MarketModel) -> list[Trainee]:
+def trainees(exchange: Exchange) -> list[Trainee]:
     """The learners whose training ends. It refuses what cannot be measured."""
     found = []
-    for each in model.strategists:
+    for each in exchange.strategists:
         if not isinstance(learner := each.strategy, Learner):
             continue
         if learner.training_windows is None:
             continue
-        if model.settings.commitment == "solve":
+        if exchange.settings.commitment == "solve":
             raise InputError(
                 f'{each.label}: training_windows cannot be combined with commitment = "solve": '
                 'each action that is evaluated would need a commitment of its own. Use "relaxed".'
@@ -47,10 +47,12 @@ def trainees(model: MarketModel) -> list[Trainee]:
     return found
 
 
-def measure_learning(everyone: list[Trainee], model: MarketModel, outcome: Outcome) -> list[Any]:
+def measure_learning(everyone: list[Trainee], exchange: Exchange, outcome: Outcome) -> list[Any]:
     """Each one's payoff; and once all have trained, what each of its actions would have paid."""
     trained = outcome.window.index >= max(each.training_windows for each in everyone)
-    return [tried(model, outcome, one.player, one.actions if trained else []) for one in everyone]
+    return [
+        tried(exchange, outcome, one.player, one.actions if trained else []) for one in everyone
+    ]
 
 
 def evaluation_section(

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.results.blocks import (
     Block,
     Card,
     Chart,
     Table,
 )
-from lmemarket.results.wording import whole
+from lmemarket.runs.results.wording import whole
 from lmemarket.studies.experiments.wording import BENCHMARKS, described
 
 GAIN = "Gain over the truthful market, $ a window"

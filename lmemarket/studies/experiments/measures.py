@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from lmemarket.agents.best_response import best_flows, best_response
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
+from lmemarket.agents.strategies.fixed import CarbonBlind
 from lmemarket.errors import InfeasibleError
-from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Bools, Floats, sum_by
+from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.dispatch import Answers
+from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.operator.solving.grid_program import GridProgram
-from lmemarket.results.record import Measured
-from lmemarket.settings.findings import AuditSettings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.record import Measured
+from lmemarket.scenarios.settings.findings import AuditSettings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.strategies import CarbonBlind
 from lmemarket.studies.experiments.concentration import measure_power
 from lmemarket.studies.experiments.deviations import Player, Stage, tried
 from lmemarket.studies.experiments.firms import Firms, audit_gain
@@ -35,54 +35,56 @@ class Experiment:
     players: list[Player]
     trainees: list[Trainee]
 
-    def prepare(self, model: MarketModel) -> None:
+    def prepare(self, exchange: Exchange) -> None:
         """Before the first window, so that faults in the settings are found without solving."""
-        self.firms = Firms.of_model(model)
-        self.players = players(model, self.firms)
-        self.trainees = trainees(model)
+        self.firms = Firms.of_model(exchange)
+        self.players = players(exchange, self.firms)
+        self.trainees = trainees(exchange)
 
-    def __call__(self, model: MarketModel, outcome: Outcome) -> Measured:
-        measured = _measure(model, outcome)
-        findings = {**measured.findings, **measure_power(self.firms, model, outcome).findings}
-        if rules := model.settings.nash:
-            findings["nash"] = [tried(model, outcome, each, rules.actions) for each in self.players]
+    def __call__(self, exchange: Exchange, outcome: Outcome) -> Measured:
+        measured = _measure(exchange, outcome)
+        findings = {**measured.findings, **measure_power(self.firms, exchange, outcome).findings}
+        if rules := exchange.settings.nash:
+            findings["nash"] = [
+                tried(exchange, outcome, each, rules.actions) for each in self.players
+            ]
         if self.trainees:
-            findings["learning"] = measure_learning(self.trainees, model, outcome)
+            findings["learning"] = measure_learning(self.trainees, exchange, outcome)
         return Measured(measured.totals, findings)
 
 
-def _measure(model: MarketModel, outcome: Outcome) -> Measured:
+def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
     answers = replace(outcome.answers, network=best_flows(outcome.limits, outcome.clearing.signals))
-    gains = _gains(model, outcome, answers)  # against a truthful price-taker's best plan
+    gains = _gains(exchange, outcome, answers)  # against a truthful price-taker's best plan
     content = all(np.abs(gain).max() <= rounding for gain, rounding in gains)
     if outcome.window.ahead:
-        gains = _gains(model, outcome, _within_own_hours(outcome, answers))
-    losses, refusals = _refusal(model, outcome)
+        gains = _gains(exchange, outcome, _within_own_hours(outcome, answers))
+    losses, refusals = _refusal(exchange, outcome)
     stated = (_own_rates(outcome.stated) * outcome.settled.plan)[:, outcome.window.own].sum(axis=1)
     agent, hours = outcome.truth.plans.variables.agent, outcome.window.period_hours
     totals = {
-        "stated_emissions_t": sum_by(agent, stated, len(model.roster)) * hours,
+        "stated_emissions_t": sum_by(agent, stated, len(exchange.roster)) * hours,
         "regret": gains[0][0],
         "regret_t": gains[1][0],
         **losses,
     }
-    if model.settings.audit != AuditSettings():
+    if exchange.settings.audit != AuditSettings():
         offers, plan = (outcome.truth, outcome.stated), outcome.settled.plan
         totals["audit_gain"] = audit_gain(
-            model.settings, outcome.window, *offers, plan, len(model.roster)
+            exchange.settings, outcome.window, *offers, plan, len(exchange.roster)
         )
     findings: dict[str, Any] = {
-        **_totals(model.roster, outcome.without_lookahead()),
+        **_totals(exchange.roster, outcome.without_lookahead()),
         "balanced": outcome.balanced,
         "imbalance_mw": _imbalance_mw(outcome),
         "equilibrium": outcome.balanced and content,
         "refusals": refusals,
         "decisions": outcome.decisions,
     }
-    if any(isinstance(each.strategy, CarbonBlind) for each in model.strategists):
+    if any(isinstance(each.strategy, CarbonBlind) for each in exchange.strategists):
         findings["carbon_blind"] = _emission_range(outcome.network, outcome)
     if outcome.revision:
-        findings["rescheduling"] = _promises(model, outcome, outcome.revision.changed)
+        findings["rescheduling"] = _promises(exchange, outcome, outcome.revision.changed)
     return Measured(totals, findings)
 
 
@@ -98,13 +100,13 @@ def _totals(roster: Roster, outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _gains(model: MarketModel, outcome: Outcome, answers: Answers) -> list[tuple[Floats, float]]:
+def _gains(exchange: Exchange, outcome: Outcome, answers: Answers) -> list[tuple[Floats, float]]:
     """What each agent gains by leaving the settlement for `best`, in $ and then in tonnes.
 
     Each comes with the size below which it is rounding.
     """
     settled = replace(outcome.clearing, dispatch=outcome.settled)
-    check = model.window_checks(outcome.window, outcome.monitor, outcome.truth, settled)
+    check = exchange.window_checks(outcome.window, outcome.monitor, outcome.truth, settled)
     return [
         (check.regret(measure, answers), float(measure.tolerance.sum()))
         for measure in (check.money, check.carbon)
@@ -129,27 +131,27 @@ def _within_own_hours(outcome: Outcome, answers: Answers) -> Answers:
     return Answers(replace(answers.participants, best=best), flows)
 
 
-def _refusal(model: MarketModel, outcome: Outcome) -> tuple[dict[str, Floats], list[list[float]]]:
+def _refusal(exchange: Exchange, outcome: Outcome) -> tuple[dict[str, Floats], list[list[float]]]:
     """What agents lost by following the instruction, and [account, period, MW] of each."""
     names = ("lost_opportunity", "lost_opportunity_t", "refused_mwh")
     if outcome.balanced:
-        return {name: np.zeros(len(model.roster)) for name in names}, []
+        return {name: np.zeros(len(exchange.roster)) for name in names}, []
     answers, instruction = outcome.answers, outcome.settled
     wanted = nearest_plan(answers.participants.plans, instruction.plan)
     ahead = slice(outcome.window.own.stop, None)
     wanted[:, ahead] = instruction.plan[:, ahead]
     variables, flows = outcome.truth.plans.variables, answers.network
-    change = variables.net_mw(wanted - instruction.plan, model.roster.participants)
+    change = variables.net_mw(wanted - instruction.plan, exchange.roster.participants)
     for kind in ("load", "link"):  # their MW are drawn, not injected
-        change[model.roster.span[kind]] *= -1
+        change[exchange.roster.span[kind]] *= -1
     rerouted = np.clip(instruction.flow, flows.lower, flows.upper) - instruction.flow
-    units, change = change, sum_by(outcome.monitor.account, rerouted, len(model.roster))
+    units, change = change, sum_by(outcome.monitor.account, rerouted, len(exchange.roster))
     change[: len(units)] += units
     change = change[:, outcome.window.own]
     change[np.abs(change) <= BALANCE_TOLERANCE_MW] = 0.0
     refuses = change.any(axis=1)
     own = replace(answers.participants, best=wanted, unbounded=np.empty(0, dtype=np.intp))
-    gains = _gains(model, outcome, replace(answers, participants=own))
+    gains = _gains(exchange, outcome, replace(answers, participants=own))
     lost = [np.where(refuses, gain, 0.0) for gain, _ in gains]
     refused_mwh = np.abs(change).sum(axis=1) * outcome.window.period_hours
     worst = np.abs(change).argmax(axis=1)
@@ -192,15 +194,15 @@ def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | Non
     return found
 
 
-def _promises(model: MarketModel, outcome: Outcome, revised: Bools) -> dict[str, float]:
+def _promises(exchange: Exchange, outcome: Outcome, revised: Bools) -> dict[str, float]:
     """What the first signals promised those who moved, from where the truth would have put them.
 
     Their own first offers are no baseline: a sham one would show any saving that they liked.
     """
-    truth, buses = Stage.of(model, outcome).truth, len(model.market_grid.buses.name)
+    truth, buses = Stage.of(exchange, outcome).truth, len(exchange.market_grid.buses.name)
     variables = truth.plans.variables
     try:
-        truthful = model.operator.clear(outcome.window, truth)[1]
+        truthful = exchange.operator.clear(outcome.window, truth)[1]
     except InfeasibleError:  # only the strategies' own commitment or state makes this window work
         truthful = outcome.clearing
     before, after = (each.dispatch.plan[: len(revised)] for each in (truthful, outcome.clearing))

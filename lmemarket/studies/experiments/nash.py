@@ -9,17 +9,17 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
-from lmemarket.settings.findings import Action, NashSettings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings.findings import Action, NashSettings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.experiments.deviations import Player, Stage
 from lmemarket.studies.experiments.firms import Firms
 
 ROUNDING = 1e-7  # of a payoff, or of $1: a smaller gain is no reason to move
 
 
-def players(model: MarketModel, firms: Firms) -> list[Player]:
+def players(exchange: Exchange, firms: Firms) -> list[Player]:
     """Those that `[nash]` selects, in the order of their names. It refuses what cannot be tried."""
-    settings = model.settings
+    settings = exchange.settings
     if (rules := settings.nash) is None:
         return []
     if settings.commitment == "solve":
@@ -27,12 +27,12 @@ def players(model: MarketModel, firms: Firms) -> list[Player]:
             'nash cannot be combined with commitment = "solve": each action would need a '
             'commitment of its own. Use "relaxed".'
         )
-    if rules.rounds and not model.independent_windows:
+    if rules.rounds and not exchange.independent_windows:
         raise InputError(
             "nash.rounds: iterated best response holds one action for the whole run, so it cannot "
             "be combined with carry_state, lookahead, commitment or a strategy that has a memory."
         )
-    chosen = rules.select.mask(model.roster, "nash.select", firms.sells)
+    chosen = rules.select.mask(exchange.roster, "nash.select", firms.sells)
     if not chosen.any():
         raise InputError("nash.select: found no generator that can produce.")
     return [
@@ -43,9 +43,9 @@ def players(model: MarketModel, firms: Firms) -> list[Player]:
 
 
 def nash_section(
-    model: MarketModel, firms: Firms, findings: Sequence[Mapping[str, Any]]
+    exchange: Exchange, firms: Firms, findings: Sequence[Mapping[str, Any]]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    rules, everyone = model.settings.nash, players(model, firms)
+    rules, everyone = exchange.settings.nash, players(exchange, firms)
     assert rules is not None
     actions = rules.actions
     tried = np.array([each["nash"] for each in findings], dtype=float)  # window × firm × column
@@ -71,15 +71,15 @@ def nash_section(
     }
     tables = {"nash": by_firm, "deviations": table}
     if rules.rounds:
-        summary["best_response"], tables["best_responses"] = _iterate(model, rules, everyone)
+        summary["best_response"], tables["best_responses"] = _iterate(exchange, rules, everyone)
     return summary, tables
 
 
 def _iterate(
-    model: MarketModel, rules: NashSettings, everyone: list[Player]
+    exchange: Exchange, rules: NashSettings, everyone: list[Player]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """From the run's offers, each firm in turn takes its best action if that beats its present."""
-    stages = [Stage.of(model, model.play(at)) for at in range(len(model.windows))]
+    stages = [Stage.of(exchange, exchange.play(at)) for at in range(len(exchange.windows))]
     actions, moves = rules.actions, []
     present: dict[str, Action] = {}
     payoffs, market = _market(stages)
@@ -112,8 +112,8 @@ def _iterate(
 
 def _market(stages: list[Stage]) -> tuple[Floats, dict[str, float | None]]:
     """Every account's payoff over the run, and the market's figures."""
-    model = stages[0].model
-    sells, payoffs = Firms.of_model(model).sells, np.zeros(len(model.roster))
+    exchange = stages[0].exchange
+    sells, payoffs = Firms.of_model(exchange).sells, np.zeros(len(exchange.roster))
     sums = np.zeros(4)
     for stage in stages:
         gained, accounts, plan = stage.cleared()

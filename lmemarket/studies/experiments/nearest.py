@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
-from lmemarket.lp.highs import Entries, LinearProgram
 from lmemarket.market.arrays import Floats
+from lmemarket.market.checks import BALANCE_TOLERANCE_MW
+from lmemarket.market.lp.highs import Entries, LinearProgram
 from lmemarket.market.plans import Plans
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.report.clock import time_axis
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.report.clock import time_axis
+from lmemarket.runs.results.blocks import (
     Block,
     Card,
     Chapter,
@@ -17,9 +17,9 @@ from lmemarket.results.blocks import (
     Table,
     Text,
 )
-from lmemarket.results.summary import Summary
-from lmemarket.results.wording import counted, whole
-from lmemarket.settings.findings import Action
+from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import counted, whole
+from lmemarket.scenarios.settings.findings import Action
 from lmemarket.studies.experiments.learning_page import learning_card
 from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, of_learning, statements
 

@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from lmemarket.results.blocks import Chapter
-from lmemarket.results.checks import Conclusion
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Measured
-from lmemarket.results.section import Finished, Launch, Section
-from lmemarket.results.summary import Summary
-from lmemarket.results.wording import NO_EQUILIBRIUM
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.results.blocks import Chapter
+from lmemarket.runs.results.checks import Conclusion
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.section import Finished, Launch, Section
+from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import NO_EQUILIBRIUM
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import Experiment
@@ -20,12 +20,12 @@ from lmemarket.studies.experiments.wording import PLOTTED
 class Experiments(Section):
     plotted = PLOTTED
 
-    def prepare(self, model: MarketModel) -> None:
+    def prepare(self, exchange: Exchange) -> None:
         self.experiment = Experiment()
-        self.experiment.prepare(model)
+        self.experiment.prepare(exchange)
 
-    def measure(self, model: MarketModel, outcome: Outcome) -> Measured:
-        return self.experiment(model, outcome)
+    def measure(self, exchange: Exchange, outcome: Outcome) -> Measured:
+        return self.experiment(exchange, outcome)
 
     def finish(self, run: RunReader, launch: Launch) -> Finished:
         return experiment_section(launch.scenario, run, launch.workers, launch.scheduler)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.window import Window
-from lmemarket.results.reader import RunReader
-from lmemarket.results.summary import Tally
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.summary import Tally
 from lmemarket.studies.experiments.firms import buyers
 
 

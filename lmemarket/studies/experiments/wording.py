@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lmemarket.results.wording import counted, money, whole
+from lmemarket.runs.results.wording import counted, money, whole
 
 MEASURES = {
     "welfare": ("Welfare", "$"),

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.studies.explanation.curved_paths import path_of
 from lmemarket.studies.explanation.limits import Limit, describe
 from lmemarket.studies.explanation.market import Market, Period, warn_of

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.lp.highs import Infeasible
 from lmemarket.studies.explanation.equations import Equations, failing_by_name
 from lmemarket.studies.explanation.layers import Responses
 from lmemarket.studies.explanation.points import Point, cleared_point

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import DEVEX, Entries, Infeasible, LinearProgram, Unbounded
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix
+from lmemarket.market.lp.highs import DEVEX, Entries, Infeasible, LinearProgram, Unbounded
 from lmemarket.market.window import time_label
 from lmemarket.studies.explanation.problem import Problem
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.highs import FEASIBILITY_MW, Entries, LinearProgram
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.lp.highs import FEASIBILITY_MW, Entries, LinearProgram
 from lmemarket.market.plans import pinned
 from lmemarket.operator.solving import ties
 from lmemarket.operator.solving.grid_quadratic import best_change

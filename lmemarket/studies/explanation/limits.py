@@ -9,7 +9,7 @@ from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Plans, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import time_label
-from lmemarket.results.row_titles import row_title
+from lmemarket.runs.results.row_titles import row_title
 from lmemarket.studies.explanation.problem import Problem
 
 

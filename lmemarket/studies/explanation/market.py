@@ -19,14 +19,14 @@ from lmemarket.market.plans import Role
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window, horizon_of, period_at
 from lmemarket.operator.clearing import clear
-from lmemarket.results import layout
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Recorder
-from lmemarket.results.replay import Replay
-from lmemarket.results.result import Result, reader_of
+from lmemarket.runs.results import layout
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Recorder
+from lmemarket.runs.results.replay import Replay
+from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.allowances.charge import carbon_charge
 from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.simulation.rules.commitment import Commitments
@@ -100,21 +100,21 @@ class Market:
         if self.run is None:  # a run raised its own when it was opened
             warn(*case.warnings)
         self.departs = departs = bool(settings.strategies)
-        self.model = model = MarketModel(grid, settings.model_copy(update={"strategies": ()}))
-        self.grid, self.roster = model.market_grid, model.roster
-        self.windows = model.windows if self.run is None else self.run.windows
+        self.exchange = exchange = Exchange(grid, settings.model_copy(update={"strategies": ()}))
+        self.grid, self.roster = exchange.market_grid, exchange.roster
+        self.windows = exchange.windows if self.run is None else self.run.windows
         if self.run is not None and not self.windows:
             raise InputError(f"{self.run.folder} has no finished window to explain.")
         self._saved = None if departs else self.run
-        self._replay, self._allowances = Replay(model, self._saved), model.rule(Allowances)
+        self._replay, self._allowances = Replay(exchange, self._saved), exchange.rule(Allowances)
         applies = {
             STRATEGIES_LEFT_OUT: departs,
-            GIVEN_COMMITMENT: model.rule(Commitments),
+            GIVEN_COMMITMENT: exchange.rule(Commitments),
             UNDER_THE_CAP: self._allowances,
-            HOURS_AHEAD: settings.lookahead and len(model.windows) > 1,
+            HOURS_AHEAD: settings.lookahead and len(exchange.windows) > 1,
         }
         self.notes = tuple(note for note, so in applies.items() if so)
-        self._unpriced = Recorder(self.grid, self.roster, model.network).unpriced
+        self._unpriced = Recorder(self.grid, self.roster, exchange.network).unpriced
 
     def buses(self, names: object) -> Ints:
         return _positions(names, self.grid.buses.name, "bus")
@@ -167,7 +167,9 @@ class Market:
         """Try again with more rows, until the flows that an attempt returns call for no more."""
         while True:
             (found, flows), old = attempt(period), period.problem
-            if not (wider := Widening.to(self.model.watch, period.window, period.monitor, flows)):
+            if not (
+                wider := Widening.to(self.exchange.watch, period.window, period.monitor, flows)
+            ):
                 return found
             offer = wider.offer(old.offer)
             problem = replace(
@@ -183,11 +185,11 @@ class Market:
 
     def carbon_charge(self, period: Period, bus: int) -> float:
         """The part of what a load pays that is due to a carbon price or allowances."""
-        model, position = self.model, self._position(period.time)
+        exchange, position = self.exchange, self._position(period.time)
         if not self._allowances:
-            return model.settings.carbon_price * float(period.published.lme[bus])
+            return exchange.settings.carbon_price * float(period.published.lme[bus])
         index = self._window_of(position)
-        charge = carbon_charge(model.operator, *self._replay.open(index))
+        charge = carbon_charge(exchange.operator, *self._replay.open(index))
         return float(charge[bus, position - self.windows[index].start])
 
     def saved_signals(self, time: pd.Timestamp) -> Published:
@@ -206,12 +208,12 @@ class Market:
         return int(horizon.start + period_at(self.grid.times[horizon], str(time), "time"))
 
     def _clear(self, index: int) -> tuple[Window, Monitor, Problem]:
-        model, price = self.model, self.model.settings.carbon_price
+        exchange, price = self.exchange, self.exchange.settings.carbon_price
         window, stated = self._replay.open(index)
-        monitor, clearing = model.clear(window, stated)
+        monitor, clearing = exchange.clear(window, stated)
         network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         signals = clearing.signals.without_carbon_price(price)
-        if model.settings.engine != "fast":  # finding the active set takes simplex accuracy
+        if exchange.settings.engine != "fast":  # finding the active set takes simplex accuracy
             clearing = clear(network, offer.with_carbon_price(price), limits)
         problem = Problem(network, limits, window.times, offer, price, clearing, signals)
         return window, monitor, problem

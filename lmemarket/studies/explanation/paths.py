@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.plans import pinned
 from lmemarket.operator.solving import ties
 from lmemarket.studies.explanation.directions import DirectionalProgram, Push

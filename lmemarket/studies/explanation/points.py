@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.highs import Entries, LinearProgram
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.lp.highs import Entries, LinearProgram
 from lmemarket.market.plans import Role, pinned
 from lmemarket.market.signals import Duals
 from lmemarket.studies.explanation.problem import Problem

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lmemarket.lp.highs import FEASIBILITY_MW
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.dispatch import Clearing
+from lmemarket.market.lp.highs import FEASIBILITY_MW
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.signals import Signals
 from lmemarket.operator.solving.quantities import Quantities

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.signals import Duals
 from lmemarket.operator.solving.grid_quadratic import best_change
-from lmemarket.running.progress import Progress, unwatched
+from lmemarket.runs.playing.progress import Progress, unwatched
 from lmemarket.studies.explanation.directions import DirectionalProgram, Push
 from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.market import Market, Period, warn_of

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lmemarket.market.limits import ALLOWANCES
 from lmemarket.market.window import time_label
-from lmemarket.results.wording import counted
+from lmemarket.runs.results.wording import counted
 from lmemarket.studies.explanation.answer import Explanation, Side
 
 WIDTH = 96

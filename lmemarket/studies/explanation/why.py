@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.plans import Role
 from lmemarket.studies.explanation.answer import Explanation, FormulaCheck, Side
 from lmemarket.studies.explanation.curved_paths import path_of
@@ -113,7 +113,7 @@ def explanation_of(
 
 def _paid(market: Market, full: float, charge: float) -> list[str]:
     if np.isnan(full) or not (
-        market.model.settings.allowances or market.model.settings.carbon_price
+        market.exchange.settings.allowances or market.exchange.settings.carbon_price
     ):
         return []
     return [
@@ -130,7 +130,7 @@ def _notes(market: Market, period: Period, bus: int, published: Slope, cleared: 
             f"The run itself published an LME of {own.lme[bus]:.6g} and an LMP of "
             f"{own.lmp[bus]:.6g} here."
         )
-    if market.model.settings.value_of_lost_load is not None:
+    if market.exchange.settings.value_of_lost_load is not None:
         notes.append("The case's loads may be shed, but the extra demand is firm.")
     if problem.carbon_price:
         notes.append(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from lmemarket.errors import InputError
-from lmemarket.results.result import Result
+from lmemarket.runs.results.result import Result
 from lmemarket.studies.impact.gains import LABELS
 from lmemarket.studies.impact.wording import signed
 

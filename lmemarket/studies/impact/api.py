@@ -11,15 +11,15 @@ from pathlib import Path
 import cloudpickle
 
 from lmemarket.errors import InputError
-from lmemarket.folders.folder import Folder
-from lmemarket.results.result import Result, reader_of
-from lmemarket.runner import prepare, run_scenario
-from lmemarket.running.crew import WORTH_WORKERS_S
-from lmemarket.running.pickling import pickled
-from lmemarket.running.progress import Progress, unwatched
-from lmemarket.running.workers import available_cores, check_workers, in_order
+from lmemarket.runs.playing.crew import WORTH_WORKERS_S
+from lmemarket.runs.playing.pickling import pickled
+from lmemarket.runs.playing.progress import Progress, unwatched
+from lmemarket.runs.playing.workers import available_cores, check_workers, in_order
+from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.runs.runner import prepare, run_scenario
+from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.load import Scenario
-from lmemarket.settings.parse import with_named
+from lmemarket.scenarios.settings.parse import with_named
 from lmemarket.studies.impact import folder as impact_folder
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.page import impact_page

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmemarket.market.arrays import Floats
-from lmemarket.results import layout
-from lmemarket.results.reader import RunReader, read_parquet
+from lmemarket.runs.results import layout
+from lmemarket.runs.results.reader import RunReader, read_parquet
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact.project import CHANGED, Key, Part
 from lmemarket.studies.impact.takers import PriceTakers, positions, saved

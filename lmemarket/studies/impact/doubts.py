@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from lmemarket.results.reader import RunReader
-from lmemarket.results.wording import whole
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.wording import whole
+from lmemarket.scenarios.tables.findings import listed
 from lmemarket.studies.allowances.worth import paid_beyond_the_caps
 from lmemarket.studies.impact.claims import Claim
 from lmemarket.studies.impact.project import Part
 from lmemarket.studies.impact.wording import signed
-from lmemarket.tables.findings import listed
 
 _ROUNDING_MWH = 1e-6
 

@@ -1,11 +1,11 @@
 """An impact study's folder: its tables and page, and a run folder for each side."""
 
-from lmemarket.folders.files import Content, as_json
-from lmemarket.folders.folder import Folder
-from lmemarket.results.layout import REPORT
+from lmemarket.runs.results.layout import REPORT
+from lmemarket.scenarios.folders.files import Content, as_json
+from lmemarket.scenarios.folders.folder import Folder
+from lmemarket.scenarios.tables.spreadsheet import csv_files
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.study import AFTER, BEFORE, FORMAT
-from lmemarket.tables.spreadsheet import csv_files
 
 SUMMARY = "impact.json"
 TABLES = ("parts", "windows", "sizes", "sites", "gains")

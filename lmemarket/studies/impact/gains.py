@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.studies.allowances.worth import free_value
 
 LABELS = ["kind", "name", "owner", "fuel", "zone"]

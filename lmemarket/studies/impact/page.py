@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.report import charts, theme
-from lmemarket.report.charts import Series
-from lmemarket.report.maps import Canvas
-from lmemarket.report.markup import warning_banner
-from lmemarket.report.page import page
-from lmemarket.report.statistics import BUS_SIGNALS, Signal
-from lmemarket.report.theme import Spec
-from lmemarket.results.blocks import (
+from lmemarket.runs.report import charts, theme
+from lmemarket.runs.report.charts import Series
+from lmemarket.runs.report.maps import Canvas
+from lmemarket.runs.report.markup import warning_banner
+from lmemarket.runs.report.page import page
+from lmemarket.runs.report.statistics import BUS_SIGNALS, Signal
+from lmemarket.runs.report.theme import Spec
+from lmemarket.runs.results.blocks import (
     Block,
     Card,
     Chapter,
@@ -22,9 +22,9 @@ from lmemarket.results.blocks import (
     Table,
     Text,
 )
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import reader_of
-from lmemarket.results.wording import counted
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import reader_of
+from lmemarket.runs.results.wording import counted
 from lmemarket.studies.impact import wording
 from lmemarket.studies.impact.answer import Impact
 from lmemarket.studies.impact.sites import MEASURES

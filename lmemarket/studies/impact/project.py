@@ -10,9 +10,9 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.market.roster import Roster
-from lmemarket.results import layout
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import as_run
+from lmemarket.runs.results import layout
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import as_run
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.changes.apply import Placed, changed, numbered
 from lmemarket.scenarios.changes.orphans import without_orphans
@@ -23,9 +23,9 @@ from lmemarket.scenarios.layers import changes_in
 from lmemarket.scenarios.load import Located, Scenario
 from lmemarket.scenarios.scenario_file import read_scenario_file
 from lmemarket.scenarios.schema import TABLES
-from lmemarket.settings import Settings
-from lmemarket.settings.credits import CreditSettings
-from lmemarket.settings.parse import Layer, as_layer, nest, resolve_settings
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.scenarios.settings.parse import Layer, as_layer, nest, resolve_settings
 
 Key = tuple[str, str]  # an asset's kind and name
 ADDED, REMOVED, CHANGED = "added", "removed", "changed"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.changes.sheets import TABLE_OF
 from lmemarket.scenarios.load import Scenario

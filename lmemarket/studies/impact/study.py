@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.errors import InfeasibleError, InputError
-from lmemarket.results.reader import RunReader
-from lmemarket.results.result import Result, reader_of
-from lmemarket.results.verdicts import failed_checks
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.runs.results.verdicts import failed_checks
 from lmemarket.scenarios.changes.edits import IndivisibleError
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact import sites as siting

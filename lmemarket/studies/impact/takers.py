@@ -9,15 +9,15 @@ import pandas as pd
 
 from lmemarket.agents.best_response import best_plans, best_response, objectives
 from lmemarket.agents.state import State
-from lmemarket.lp.highs import Infeasible
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
+from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.signals import Duals, Signals
 from lmemarket.market.window import Window
-from lmemarket.results.reader import RunReader
-from lmemarket.results.replay import Replay
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.replay import Replay
 from lmemarket.scenarios.load import Scenario
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.commitment.measures import own_best
 from lmemarket.studies.impact.project import Key
 
@@ -30,19 +30,19 @@ class PriceTakers:
 
     def __init__(self, scenario: Scenario, keys: Sequence[Key], run: RunReader) -> None:
         settings = scenario.settings.model_copy(update={"strategies": ()})
-        self.model, self.run = Replay(MarketModel(scenario.case.grid, settings), run).model, run
+        self.exchange, self.run = Replay(Exchange(scenario.case.grid, settings), run).exchange, run
         self.state = State()  # their own, which departs from the run's
-        roster = self.model.roster
+        roster = self.exchange.roster
         account = {key: at for at, key in enumerate(zip(roster.kind, roster.name, strict=True))}
         self.keys, self.accounts = keys, np.array([account[key] for key in keys], dtype=np.intp)
         self.unvalued: dict[Key, str] = {}
 
     def open(self, index: int) -> None:
-        model = self.model
-        self.window = model.window(index)
+        exchange = self.exchange
+        self.window = exchange.window(index)
         self.published, unpriced = self._published(self.window)
-        self.signals = _with_price(self.published, model.settings.carbon_price)
-        self.everyone = model.traders.offer(self.window, self.state)
+        self.signals = _with_price(self.published, exchange.settings.carbon_price)
+        self.everyone = exchange.traders.offer(self.window, self.state)
         self.chosen = np.isin(self.everyone.plans.variables.agent, self.accounts)
         self.offer = self.everyone.select(self.chosen)
         variables = self.offer.plans.variables
@@ -75,11 +75,11 @@ class PriceTakers:
         totals = np.column_stack(
             [(each * plan)[:, self.window.own].sum(axis=1) for each in margins]
         )
-        by_agent = sum_by(variables.agent, totals, len(self.model.roster))
+        by_agent = sum_by(variables.agent, totals, len(self.exchange.roster))
         return by_agent[self.accounts] * self.window.period_hours
 
     def _priced(self, offer: Offer) -> Offer:
-        return offer.with_carbon_price(self.model.settings.carbon_price)
+        return offer.with_carbon_price(self.exchange.settings.carbon_price)
 
     def _first_feasible(self, offers: Sequence[Offer]) -> Floats:
         """A unit whose own limits rule out what it did in the run takes the next, freer offer."""
@@ -100,7 +100,7 @@ class PriceTakers:
     def _best(self, offer: Offer) -> Floats:
         offer, on = self._priced(offer), offer.plans.variables.role == Role.ON
         on &= offer.plans.movable
-        if on.any() and self.model.settings.commitment == "solve":
+        if on.any() and self.exchange.settings.commitment == "solve":
             agent = offer.plans.variables.agent
             theirs = np.isin(agent, agent[on])
             schedule = own_best(offer.select(theirs), self.signals)[on[theirs]]
@@ -116,7 +116,7 @@ class PriceTakers:
     def _as_committed(self) -> Offer:
         """A run's signals hold given its commitment, so a unit that it committed keeps to that."""
         plans = self.offer.plans
-        names = self.model.roster.name[plans.variables.agent]
+        names = self.exchange.roster.name[plans.variables.agent]
         on = plans.variables.role == Role.ON
         if on.any():
             on &= pd.Index(names).isin(self._commitment.columns)
@@ -130,7 +130,7 @@ class PriceTakers:
         return self.run.listed("commitment").set_index(["time", "generator"])["on"].unstack()
 
     def _holding(self, offer: Offer, held: dict[Key, Floats]) -> Offer:
-        plans, units = offer.plans, self.model.market_grid.generators
+        plans, units = offer.plans, self.exchange.market_grid.generators
         variables, lower, upper = plans.variables, plans.lower.copy(), plans.upper.copy()
         for key, mw in held.items():
             rows, own = self._blocks(key), units.name[units.blocks.generator] == key[1]
@@ -147,7 +147,7 @@ class PriceTakers:
     def _carry(self, plan: Floats) -> None:
         whole = np.zeros(self.everyone.plans.lower.shape)
         whole[self.chosen] = plan
-        self.state = self.model.traders.state_after(self.state, whole[:, self.window.own])
+        self.state = self.exchange.traders.state_after(self.state, whole[:, self.window.own])
 
     def _give_up(self, accounts: Collection[int], reason: str) -> None:
         for at in np.flatnonzero(np.isin(self.accounts, list(accounts))).tolist():
@@ -155,7 +155,7 @@ class PriceTakers:
 
     def _published(self, window: Window) -> tuple[Signals, Bools]:
         """The run's, at this grid's buses and nodes; and which of those it has none for."""
-        grid, theirs = self.model.market_grid, self.run.grid
+        grid, theirs = self.exchange.market_grid, self.run.grid
         buses = pd.Index(theirs.buses.name).get_indexer(pd.Index(grid.buses.name))
         nodes = pd.Index(theirs.limits.name).get_indexer(pd.Index(grid.limits.name))
         nodes = nodes[: grid.limits.nodes]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from lmemarket.results.reader import RunReader
-from lmemarket.results.verdicts import failed_checks
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.verdicts import failed_checks
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact.claims import COST, TONNES, Claim, claim
 from lmemarket.studies.impact.project import Part

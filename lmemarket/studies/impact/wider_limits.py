@@ -9,7 +9,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.network import Network
 from lmemarket.market.window import Window
-from lmemarket.results.reader import RunReader
+from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.impact.project import CHANGED, Key, Part
 from lmemarket.studies.impact.takers import positions

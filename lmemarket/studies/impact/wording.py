@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.results.wording import KINDS, LME_UNDER_CAP, whole
+from lmemarket.runs.results.wording import KINDS, LME_UNDER_CAP, whole
 
 # A row's title, and its keys for tonnes and for dollars.
 ROWS = {

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.folders.files import as_json
-from lmemarket.folders.folder import Folder
 from lmemarket.scenarios.case import Case, implied_settings
+from lmemarket.scenarios.folders.files import as_json
+from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.save import case_files, stale_in
-from lmemarket.tables.spreadsheet import csv_files
+from lmemarket.scenarios.tables.spreadsheet import csv_files
 
 SUMMARY = "investment.json"
 CASE = "case"

@@ -8,16 +8,16 @@ import pandas as pd
 
 from lmemarket.agents.best_response import best_response
 from lmemarket.agents.state import State
-from lmemarket.equilibrium.checks import BALANCE_TOLERANCE_MW
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats
+from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
 from lmemarket.scenarios.case import Case
-from lmemarket.settings import Settings
-from lmemarket.settings.behaviour import Candidate
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.behaviour import Candidate
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 
 USUAL_EFFICIENCY = 0.9
@@ -93,11 +93,11 @@ class Appraiser:
         one_mw = [float(each.kind != "line") for each in candidates]
         # Never played: its fleets say what a candidate can do, in reserves and caps too.
         truthful = settings.model_copy(update={"strategies": ()})
-        self.model = MarketModel(with_built(case, candidates, one_mw).grid, truthful)
+        self.exchange = Exchange(with_built(case, candidates, one_mw).grid, truthful)
 
     def earnings(self, outcome: Outcome) -> Floats:
         """Candidate × (profit in $, carbon profit in t), in a window's settled hours."""
-        window = Window.of(self.model.market_grid, self.model.windows[outcome.window.index])
+        window = Window.of(self.exchange.market_grid, self.exchange.windows[outcome.window.index])
         published, priced = outcome.signals, self._priced(outcome.signals)
         earned = []
         for candidate in self.candidates:
@@ -115,21 +115,23 @@ class Appraiser:
         """Row × period: the MW that a limit gains. The investor knows its line's limit and flow."""
         lines, pairs, flow = outcome.network.lines, outcome.monitor.pairs, outcome.settled.flow
         [line] = np.flatnonzero(lines.name == candidate.line)
-        rating = window.profiles[self.model.market_grid.lines.limit_profile[line]]
+        rating = window.profiles[self.exchange.market_grid.lines.limit_profile[line]]
         # Where an angle limit is what binds, a higher rating earns nothing.
         full = np.abs(flow[line]) >= lines.limit_mw[line] * rating - BALANCE_TOLERANCE_MW
         wider = np.zeros(flow.shape)
         wider[line] = rating * full
         if np.isnan(lines.emergency_limit_mw[line]):
             after_outages = len(flow) - len(pairs) + np.flatnonzero(pairs.line == line)
-            wider[after_outages] = rating * self.model.settings.security.rating
+            wider[after_outages] = rating * self.exchange.settings.security.rating
         return wider
 
     def _offer(self, candidate: Candidate, window: Window) -> Offer:
-        traders = self.model.traders
+        traders = self.exchange.traders
         fleet = traders.storage if candidate.kind == "storage" else traders.generators
         offer = fleet.offer(window, State())
-        return offer.select(self.model.roster.name[offer.plans.variables.agent] == candidate.name)
+        return offer.select(
+            self.exchange.roster.name[offer.plans.variables.agent] == candidate.name
+        )
 
     def _priced(self, published: Signals) -> Signals:
         """LMP + λ × LME, on which a market with a carbon price clears."""

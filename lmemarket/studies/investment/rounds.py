@@ -12,19 +12,19 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from lmemarket.errors import InputError
-from lmemarket.folders.folder import Folder
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
-from lmemarket.results.summary import THEOREMS, library_versions
-from lmemarket.running.progress import Progress, unwatched
+from lmemarket.runs.playing.progress import Progress, unwatched
+from lmemarket.runs.results.summary import THEOREMS, library_versions
 from lmemarket.scenarios.case import Case
+from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
-from lmemarket.settings.behaviour import InvestmentSettings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings.behaviour import InvestmentSettings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.investment import folder as investment_folder
 from lmemarket.studies.investment.investors import Appraiser, check_candidates, with_built
-from lmemarket.sweeps.tables import CONFIDENCE
+from lmemarket.studies.sweeps.tables import CONFIDENCE
 from lmemarket.warn import warn
 
 FORMAT = 1
@@ -197,12 +197,12 @@ def _play_round(
     case: Case, scenario: Scenario, rules: InvestmentSettings, appraiser: Appraiser
 ) -> tuple[dict[str, float], _Earnings]:
     """The market's figures for a year, and each candidate's earnings in one."""
-    model = MarketModel(case.grid, scenario.settings, scenario.folder)
-    excused = THEOREMS if model.agents_depart else ()
-    loads = model.roster.span["load"]
+    exchange = Exchange(case.grid, scenario.settings, scenario.folder)
+    excused = THEOREMS if exchange.agents_depart else ()
+    loads = exchange.roster.span["load"]
     sums, earned, hours, failed = np.zeros(5), [], [], 0
-    for index in _sample(model, rules.sample_windows):
-        outcome = model.play(index).without_lookahead()
+    for index in _sample(exchange, rules.sample_windows):
+        outcome = exchange.play(index).without_lookahead()
         window, accounts, plan = outcome.window, outcome.accounts, outcome.settled.plan
         role = outcome.truth.plans.variables.role
         demand, unserved = (plan[role == each].sum() for each in (Role.DEMAND, Role.UNSERVED))
@@ -224,15 +224,15 @@ def _play_round(
         "load_lmp": paid / served_mwh if served_mwh else np.nan,
         "failed_windows": failed,
     }
-    return market, _Earnings(np.array(earned), np.array(hours), len(hours) / len(model.windows))
+    return market, _Earnings(np.array(earned), np.array(hours), len(hours) / len(exchange.windows))
 
 
-def _sample(model: MarketModel, count: int | None) -> list[int]:
+def _sample(exchange: Exchange, count: int | None) -> list[int]:
     """The middle window of each of `count` equal stretches."""
-    windows = len(model.windows)
+    windows = len(exchange.windows)
     if count is None or count >= windows:
         return list(range(windows))
-    if not model.independent_windows:
+    if not exchange.independent_windows:
         raise InputError(
             "investment.sample_windows: windows cannot be skipped where one depends on the last, "
             "by carry_state or a strategy's memory. Shorten the horizon with start and hours."

@@ -1,12 +1,12 @@
 """What investors built, and what it changed, as blocks."""
 
-from lmemarket.results.blocks import (
+from lmemarket.runs.results.blocks import (
     Block,
     Heading,
     Rows,
     Text,
 )
-from lmemarket.results.wording import counted, whole
+from lmemarket.runs.results.wording import counted, whole
 from lmemarket.studies.experiments.wording import MEASURES
 from lmemarket.studies.investment.rounds import Investment
 

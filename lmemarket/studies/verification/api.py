@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
+from lmemarket.market.verdicts import Verdict
 from lmemarket.market.window import time_label
-from lmemarket.running.crew import Crew
-from lmemarket.running.progress import Progress, unwatched
-from lmemarket.running.spreading import on_workers
-from lmemarket.running.workers import check_workers
-from lmemarket.settings.parse import with_named
-from lmemarket.simulation.model import MarketModel
+from lmemarket.runs.playing.crew import Crew
+from lmemarket.runs.playing.progress import Progress, unwatched
+from lmemarket.runs.playing.spreading import on_workers
+from lmemarket.runs.playing.workers import check_workers
+from lmemarket.scenarios.settings.parse import with_named
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.verification.compliance import compliance
 from lmemarket.studies.verification.examiner import Answer, Examiner, Question
 from lmemarket.studies.verification.findings import FORMAT, Verification
@@ -109,7 +109,7 @@ def examine(
     samples: int = SAMPLES,
     workers: int | None = None,
 ) -> Verification:
-    model = subject.model
+    exchange = subject.exchange
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
     answers = _answers(subject, tolerances, progress, _sampled(subject, samples), workers)
@@ -120,7 +120,7 @@ def examine(
     deviations = [answer.deviations for answer in answers]
     witness = [answer.witness_mw for answer in answers if answer.witness_mw is not None]
 
-    times = model.market_grid.times[subject.periods].rename("time")
+    times = exchange.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
     worst |= compliance(subject, [answer.covered for answer in answers], tolerances.mw)
     summary = {
@@ -129,13 +129,13 @@ def examine(
         "holds": all(verdict.holds for verdict in worst.values()),
         "first_period": time_label(times[0]),
         "periods": len(times),
-        "period_hours": model.market_grid.period_hours,
+        "period_hours": exchange.market_grid.period_hours,
         "windows": len(subject.windows),
         "given": list(subject.given),
         "from_run": subject.from_run,
         "carbon_judged": judges_carbon([*subject.given, *subject.from_run]),
         "given_commitment": subject.committed,
-        "outages": model.market_grid.limits.outages is not None,
+        "outages": exchange.market_grid.limits.outages is not None,
         "tolerances": {name: float(value) for name, value in asdict(tolerances).items()},
         "checks": {name: verdict.to_json() for name, verdict in worst.items()},
         "first_theorem": {name: _worst_case(verdicts) for name, verdicts in theorems.items()},
@@ -143,7 +143,7 @@ def examine(
     }
     found = pd.concat([part for part in deviations if len(part)] or deviations[:1])
     broken = not all(verdict.holds for verdict in theorems.get("printed", []))
-    schedules = _schedules(model, np.hstack(witness), times) if broken else {}
+    schedules = _schedules(exchange, np.hstack(witness), times) if broken else {}
     return Verification(summary, found.reset_index(drop=True), schedules)
 
 
@@ -151,16 +151,18 @@ def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]
     """By window, periods and buses. Which they are depends on the seed, and not on row order."""
     if isinstance(samples, bool) or not isinstance(samples, Integral) or samples < 0:
         raise InputError(f"samples: found {samples!r}, expected a whole number of 0 or more.")
-    model, periods = subject.model, subject.periods
-    buses = np.argsort(model.market_grid.buses.name)
-    buses = buses[priced_buses(model)[buses]]
+    exchange, periods = subject.exchange, subject.periods
+    buses = np.argsort(exchange.market_grid.buses.name)
+    buses = buses[priced_buses(exchange)[buses]]
     places = 0 if subject.given else len(buses) * (periods.stop - periods.start)
     found = defaultdict(list)
-    rng = np.random.default_rng(model.settings.seed)
+    rng = np.random.default_rng(exchange.settings.seed)
     for place in np.sort(rng.choice(places, min(samples, places), replace=False)).tolist():
         period = periods.start + place // len(buses)
-        index = bisect_right(model.windows, period, key=lambda window: window.stop)
-        found[index].append((period - model.windows[index].start, int(buses[place % len(buses)])))
+        index = bisect_right(exchange.windows, period, key=lambda window: window.stop)
+        found[index].append(
+            (period - exchange.windows[index].start, int(buses[place % len(buses)]))
+        )
     return found
 
 
@@ -172,14 +174,14 @@ def _answers(
     workers: int | None,
 ) -> list[Answer]:
     check_workers(workers)
-    model, windows = subject.model, subject.windows
-    model.prepare(on_workers(workers, None, progress))
-    model.state = subject.replay.state(windows[0])
+    exchange, windows = subject.exchange, subject.windows
+    exchange.prepare(on_workers(workers, None, progress))
+    exchange.state = subject.replay.state(windows[0])
     questions = (
         Question(index, subject.tables(index), sampled.get(index, [])) for index in windows
     )
-    examiner, answers = Examiner(model, subject.exact, list(subject.given), tolerances), []
-    workers = workers if model.independent_windows else 1
+    examiner, answers = Examiner(exchange, subject.exact, list(subject.given), tolerances), []
+    workers = workers if exchange.independent_windows else 1
     with closing(Crew(examiner, examiner.recipe(), len(windows), workers)) as crew:
         progress(0, len(windows))
         for answer in crew.each(questions, len(windows)):
@@ -206,9 +208,9 @@ def _worst_case(verdicts: list[Verdict]) -> dict[str, Any]:
 
 
 def _schedules(
-    model: MarketModel, injection: Floats, times: pd.DatetimeIndex
+    exchange: Exchange, injection: Floats, times: pd.DatetimeIndex
 ) -> dict[str, pd.DataFrame]:
-    roster = model.roster
+    roster = exchange.roster
     mw = direction(roster)[:, None] * injection + 0.0
     return {
         name: pd.DataFrame(mw[roster.span[kind]].T, times, pd.Index(names, name=kind, dtype=str))

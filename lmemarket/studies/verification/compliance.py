@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Dispatch
-from lmemarket.simulation.model import MarketModel
+from lmemarket.market.verdicts import Verdict
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.allowances.ledger import Ledger
 from lmemarket.simulation.rules.allowances.rule import Allowances
@@ -20,9 +20,9 @@ class Covered:
     t_per_mw: float  # if every covered unit's output were off by a MW throughout
 
 
-def covered_in(model: MarketModel, outcome: Outcome, dispatch: Dispatch) -> Covered:
-    cap, window, truth = model.market_grid.limits.traded, outcome.window, outcome.truth
-    tonnes = np.zeros(len(rule.calendar) if (rule := model.rule(Allowances)) else 0)
+def covered_in(exchange: Exchange, outcome: Outcome, dispatch: Dispatch) -> Covered:
+    cap, window, truth = exchange.market_grid.limits.traded, outcome.window, outcome.truth
+    tonnes = np.zeros(len(rule.calendar) if (rule := exchange.rule(Allowances)) else 0)
     if not (cap and window.allowances):
         return Covered(tonnes, 0.0)
     covered = np.flatnonzero(np.isin(truth.plans.variables.agent, cap.members))
@@ -33,8 +33,8 @@ def covered_in(model: MarketModel, outcome: Outcome, dispatch: Dispatch) -> Cove
 
 def compliance(subject: Subject, windows: list[Covered], tolerance_mw: float) -> dict[str, Verdict]:
     """Each MW of a given table may be off by `tolerance_mw`."""
-    model = subject.model
-    rules, rule = model.settings.allowances, model.rule(Allowances)
+    exchange = subject.exchange
+    rules, rule = exchange.settings.allowances, exchange.rule(Allowances)
     if not (subject.judges_allowances and rules and rule):
         return {}
     calendar, schedule = rule.calendar, rule.plan

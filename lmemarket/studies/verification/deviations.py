@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents.best_response import best_plans
-from lmemarket.equilibrium.checks import Measure
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
+from lmemarket.market.checks import Measure
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Plans, Role

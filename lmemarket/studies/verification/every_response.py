@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import Measure
-from lmemarket.equilibrium.verdicts import Gap, Verdict
-from lmemarket.lp.highs import Infeasible, Unbounded
 from lmemarket.market.arrays import Floats
+from lmemarket.market.checks import Measure
+from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.network import FlowLimits, Network
+from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.operator.solving.grid_program import GridProgram, Start
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.widening import under_every_outage
 
@@ -35,14 +35,14 @@ def completed_theorem(network: Network, outcome: Outcome, carbon_price: float) -
     return _worst_case(network, outcome, carbon_price, outcome.answers.network)
 
 
-def printed_theorem(model: MarketModel, outcome: Outcome) -> WorstCase:
+def printed_theorem(exchange: Exchange, outcome: Outcome) -> WorstCase:
     """As the paper has it: the flows need only keep within their limits, after any outage too."""
 
     def attempt(wider: Outcome) -> tuple[WorstCase, list[Floats]]:
-        worst = _worst_case(wider.network, wider, model.settings.carbon_price, wider.limits)
+        worst = _worst_case(wider.network, wider, exchange.settings.carbon_price, wider.limits)
         return worst, worst.flows
 
-    return under_every_outage(model, outcome, attempt)
+    return under_every_outage(exchange, outcome, attempt)
 
 
 def _worst_case(

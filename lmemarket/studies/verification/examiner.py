@@ -7,11 +7,11 @@ from functools import partial
 import pandas as pd
 
 from lmemarket.agents.state import State
-from lmemarket.equilibrium.verdicts import Verdict
-from lmemarket.lp.threads import one_blas_thread
 from lmemarket.market.arrays import Floats
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.plans import Role
-from lmemarket.simulation.model import MarketModel
+from lmemarket.market.verdicts import Verdict
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.compliance import Covered, covered_in
@@ -42,74 +42,74 @@ class Answer:
 
 @dataclass(frozen=True)
 class Examiner:
-    model: MarketModel
-    exact: MarketModel | None  # the user's own problem, where `model` approximates it
+    exchange: Exchange
+    exact: Exchange | None  # the user's own problem, where `exchange` approximates it
     given: Collection[str]  # the tables that are the user's
     tolerances: Tolerances
 
     def recipe(self) -> Callable[[], "Examiner"]:
         """What a worker needs to make another."""
-        model, exact = self.model, self.exact.fresh if self.exact else None
-        return partial(_rebuilt, model.fresh, exact, self.given, self.tolerances)
+        exchange, exact = self.exchange, self.exact.fresh if self.exact else None
+        return partial(_rebuilt, exchange.fresh, exact, self.given, self.tolerances)
 
     @one_blas_thread()
     def __call__(self, asked: Question) -> Answer:
-        model, tables = self.model, asked.tables
-        opening = model.state
-        if (rule := model.rule(Commitments)) and "dispatch" in self.given:
-            window = model.window(asked.window)
+        exchange, tables = self.exchange, asked.tables
+        opening = exchange.state
+        if (rule := exchange.rule(Commitments)) and "dispatch" in self.given:
+            window = exchange.window(asked.window)
             mw, offer = (
-                injections(model.roster, tables, window.periods),
-                model.traders.offer(window, opening),
+                injections(exchange.roster, tables, window.periods),
+                exchange.traders.offer(window, opening),
             )
             ours = rule.choose(window, offer)
             rule.plan[window.index] = fitting_commitment(
-                model, window, offer, ours, mw, self.tolerances.mw
+                exchange, window, offer, ours, mw, self.tolerances.mw
             )
-        outcome = model.play(asked.window)
+        outcome = exchange.play(asked.window)
         checks = (
             {"finite_differences": self._slopes(outcome, opening, asked)} if asked.places else {}
         )
         units = outcome.truth.plans.variables.role != Role.RELIEF  # which comes last
         variables = outcome.truth.plans.variables.select(units)
-        judgement = judge(model, outcome, tables, self.tolerances)
-        covered = covered_in(model, outcome, judgement.dispatch)
+        judgement = judge(exchange, outcome, tables, self.tolerances)
+        covered = covered_in(exchange, outcome, judgement.dispatch)
         answer = Answer(checks | judgement.checks, {}, judgement.deviations, None, covered)
         own = slice(len(variables)), outcome.window.own
         if not self.given:
-            completed = completed_theorem(outcome.network, outcome, model.settings.carbon_price)
-            printed = printed_theorem(model, outcome)
+            completed = completed_theorem(outcome.network, outcome, exchange.settings.carbon_price)
+            printed = printed_theorem(exchange, outcome)
             checks |= {**outcome.checks, "every_best_response": completed.verdict}
             answer = replace(
                 answer,
                 checks=checks | judgement.checks,
                 theorems={"completed": completed.verdict, "printed": printed.verdict},
-                witness_mw=variables.net_mw(printed.plan[own], model.roster.participants),
+                witness_mw=variables.net_mw(printed.plan[own], exchange.roster.participants),
             )
         # The next window opens where the judged dispatch closed, not the operator's.
-        model.state = model.traders.state_after(opening, judgement.dispatch.plan[own])
+        exchange.state = exchange.traders.state_after(opening, judgement.dispatch.plan[own])
         return answer
 
     def _slopes(self, outcome: Outcome, opening: State, asked: Question) -> Verdict:
-        model, window, offer = self.model, outcome.window, outcome.truth
+        exchange, window, offer = self.exchange, outcome.window, outcome.truth
         if self.exact:
             if rule := self.exact.rule(Commitments):
                 rule.plan = {window.index: outcome.fixed[Commitments]}
             offer = outcome.monitor.with_relief(self.exact.offer(window, opening))
-        price, saved = model.settings.carbon_price, asked.tables
+        price, saved = exchange.settings.carbon_price, asked.tables
         lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
         problem = outcome.network, offer.with_carbon_price(price), outcome.limits
         differences, verdicts = FiniteDifferences(*problem), []
         for period, bus in asked.places:
             signals = lmp[bus, period] + price * lme[bus, period], lme[bus, period]
-            where = f"bus {model.market_grid.buses.name[bus]}, {window.label(period)}"
+            where = f"bus {exchange.market_grid.buses.name[bus]}, {window.label(period)}"
             verdicts.append(differences.verdict(bus, period, signals, STEP_MW, where))
         return Verdict.of(**Verdict.worst(verdicts).gaps)
 
 
 def _rebuilt(
-    fresh: Callable[[], MarketModel],
-    exact: Callable[[], MarketModel] | None,
+    fresh: Callable[[], Exchange],
+    exact: Callable[[], Exchange] | None,
     given: Collection[str],
     tolerances: Tolerances,
 ) -> Examiner:

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from lmemarket.folders.files import as_json
-from lmemarket.folders.folder import Folder
 from lmemarket.market.window import time_label
-from lmemarket.report.in_terminal import as_text
-from lmemarket.results.blocks import Block, Heading, Rows, Text, Verdicts
-from lmemarket.results.checks import CHECKS, Check
-from lmemarket.results.wording import amount, counted
+from lmemarket.runs.report.in_terminal import as_text
+from lmemarket.runs.results.blocks import Block, Heading, Rows, Text, Verdicts
+from lmemarket.runs.results.checks import CHECKS, Check
+from lmemarket.runs.results.wording import amount, counted
+from lmemarket.scenarios.folders.files import as_json
+from lmemarket.scenarios.folders.folder import Folder
+from lmemarket.scenarios.tables.spreadsheet import csv_files
 from lmemarket.studies.verification.schedules import SCHEDULES
-from lmemarket.tables.spreadsheet import csv_files
 
 FORMAT = 1
 SUMMARY = "verification.json"

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
-from lmemarket.equilibrium.verdicts import Gap, Verdict
-from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
+from lmemarket.market.checks import RELATIVE_TOLERANCE
 from lmemarket.market.dispatch import Clearing
+from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans, Role, Variables
+from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.operator.clearing import clear, optimum
 
 # A step that passes a breakpoint mixes two slopes, so one that disagrees is tried again, shorter.

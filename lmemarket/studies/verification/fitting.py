@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.highs import Entries, LinearProgram
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.lp.highs import Entries, LinearProgram
 from lmemarket.market.signals import Duals, Signals
 from lmemarket.operator.solving.quantities import Quantities
 from lmemarket.simulation.outcome import Outcome

@@ -14,15 +14,15 @@ from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Names
 from lmemarket.market.grid import Grid
 from lmemarket.market.window import time_label
-from lmemarket.settings import Settings
-from lmemarket.tables.cells import header_key, to_name
-from lmemarket.tables.csv_files import read_numbers, read_table, read_time_table
-from lmemarket.tables.findings import Findings, listed
-from lmemarket.tables.long_table import NAME_HEADERS
-from lmemarket.tables.spreadsheet import unescape
-from lmemarket.tables.time_columns import is_time_header
-from lmemarket.tables.times import zone_name
-from lmemarket.tables.workbook import WORKBOOK_SUFFIXES
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.tables.cells import header_key, to_name
+from lmemarket.scenarios.tables.csv_files import read_numbers, read_table, read_time_table
+from lmemarket.scenarios.tables.findings import Findings, listed
+from lmemarket.scenarios.tables.long_table import NAME_HEADERS
+from lmemarket.scenarios.tables.spreadsheet import unescape
+from lmemarket.scenarios.tables.time_columns import is_time_header
+from lmemarket.scenarios.tables.times import zone_name
+from lmemarket.scenarios.tables.workbook import WORKBOOK_SUFFIXES
 
 _FLEETS = {"bus": "buses", "generator": "generators", "storage": "storage", "link": "links"}
 

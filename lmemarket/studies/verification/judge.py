@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.plans import Role
+from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.market.window import time_label
-from lmemarket.simulation.model import MarketModel
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.widening import under_every_outage
 from lmemarket.studies.verification.deviations import Deviations, Layer
@@ -51,7 +51,7 @@ class Judgement:
 
 
 def judge(
-    model: MarketModel, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
+    exchange: Exchange, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
 ) -> Judgement:
     """Without a dispatch, the optimal one is used.
 
@@ -59,30 +59,30 @@ def judge(
     """
 
     def attempt(wider: Outcome) -> tuple[Judgement, list[Floats]]:
-        return _judge(model, wider, tables, tolerances)
+        return _judge(exchange, wider, tables, tolerances)
 
-    return under_every_outage(model, outcome, attempt)
+    return under_every_outage(exchange, outcome, attempt)
 
 
 def _judge(
-    model: MarketModel, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
+    exchange: Exchange, outcome: Outcome, tables: Mapping[str, Floats], tolerances: Tolerances
 ) -> tuple[Judgement, list[Floats]]:
     """Under the outages that are watched, and with the flows that may call for more."""
-    layers = _layers(outcome, model.settings.carbon_price, tables, tolerances)
-    deviations = Deviations(outcome.network, model.roster, outcome, layers, tolerances.mw)
+    layers = _layers(outcome, exchange.settings.carbon_price, tables, tolerances)
+    deviations = Deviations(outcome.network, exchange.roster, outcome, layers, tolerances.mw)
     if not tables.keys() & SCHEDULES:
         found = deviations.at(outcome.settled)
         return Judgement(outcome.settled, found, _verdict(found, deviations, outcome)), []
 
-    injection = injections(model.roster, tables, outcome.window.periods)
-    schedule = Schedule(outcome.network, outcome, model.settings.carbon_price, injection)
+    injection = injections(exchange.roster, tables, outcome.window.periods)
+    schedule = Schedule(outcome.network, outcome, exchange.settings.carbon_price, injection)
     reading = _kindest_reading(schedule, deviations, tolerances.mw)
     dispatch = reading[0] if reading else schedule.nearest()
     found = reading[1] if reading else deviations.at(dispatch)
     cause = "" if reading else schedule.plain_fault(tolerances.mw)
     distance = schedule.distance(dispatch)
     agent, period = divmod(int(distance.argmax()), outcome.window.periods)
-    where = f"{model.roster.describe(agent)}, {outcome.window.label(period)}"
+    where = f"{exchange.roster.describe(agent)}, {outcome.window.label(period)}"
     where += f"; {cause}" if cause else ""
     gap = Gap(float(distance[agent, period]), deviations.least_mw, "MW", where)
     checks = {"feasible_dispatch": Verdict.of(distance=gap)}

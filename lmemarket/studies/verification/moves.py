@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.agents.best_response import curves_settled
-from lmemarket.lp.highs import DEVEX, Entries, LinearProgram
 from lmemarket.market.arrays import Bools, Floats, Matrix, sum_by
+from lmemarket.market.lp.highs import DEVEX, Entries, LinearProgram
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Plans
 

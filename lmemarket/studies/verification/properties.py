@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from lmemarket.equilibrium.checks import Measure
-from lmemarket.equilibrium.verdicts import Verdict
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Names
-from lmemarket.results.layout import PERIOD_TABLES
-from lmemarket.results.record import Recorder
+from lmemarket.market.checks import Measure
+from lmemarket.market.verdicts import Verdict
+from lmemarket.runs.results.layout import PERIOD_TABLES
+from lmemarket.runs.results.record import Recorder
 from lmemarket.scenarios.load import Scenario
-from lmemarket.simulation.model import MarketModel, RulePlans
+from lmemarket.simulation.exchange import Exchange, RulePlans
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.every_response import completed_theorem, measures
@@ -28,15 +28,15 @@ class Played:
     """A scenario's first window."""
 
     scenario: Scenario
-    model: MarketModel
+    exchange: Exchange
     outcome: Outcome
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Played | None":
         """None if it has no feasible dispatch."""
-        model = MarketModel(scenario.case.grid, scenario.settings)
+        exchange = Exchange(scenario.case.grid, scenario.settings)
         try:
-            return cls(scenario, model, model.play(0))
+            return cls(scenario, exchange, exchange.play(0))
         except InfeasibleError:
             return None
 
@@ -45,33 +45,37 @@ class Played:
         theirs = other.outcome.fixed[Commitments]
         rows = pd.Index(other._committable).get_indexer(pd.Index(self._committable))
         commitment: RulePlans = {Commitments: {0: replace(theirs, on=theirs.on[rows])}}
-        model = MarketModel(self.scenario.case.grid, self.scenario.settings, plans=commitment)
-        return Played(self.scenario, model, model.play(0))
+        exchange = Exchange(self.scenario.case.grid, self.scenario.settings, plans=commitment)
+        return Played(self.scenario, exchange, exchange.play(0))
 
     @property
     def _committable(self) -> Names:
-        units = self.model.market_grid.generators
+        units = self.exchange.market_grid.generators
         return units.name[units.committable]
 
     @property
     def priced_nodes(self) -> int:
         """How many there are of buses, reserves and caps."""
-        return len(self.model.watch.node_names)
+        return len(self.exchange.watch.node_names)
 
     @property
     def measures(self) -> tuple[Measure, Measure]:
-        return measures(self.outcome, self.model.settings.carbon_price)
+        return measures(self.outcome, self.exchange.settings.carbon_price)
 
     def total(self, measure: Measure) -> float:
         return measure.change(0.0, self.outcome.central.plan) * self.outcome.window.period_hours
 
     def results(self, currency: float) -> dict[str, pd.DataFrame]:
         """Every period table's column, as name × period. The parts of a cut unit are added up."""
-        model = self.model
-        tables = Recorder(model.market_grid, model.roster, model.network).tables(self.outcome)
+        exchange = self.exchange
+        tables = Recorder(exchange.market_grid, exchange.roster, exchange.network).tables(
+            self.outcome
+        )
         return {
             f"{table}/{column}": pd.DataFrame(values / (currency if column in _MONEY else 1.0))
-            .groupby([whole_name(name) for name in PERIOD_TABLES[table].names(model.market_grid)])
+            .groupby(
+                [whole_name(name) for name in PERIOD_TABLES[table].names(exchange.market_grid)]
+            )
             .sum()
             for table, columns in tables.items()
             for column, values in columns.items()
@@ -81,15 +85,15 @@ class Played:
 
 def theorem_faults(played: Played) -> list[str]:
     """Both theorems and both identities, and the first theorem over every best response."""
-    model, outcome = played.model, played.outcome
-    every = completed_theorem(outcome.network, outcome, model.settings.carbon_price)
+    exchange, outcome = played.exchange, played.outcome
+    every = completed_theorem(outcome.network, outcome, exchange.settings.carbon_price)
     return _faults({**outcome.checks, "every_best_response": every.verdict})
 
 
 def slope_faults(played: Played, bus: int, period: int, step_mw: float) -> list[str]:
     """The published signals lie between the slopes for less and for more demand."""
-    model, outcome = played.model, played.outcome
-    offer = outcome.truth.with_carbon_price(model.settings.carbon_price)
+    exchange, outcome = played.exchange, played.outcome
+    offer = outcome.truth.with_carbon_price(exchange.settings.carbon_price)
     price, lme = (float(measure.duals.bus[bus, period]) for measure in played.measures)
     where = f"bus {outcome.monitor.node_names[bus]}, {outcome.window.label(period)}"
     differences = FiniteDifferences(outcome.network, offer, outcome.limits)

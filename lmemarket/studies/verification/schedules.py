@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.arrays import Bools, Floats, Matrix, matrix, sum_by
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.network import Network
 from lmemarket.market.plans import Constraints, Plans, Role, Variables
 from lmemarket.market.roster import Roster
 from lmemarket.operator.clearing import optimum
 from lmemarket.operator.solving.grid_program import GridProgram, Start
-from lmemarket.results.row_titles import row_title
+from lmemarket.runs.results.row_titles import row_title
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.verification.moves import AT_LIMIT_MW
 

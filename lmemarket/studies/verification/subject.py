@@ -9,15 +9,15 @@ from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.window import split_horizon, time_label
-from lmemarket.results.export import USUAL
-from lmemarket.results.reader import RunReader
-from lmemarket.results.record import Recorder
-from lmemarket.results.replay import Replay
-from lmemarket.results.result import as_run, reader_of
+from lmemarket.runs.results.export import USUAL
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Recorder
+from lmemarket.runs.results.replay import Replay
+from lmemarket.runs.results.result import as_run, reader_of
 from lmemarket.scenarios.load import load_scenario
-from lmemarket.settings import Settings
-from lmemarket.settings.behaviour import ExperimentSettings
-from lmemarket.simulation.model import MarketModel
+from lmemarket.scenarios.settings import Settings
+from lmemarket.scenarios.settings.behaviour import ExperimentSettings
+from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.studies.verification.given import GivenTable, read_given
@@ -32,14 +32,14 @@ _SAVED_AS = USUAL | {"storage_dispatch": USUAL["storage"]}
 class Subject:
     name: str
     replay: Replay
-    windows: range  # of the model's
+    windows: range  # of the exchange's
     given: Mapping[str, Floats]  # the user's tables, as name × the periods of those windows
     notes: list[str] = field(default_factory=list)
-    exact: MarketModel | None = None  # the user's own problem, where `model` approximates it
+    exact: Exchange | None = None  # the user's own problem, where `exchange` approximates it
 
     @property
-    def model(self) -> MarketModel:
-        return self.replay.model
+    def exchange(self) -> Exchange:
+        return self.replay.exchange
 
     @property
     def run(self) -> RunReader | None:
@@ -47,20 +47,20 @@ class Subject:
 
     @property
     def periods(self) -> slice:
-        windows = self.model.windows
+        windows = self.exchange.windows
         return slice(windows[self.windows[0]].start, windows[self.windows[-1]].stop)
 
     @property
     def committed(self) -> bool:
         """Whether whole-number decisions are fixed before anything is judged."""
-        return self.model.rule(Commitments) is not None
+        return self.exchange.rule(Commitments) is not None
 
     @property
     def judges_allowances(self) -> bool:
         """That takes all the hours, and the agents whose offers set the prices."""
-        whole = len(self.windows) == len(self.model.windows)
+        whole = len(self.windows) == len(self.exchange.windows)
         departs = self.run is not None and self.run.summary["agents_depart"]
-        return self.model.settings.allowances is not None and whole and not departs
+        return self.exchange.settings.allowances is not None and whole and not departs
 
     @property
     def from_run(self) -> list[str]:
@@ -73,11 +73,11 @@ class Subject:
 
     def tables(self, window: int) -> dict[str, Floats]:
         """One window's name × period arrays."""
-        periods, first = self.model.windows[window], self.periods.start
+        periods, first = self.exchange.windows[window], self.periods.start
         within = slice(periods.start - first, periods.stop - first)
         saved = {name: self._saved(window, *_SAVED_AS[name]) for name in self.from_run}
         if self.run is not None and "lmp" not in self.given and "lme" not in self.given:
-            limits = self.model.market_grid.limits
+            limits = self.exchange.market_grid.limits
             at_nodes = self.run.window(window, "limits", ["price", "marginal_t"])
             at_nodes["marginal_t"] = at_nodes["marginal_t"] * np.where(limits.kind == "cap", -1, 1)
             for name, values in zip(("lmp", "lme"), at_nodes.values(), strict=True):
@@ -87,15 +87,15 @@ class Subject:
     def _saved(self, window: int, table: str, column: str) -> Floats:
         assert self.run is not None
         values = self.run.window(window, table, [column])[column].T
-        needed = priced_buses(self.model) if table == "buses" else slice(None)
+        needed = priced_buses(self.exchange) if table == "buses" else slice(None)
         if not np.isfinite(values[needed]).all():
             raise InputError(f"{self.run.folder}: {table} has a blank {column} in window {window}.")
         return values
 
 
-def priced_buses(model: MarketModel) -> Bools:
+def priced_buses(exchange: Exchange) -> Bools:
     """An island where nobody trades has no signals."""
-    return ~Recorder(model.market_grid, model.roster, model.network).unpriced
+    return ~Recorder(exchange.market_grid, exchange.roster, exchange.network).unpriced
 
 
 def subject_of(
@@ -132,31 +132,31 @@ def subject_of(
     settings = settings.model_copy(update=defaults)
     if run is None:
         settings = _within_tables(settings, case.grid, list(read.values()))
-    model = MarketModel(case.grid, settings)
-    replay = Replay(model, run)
-    if run and run.summary["agents_depart"] and (rule := model.rule(Allowances)) and rule.plan:
+    exchange = Exchange(case.grid, settings)
+    replay = Replay(exchange, run)
+    if run and run.summary["agents_depart"] and (rule := exchange.rule(Allowances)) and rule.plan:
         rule.plan = replace(rule.plan, quantities_t={})  # those settled the strategies' ties
-    windows = range(len(model.windows)) if run is None else _windows_of(run, overrides)
+    windows = range(len(exchange.windows)) if run is None else _windows_of(run, overrides)
 
-    times = case.grid.times[model.windows[windows[0]].start : model.windows[windows[-1]].stop]
+    times = case.grid.times[exchange.windows[windows[0]].start : exchange.windows[windows[-1]].stop]
     given = {}
     for table, kind in KIND_OF_TABLE.items():
         if table in read:
-            span = model.roster.span.get(kind)
-            names = model.roster.name[span] if span else case.grid.buses.name
-            needed = np.ones(len(names), dtype=bool) if span else priced_buses(model)
+            span = exchange.roster.span.get(kind)
+            names = exchange.roster.name[span] if span else case.grid.buses.name
+            needed = np.ones(len(names), dtype=bool) if span else priced_buses(exchange)
             given[table] = read[table].lined_up(kind, names, times, needed, notes)
     exact = None
     if run is None and settings.quadratic_blocks:
         curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
-        exact = MarketModel(curves.grid, settings)
+        exact = Exchange(curves.grid, settings)
     subject = Subject(name, replay, windows, given, notes, exact)
     notes += _notes_on_rules(subject)
     return subject
 
 
 def _notes_on_rules(subject: Subject) -> Iterator[str]:
-    limits, given = subject.model.market_grid.limits, subject.given
+    limits, given = subject.exchange.market_grid.limits, subject.given
     if subject.committed:
         whose = "the run's" if subject.run else "lmemarket's"
         if "dispatch" in given:
@@ -165,7 +165,7 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             f"Units are held to a commitment, which is {whose}. Whether they would rather start "
             "or stop is not judged."
         )
-    if subject.model.settings.allowances:
+    if subject.exchange.settings.allowances:
         yield (
             "The LME is the one under the cap, and the LMP includes allowances at "
             f"{'the run' if subject.run else 'lmemarket'}'s prices."
@@ -177,7 +177,7 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             "reserves": limits.reserves,
             "caps": [cap for cap in limits.caps if not cap.traded],
             "overloads after outages": limits.outages and limits.outages.penalty,
-            "the hours ahead": subject.model.settings.lookahead,
+            "the hours ahead": subject.exchange.settings.lookahead,
         }
         if names := [name for name, present in left_out.items() if present]:
             yield (

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lmemarket.running.progress import Progress, unwatched
-from lmemarket.running.workers import in_order
+from lmemarket.runs.playing.progress import Progress, unwatched
+from lmemarket.runs.playing.workers import in_order
 from lmemarket.studies.verification.every_response import printed_theorem
 from lmemarket.studies.verification.properties import (
     Played,
@@ -50,10 +50,10 @@ def run_trial(seed: int, number: int) -> Trial:
     faults = invariance_faults(played, Played.of(twin.scenario()), factor)
     if played is None:
         return Trial(faults)
-    model, outcome = played.model, played.outcome
+    exchange, outcome = played.exchange, played.outcome
     bus, period = map(int, rng.integers([played.priced_nodes, outcome.window.periods]))
     faults += theorem_faults(played) + slope_faults(played, bus, period, 0.5)
-    printed = printed_theorem(model, outcome)
+    printed = printed_theorem(exchange, outcome)
     congested = bool((outcome.answers.network.lower == outcome.answers.network.upper).any())
     return Trial(faults, True, congested, not printed.verdict.holds)
 

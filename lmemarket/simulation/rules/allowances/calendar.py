@@ -8,7 +8,7 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.grid import Grid
-from lmemarket.settings.allowances import AllowanceSettings
+from lmemarket.scenarios.settings.allowances import AllowanceSettings
 
 YEAR_H = 8760.0
 _FREQUENCY = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.window import Window
 from lmemarket.operator.operator import Operator
-from lmemarket.strategies.steps import Pieces
 
 
 def carbon_charge(operator: Operator, window: Window, stated: Offer) -> Floats:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
-from lmemarket.equilibrium.verdicts import Gap, Verdict
 from lmemarket.market.arrays import Floats
-from lmemarket.settings.allowances import AllowanceSettings
+from lmemarket.market.checks import RELATIVE_TOLERANCE
+from lmemarket.market.verdicts import Gap, Verdict
+from lmemarket.scenarios.settings.allowances import AllowanceSettings
 from lmemarket.simulation.rules.allowances.calendar import Calendar
 
 

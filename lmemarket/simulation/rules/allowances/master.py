@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lmemarket.lp.highs import Entries, LinearProgram
-from lmemarket.lp.quadratic import QuadraticProgram
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix
+from lmemarket.market.lp.highs import Entries, LinearProgram
+from lmemarket.market.lp.quadratic import QuadraticProgram
 
 FINE = 1e-12  # of a price, or of the tonnes at stake
 MOST_CORRECTIONS = 50

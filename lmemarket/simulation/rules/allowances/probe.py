@@ -8,7 +8,7 @@ from lmemarket.agents.state import State
 from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.window import AllowanceTerms
-from lmemarket.settings.allowances import AllowanceSettings
+from lmemarket.scenarios.settings.allowances import AllowanceSettings
 from lmemarket.simulation.rules.allowances.calendar import Calendar
 from lmemarket.simulation.rules.allowances.master import Master, Menu, Mixture, Rules
 from lmemarket.simulation.rules.allowances.parts import SAME_TONNES, Option, Part

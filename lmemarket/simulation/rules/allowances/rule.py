@@ -12,30 +12,30 @@ from lmemarket.simulation.rules.allowances.schedule import Schedule
 from lmemarket.simulation.rules.rule import Rule, Saved, Spread
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 
 class Allowances(Rule):
     saved_as = "allowance_prices.json"
     plan: Schedule
 
-    def __init__(self, model: "MarketModel") -> None:
-        super().__init__(model)
-        check_market(model)
-        assert model.settings.allowances is not None
-        grid, run = model.market_grid, horizon_of(model.windows)
-        self.calendar = Calendar.of(model.settings.allowances, grid, run)
+    def __init__(self, exchange: "Exchange") -> None:
+        super().__init__(exchange)
+        check_market(exchange)
+        assert exchange.settings.allowances is not None
+        grid, run = exchange.market_grid, horizon_of(exchange.windows)
+        self.calendar = Calendar.of(exchange.settings.allowances, grid, run)
 
     @classmethod
-    def applies(cls, model: "MarketModel") -> bool:
-        return model.settings.allowances is not None
+    def applies(cls, exchange: "Exchange") -> bool:
+        return exchange.settings.allowances is not None
 
     def prepare(self, spread: Spread) -> Schedule:
-        fresh = partial(self.model.fresh, plans={Allowances: Schedule.free(len(self.calendar))})
+        fresh = partial(self.exchange.fresh, plans={Allowances: Schedule.free(len(self.calendar))})
         return price_allowances(fresh, self.calendar, spread)
 
     def terms(self, window: Window) -> Window:
-        period_of = self.calendar.during(self.model.windows[window.index])
+        period_of = self.calendar.during(self.exchange.windows[window.index])
         return replace(window, allowances=self.plan.terms(window.index, period_of))
 
     def read(self, saved: Saved) -> Schedule | None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lmemarket.equilibrium.checks import RELATIVE_TOLERANCE
 from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.checks import RELATIVE_TOLERANCE
 from lmemarket.market.window import AllowanceTerms
 
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmemarket.agents.state import State
-from lmemarket.lp.highs import Infeasible, Unbounded
-from lmemarket.lp.threads import one_blas_thread
+from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.dispatch import Dispatch
+from lmemarket.market.lp.highs import Infeasible, Unbounded
+from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.plans import Offer, Role
 from lmemarket.market.quota import links_periods
 from lmemarket.market.window import AllowanceTerms, Window
 from lmemarket.operator.clearing import optimum
-from lmemarket.strategies.steps import Pieces
 
 if TYPE_CHECKING:
-    from lmemarket.simulation.model import MarketModel
+    from lmemarket.simulation.exchange import Exchange
 
 COST, EMISSIONS, RULES = 1, 2, 3
 
@@ -49,17 +49,17 @@ Clearer = Callable[[Sequence[Request]], Iterable[Trial]]
 
 
 @one_blas_thread()
-def trial(model: "MarketModel", request: Request) -> Trial:
-    window = replace(model.window(request.window), allowances=request.terms)
-    pieces, hours = Pieces.of(model.offer(window, request.opening)), window.period_hours
-    offer, dispatch = _cleared(model, window, pieces.offer, request.layers)
-    plan, seller = dispatch.plan, offer.plans.variables.agent == seller_of(model)
+def trial(exchange: "Exchange", request: Request) -> Trial:
+    window = replace(exchange.window(request.window), allowances=request.terms)
+    pieces, hours = Pieces.of(exchange.offer(window, request.opening)), window.period_hours
+    offer, dispatch = _cleared(exchange, window, pieces.offer, request.layers)
+    plan, seller = dispatch.plan, offer.plans.variables.agent == seller_of(exchange)
     real = np.where(seller[:, None], 0.0, plan)
-    priced = offer.with_carbon_price(model.settings.carbon_price)
+    priced = offer.with_carbon_price(exchange.settings.carbon_price)
     curved = offer.curvature.any(axis=1)
 
-    truth = model.traders.truth
-    run = model.traders.as_run(pieces.whole_dispatch(dispatch)).plan
+    truth = exchange.traders.truth
+    run = exchange.traders.as_run(pieces.whole_dispatch(dispatch)).plan
     variables, penalties = truth.plans.variables, slice(len(pieces.offer.plans.variables), None)
     run = np.where((variables.role == Role.LIMIT)[:, None], 0.0, run[: len(variables)])
     true_cost = (truth.cost_between(0.0, run) * run).sum()
@@ -71,25 +71,25 @@ def trial(model: "MarketModel", request: Request) -> Trial:
         np.sqrt(offer.curvature[curved] / 2 * hours) * plan[curved],
         links_periods(offer.plans),
         float(true_cost + (offer.cost_per_mwh * plan)[penalties].sum()) * hours,
-        sum_by(variables.agent, true_t * hours, model.roster.participants),
+        sum_by(variables.agent, true_t * hours, exchange.roster.participants),
     )
 
 
-def seller_of(model: "MarketModel") -> int:
-    return int(model.roster.span["limit"].start) + model.market_grid.limits.nodes - 1
+def seller_of(exchange: "Exchange") -> int:
+    return int(exchange.roster.span["limit"].start) + exchange.market_grid.limits.nodes - 1
 
 
 def _cleared(
-    model: "MarketModel", window: Window, stated: Offer, layers: int
+    exchange: "Exchange", window: Window, stated: Offer, layers: int
 ) -> tuple[Offer, Dispatch]:
-    if layers < RULES and not model.watch.outages:
-        monitor = model.watch.monitor(window)
-        priced = stated.with_carbon_price(model.settings.carbon_price)
+    if layers < RULES and not exchange.watch.outages:
+        monitor = exchange.watch.monitor(window)
+        priced = stated.with_carbon_price(exchange.settings.carbon_price)
         if layers == COST:
             priced = replace(priced, co2_t_per_mwh=0 * priced.co2_t_per_mwh)
         try:
             return stated, optimum(monitor.network, priced, monitor.limits).dispatch
         except (Infeasible, Unbounded):  # the operator says why
             pass
-    monitor, clearing = model.operator.clear(window, stated)
+    monitor, clearing = exchange.operator.clear(window, stated)
     return monitor.with_relief(stated), clearing.dispatch

@@ -1,0 +1,1 @@
+"""How agents behave. `lmemarket.strategies` has the public names."""

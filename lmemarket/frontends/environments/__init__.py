@@ -1,0 +1,1 @@
+"""The market as a game for learners. `lmemarket.environments` has the public names."""

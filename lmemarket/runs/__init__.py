@@ -1,0 +1,1 @@
+"""One run: playing its windows, its folder, going back into it, and its report."""

@@ -1,0 +1,64 @@
+"""The one way to go back into a run: any window, from the state that it opened with."""
+
+from dataclasses import replace
+
+from lmemarket.agents.state import State
+from lmemarket.market.plans import Offer
+from lmemarket.market.window import Window
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.outcome import Outcome
+
+
+class Replay:
+    """The market follows the plans and states that the `run` saved. With none, it finds its own.
+
+    To clear a window with other offers, `open` it and give them to `exchange.clear`.
+    """
+
+    def __init__(self, exchange: Exchange, run: RunReader | None = None) -> None:
+        self.exchange, self.run = exchange, run
+        self._openings = [State()]  # of the first windows, where no run has them
+        for rule in exchange.rules if run else ():
+            assert run is not None
+            if (plan := rule.read(run)) is not None:
+                rule.plan = plan
+
+    @classmethod
+    def of(cls, run: RunReader) -> "Replay":
+        """With truthful agents, since opening a run loads no code that it names."""
+        settings = run.settings.model_copy(update={"strategies": ()})
+        return cls(Exchange(run.case.grid, settings), run)
+
+    def state(self, index: int) -> State:
+        """What the units open this window with."""
+        exchange = self.exchange
+        if index == 0 or exchange.independent_windows:
+            return State()
+        if self.run is not None:
+            return replace(self.run.closing_state(index - 1), learnt=())
+        for earlier in range(len(self._openings) - 1, index):
+            self._openings.append(self.outcome(earlier).closing)
+        return self._openings[index]
+
+    def open(self, index: int) -> tuple[Window, Offer]:
+        """The window, and what the agents state in it."""
+        state, window = self.state(index), self.exchange.window(index)
+        return window, self.exchange.offer(window, state)
+
+    def outcome(self, index: int) -> Outcome:
+        self.exchange.state = self.state(index)
+        return self.exchange.play(index)
+
+    def resume(self, index: int) -> None:
+        """Ready the market to play on from this window, with what its strategies had learnt."""
+        exchange = self.exchange
+        if index == 0 or exchange.independent_windows:
+            return
+        assert self.run is not None
+        state = self.run.closing_state(index - 1)
+        if len(state.learnt) == len(exchange.strategists):
+            exchange.state = state
+        else:  # it could not be saved, so they learn it again
+            for earlier in range(index):
+                exchange.play(earlier)

@@ -1,0 +1,56 @@
+"""Warnings about stored energy where a run is cut into windows."""
+
+import numpy as np
+
+from lmemarket.market.arrays import Floats
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.tables.findings import listed
+from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.rules.seasons import Seasons
+
+ROUNDING = 1e-6  # of a store's size
+
+
+def storage_warnings(exchange: Exchange, linked_as_given: bool, run: RunReader | None) -> list[str]:
+    """`linked_as_given` says that the case's source clears all its periods together."""
+    units, settings = exchange.market_grid.storage, exchange.settings
+    found: list[str] = []
+    if len(exchange.windows) == 1:
+        return found
+    cut = f"The run is cut into windows of {settings.window:g} h"
+    if settings.carry_state is not True:
+        refilled = ~units.cyclic & (units.final_mwh < units.initial_mwh)
+        if refilled.any():
+            found.append(
+                f"{cut}, and each opens at initial_mwh, though the last may have closed with less. "
+                f"So energy comes from nowhere for {listed(units.name[refilled])}. Set carry_state."
+            )
+    if linked_as_given:
+        how = (
+            "State is carried between them" if settings.carry_state is True else "Each stands alone"
+        )
+        found.append(
+            f"{cut}, where its source clears all periods together. {how}, so storage and ramps "
+            "foresee less, and cost, prices and LMEs are approximate. `lookahead` narrows the gap."
+        )
+    if seasons := exchange.rule(Seasons):
+        found.append(
+            f"{cut}. The closing states of {listed(units.name[seasons.seasonal])} are targets "
+            "from a coarse market of the whole run, so the value of their energy is approximate."
+        )
+        if run is not None and (spent := _spent_mwh(exchange, run)).any():
+            found.append(
+                f"Cyclic storage closed the run with {spent.sum():,.6g} MWh less than it opened "
+                f"with: {listed(units.name[spent > 0])}."
+            )
+    return found
+
+
+def _spent_mwh(exchange: Exchange, run: RunReader) -> Floats:
+    units, targets = (
+        exchange.market_grid.storage,
+        exchange.window(len(exchange.windows) - 1).targets,
+    )
+    assert targets is not None
+    spent = targets.closing_mwh - run.closing_state(len(run.windows) - 1).carried["storage"].values
+    return np.where(units.cyclic & (spent > ROUNDING * (1 + targets.closing_mwh)), spent, 0.0)
