@@ -9,8 +9,8 @@ import lmemarket
 from lmemarket.runs.results.verdicts import failed_checks
 from lmemarket.runs.runner import prepare, run_scenario
 from lmemarket.scenarios.load import load_scenario
+from lmemarket.simulation.rules.credits.registry import Registry
 from lmemarket.studies.allowances.measures import covered_content
-from lmemarket.studies.credits.registry import Registry
 from tests.allowances.support import FALLING, TIE, g_free
 
 approx = pytest.approx

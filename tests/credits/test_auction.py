@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from lmemarket.studies.credits.auction import Order, clear
+from lmemarket.simulation.rules.credits.auction import Order, clear
 
 
 def orders(*pairs):

@@ -7,10 +7,10 @@ import pytest
 
 from lmemarket.runs.results.result import reader_of
 from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.simulation.rules.credits.market import hold_market
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits.audit import audit
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.market import hold_market
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.studies.credits.saved_days import saved_days
 from tests.credits.support import run
 
 
@@ -18,7 +18,7 @@ from tests.credits.support import run
 def market():
     """Three moves of 100 t: issued to the line, sold to the load, retired."""
     reader = reader_of(run("line-limited"))
-    rules, history = Rulebook.of(CreditSettings(), reader.roster), History.by_day(reader)
+    rules, history = Rulebook.of(CreditSettings(), reader.roster), saved_days(reader)
     return hold_market(rules, history), rules, history
 
 

@@ -10,10 +10,10 @@ from pytest import approx
 
 from lmemarket.runs.results.result import reader_of
 from lmemarket.scenarios.settings.credits import CreditSettings
-from lmemarket.studies.credits import market
-from lmemarket.studies.credits.auction import clear
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits import market
+from lmemarket.simulation.rules.credits.auction import clear
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.studies.credits.saved_days import saved_days
 from tests.credits.support import COAL, WIND, one_bus, owners, run, traded
 from tests.credits.test_auction import orders, side
 from tests.credits.test_audit import failures
@@ -104,7 +104,7 @@ def test_a_portfolio_sells_and_retires_its_origins_in_proportion():
 def test_the_pool_cannot_give_more_than_it_took(monkeypatch):
     monkeypatch.setattr(market, "MOST_PAIRS", 0)
     reader = reader_of(two_buyers(*PLANTS))
-    rules, history = Rulebook.of(CreditSettings(), reader.roster), History.by_day(reader)
+    rules, history = Rulebook.of(CreditSettings(), reader.roster), saved_days(reader)
     books = market.hold_market(rules, history)
     again = books.journal.query("from_account == '(pool)'").head(1)
     forged = replace(books, journal=pd.concat([books.journal, again]))

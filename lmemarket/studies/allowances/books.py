@@ -13,8 +13,8 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.rules.allowances.ledger import Ledger
-from lmemarket.studies.credits.registry import Registry
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.registry import Registry
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 REGULATOR, BANK = "(regulator)", "(bank)"
 

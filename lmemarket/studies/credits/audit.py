@@ -8,10 +8,16 @@ import pandas as pd
 from lmemarket.market.arrays import Floats, Ints, Names
 from lmemarket.market.checks import RELATIVE_TOLERANCE
 from lmemarket.market.verdicts import Gap, Verdict
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.market import Books
-from lmemarket.studies.credits.registry import EXPIRED, ISSUED, POOL, REGISTRY_ACCOUNTS, RETIRED
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.market import Books
+from lmemarket.simulation.rules.credits.registry import (
+    EXPIRED,
+    ISSUED,
+    POOL,
+    REGISTRY_ACCOUNTS,
+    RETIRED,
+)
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 LEAST_TOLERANCE = 1e-6  # a gram, or a ten-thousandth of a cent
 # Flow tracing rests on every bus's balance, which the solver meets only so closely.

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.market import FIGURES, Books
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.market import FIGURES, Books
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 TONNES = [
     "physical_t", "positive_t", "issued_t", "traded_t", "contracted_t", "retired_t", "expired_t",

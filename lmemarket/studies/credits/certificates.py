@@ -11,9 +11,9 @@ import numpy as np
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Ints, matrix, sum_by
 from lmemarket.market.grid import Grid
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits.energy import Energy, never_emit, zones_of
 from lmemarket.studies.credits.mixing import per
-from lmemarket.studies.credits.rulebook import Rulebook
 
 
 def certified(rules: Rulebook, grid: Grid) -> Bools:

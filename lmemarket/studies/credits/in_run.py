@@ -10,11 +10,11 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.simulation.rules.credits.rulebook import rulebooks
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.certificates import regions_of
-from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.priced import dispatch_at_prices
-from lmemarket.studies.credits.rulebook import rulebooks
+from lmemarket.studies.credits.saved_days import saved_days
 from lmemarket.studies.credits.strikes import settlement_buses
 from lmemarket.studies.credits.threshold import (
     exposure_of,
@@ -41,7 +41,7 @@ def credit_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.Data
     settings, agents_depart = reader.settings, reader.summary["agents_depart"]
     rules = settings.credits or CreditSettings()
     check_rules(rules, reader.roster, agents_depart, reader.grid)
-    days = History.by_day(reader)
+    days = saved_days(reader)
     trading = trade_run(reader, rules, days)
     summary, tables = trading.summary, trading.tables
     summary["threshold"] = summary["threshold_below"] = None

@@ -11,12 +11,12 @@ import pandas as pd
 
 from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.simulation.rules.credits.history import reporting_years
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits.certificates import Matcher, regions_of
 from lmemarket.studies.credits.energy import Energy, Saved, Spans, saved_batches, zones_of
 from lmemarket.studies.credits.flow_tracing import trace
-from lmemarket.studies.credits.history import reporting_years
 from lmemarket.studies.credits.mixing import TONNES, Mixer, per
-from lmemarket.studies.credits.rulebook import Rulebook
 
 
 class Ledger:

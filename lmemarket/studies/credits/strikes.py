@@ -9,9 +9,9 @@ from lmemarket.market.checks import RELATIVE_TOLERANCE
 from lmemarket.market.grid import Grid
 from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.simulation.rules.credits.registry import labelled
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits.audit import LEAST_TOLERANCE
-from lmemarket.studies.credits.registry import labelled
-from lmemarket.studies.credits.rulebook import Rulebook
 
 
 def settlement_buses(rules: Rulebook, grid: Grid) -> Ints:

@@ -30,11 +30,12 @@ from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.rules.credits.exposure import Exposure, price_that_pays
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits.chosen_rules import chosen_rules
-from lmemarket.studies.credits.exposure import Exposure, price_that_pays
-from lmemarket.studies.credits.history import History
 from lmemarket.studies.credits.margins import LEAST_PROGRESS, LEAST_SAVING_T, Margins
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.studies.credits.saved_days import saved_days
 
 
 def credit_thresholds(
@@ -85,7 +86,7 @@ def exposure_of(
 ) -> Exposure:
     if rules is None:
         return Exposure.full(len(reader.roster))
-    history = (days or History.by_day(reader)).by(rules.period, rules.year_start)
+    history = (days or saved_days(reader)).by(rules.period, rules.year_start)
     return Exposure.of(Rulebook.of(rules, reader.roster), history)
 
 

@@ -12,11 +12,12 @@ from lmemarket.market.verdicts import Verdict
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.scenarios.settings.credits import BASE, CreditSettings
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.rulebook import rulebooks
 from lmemarket.studies.credits import books as tables
 from lmemarket.studies.credits.certificates import certified
 from lmemarket.studies.credits.chosen_rules import chosen_rules
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.rulebook import rulebooks
+from lmemarket.studies.credits.saved_days import saved_days
 from lmemarket.studies.credits.threshold import (
     exposure_of,
     first_to_deviate,
@@ -67,7 +68,7 @@ def trade(
     reader = reader_of(run)
     if not reader.windows:
         raise InputError(f"{reader.folder} has no finished window to trade. Resume the run.")
-    chosen, days = chosen_rules(reader, rules, settings), History.by_day(reader)
+    chosen, days = chosen_rules(reader, rules, settings), saved_days(reader)
     trading = trade_run(reader, chosen, days)
     trading.summary.update(_thresholds(reader, chosen, days))
     return trading

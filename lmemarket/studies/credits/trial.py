@@ -10,12 +10,12 @@ from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.verdicts import Verdict
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings.credits import BASE
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.market import hold_market
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.studies.credits import books as tables
 from lmemarket.studies.credits.audit import audit, reconcile
 from lmemarket.studies.credits.energy import zones_of
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.market import hold_market
-from lmemarket.studies.credits.rulebook import Rulebook
 from lmemarket.studies.credits.schemes import Footprints, Scheme, market_based
 from lmemarket.studies.credits.strikes import audit_strikes, settle_strikes
 from lmemarket.studies.credits.wording import SCHEMES, SCORES

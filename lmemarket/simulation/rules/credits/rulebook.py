@@ -18,7 +18,7 @@ from lmemarket.scenarios.settings.credits import (
     amended,
 )
 from lmemarket.scenarios.settings.selection import Kind, Selection
-from lmemarket.studies.credits.registry import REGISTRY_ACCOUNTS
+from lmemarket.simulation.rules.credits.registry import REGISTRY_ACCOUNTS
 
 _ALLOWED = ("eligible", "certified")
 

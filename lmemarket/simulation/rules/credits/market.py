@@ -9,11 +9,11 @@ import pandas as pd
 
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.simulation.mesa_base import Model
-from lmemarket.studies.credits import auction
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.registry import Registry, labelled
-from lmemarket.studies.credits.rulebook import Rulebook
-from lmemarket.studies.credits.traders import Statement, Trader
+from lmemarket.simulation.rules.credits import auction
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.registry import Registry, labelled
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.traders import Statement, Trader
 
 # A marginal unit's account is zero but for rounding, which must not be sold as a credit.
 ROUNDING_T = 1e-9

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from lmemarket.scenarios.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
 from lmemarket.simulation.mesa_base import Agent, Model
-from lmemarket.studies.credits.auction import Order
-from lmemarket.studies.credits.registry import Registry
+from lmemarket.simulation.rules.credits.auction import Order
+from lmemarket.simulation.rules.credits.registry import Registry
 
 
 @dataclass(slots=True)

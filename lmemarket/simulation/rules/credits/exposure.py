@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmemarket.market.arrays import Floats, Ints, sum_by
-from lmemarket.studies.credits.history import History
-from lmemarket.studies.credits.market import Netting
-from lmemarket.studies.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.market import Netting
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Floats, Ints, sum_by
-from lmemarket.runs.results.layout import TABLE_OF_KIND
-from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings.credits import Period
 
 _LABELS = {"day": "%Y-%m-%d", "month": "%Y-%m", "run": "run"}
@@ -22,6 +20,11 @@ def reporting_years(times: pd.DatetimeIndex, year_start: str) -> tuple[Ints, lis
     return year, [str(y) if calendar else f"{y}/{(y + 1) % 100:02d}" for y in years.tolist()]
 
 
+def days_of(times: pd.DatetimeIndex) -> Ints:
+    """Days follow the case's own clock, and a dispatch period counts where it starts."""
+    return pd.factorize(times.tz_localize(None).normalize())[0]
+
+
 @dataclass(frozen=True)
 class History:
     labels: list[str]
@@ -31,25 +34,11 @@ class History:
     physical_t: Floats  # by span
 
     @classmethod
-    def by_day(cls, reader: RunReader) -> "History":
-        """Days follow the case's own clock, and a dispatch period counts where it starts."""
-        times, roster = reader.times, reader.roster
-        day, days = pd.factorize(times.tz_localize(None).normalize())
-        carbon, physical = np.zeros((len(days), len(roster))), np.zeros(len(days))
-        for kind, table in TABLE_OF_KIND.items():
-            columns = ["carbon_t", "emissions_t"] if kind == "generator" else ["carbon_t"]
-            done = 0
-            for window_times, arrays in reader.stream(table.folder, columns):
-                window_days = day[done : done + len(window_times)]
-                done += len(window_times)
-                for each in np.unique(window_days):
-                    rows = window_days == each
-                    carbon[each, roster.span[kind]] += arrays["carbon_t"][rows].sum(axis=0)
-                    if kind == "generator":
-                        physical[each] += arrays["emissions_t"][rows].sum()
-        first = np.unique(day, return_index=True)[1]
+    def of_days(cls, times: pd.DatetimeIndex, carbon_t: Floats, physical_t: Floats) -> "History":
+        """From sums over the days that `days_of` gives these times."""
+        first = np.unique(days_of(times), return_index=True)[1]
         starts = times[first]
-        return cls(list(starts.strftime(_LABELS["day"])), starts, first, carbon, physical)
+        return cls(list(starts.strftime(_LABELS["day"])), starts, first, carbon_t, physical_t)
 
     def by(self, period: Period, year_start: str = "01-01") -> "History":
         if period == "year":

@@ -1,0 +1,24 @@
+"""A saved run's carbon accounts, summed by day."""
+
+import numpy as np
+
+from lmemarket.runs.results.layout import TABLE_OF_KIND
+from lmemarket.runs.results.reader import RunReader
+from lmemarket.simulation.rules.credits.history import History, days_of
+
+
+def saved_days(reader: RunReader) -> History:
+    day, roster = days_of(reader.times), reader.roster
+    carbon, physical = np.zeros((day.max() + 1, len(roster))), np.zeros(day.max() + 1)
+    for kind, table in TABLE_OF_KIND.items():
+        columns = ["carbon_t", "emissions_t"] if kind == "generator" else ["carbon_t"]
+        done = 0
+        for window_times, arrays in reader.stream(table.folder, columns):
+            window_days = day[done : done + len(window_times)]
+            done += len(window_times)
+            for each in np.unique(window_days):
+                rows = window_days == each
+                carbon[each, roster.span[kind]] += arrays["carbon_t"][rows].sum(axis=0)
+                if kind == "generator":
+                    physical[each] += arrays["emissions_t"][rows].sum()
+    return History.of_days(reader.times, carbon, physical)
