@@ -28,6 +28,10 @@ def disagreements(seed, units=None):
 def compare(grid, published, rng, samples=SAMPLES):
     check = window_by_window if grid.rolls else all_at_once
     failed = [f"check: {name} fails" for name in published.failed_checks]
+    for cap in grid.caps("run") if published.periods else []:
+        prices = [published.signals[cap["name"], t][0] for t in range(published.periods)]
+        if differ(min(prices), max(prices), PRICE):
+            failed.append(f"price: {cap['name']} has several, {prices}")
     return failed + list(check(grid, published, rng, samples))
 
 
@@ -45,10 +49,6 @@ def all_at_once(grid, published, rng, samples):
     yield from signals(market, best, published, grid.windows, rng, samples)
     if "allowances" in grid.settings:
         yield from allowance_prices(market, best, published)
-    for cap in grid.caps("run"):
-        prices = [published.signals[cap["name"], t][0] for t in everything]
-        if differ(min(prices), max(prices), PRICE):
-            yield f"price: {cap['name']} has several, {prices}"
 
 
 def window_by_window(grid, published, rng, samples):
@@ -76,7 +76,7 @@ def window_by_window(grid, published, rng, samples):
         money, emitted = settled(market, followed, own)
         cost += money - sum(prices[key] * amount for key, amount in here.items())
         tonnes, counted = tonnes + emitted, counted | here
-        state |= closing(grid, published.values, own, state)
+        state |= closing(market, published.values | switches(market, published, own), own)
     yield from totals("the windows", published, cost, tonnes)
     yield from compliance(grid, counted, prices)
 
@@ -105,12 +105,7 @@ def totals(what, published, cost, tonnes):
 
 def dispatch(market, best, published, periods, least_tonnes=True):
     """The published dispatch must be part of an optimum, which is returned."""
-    within = {
-        key: (value - ROUNDING_MW, value + ROUNDING_MW)
-        for key, value in published.values.items()
-        if key[2] in periods
-    }
-    followed = market.solve(within=within)
+    followed = market.solve(within=near(published, periods))
     where = f"from period {periods[0]}"
     if followed is None:
         yield f"dispatch: {where} it breaks a limit"
@@ -121,22 +116,46 @@ def dispatch(market, best, published, periods, least_tonnes=True):
     return followed
 
 
-def closing(grid, values, periods, before):
+def near(published, periods):
+    return {
+        key: (value - ROUNDING_MW, value + ROUNDING_MW)
+        for key, value in published.values.items()
+        if key[2] in periods
+    }
+
+
+def closing(market, values, periods):
     """The state that some periods leave."""
-    kept = {"output", "on"} | ({"energy"} if grid.carries_storage else set())
-    state = {key: value for key, value in values.items() if key[0] in kept and key[2] in periods}
-    for unit in grid.generators:
-        if unit.get("committable"):
-            name = unit["generator"]
-            on = before.get(("on", name, periods[0] - 1), unit["initially_on"])
-            for t in periods:
-                change, on = values["on", name, t] - on, values["on", name, t]
-                state["start", name, t], state["stop", name, t] = max(change, 0), max(-change, 0)
-    return state
+    kept = {"output", "on", "start", "stop"} | (
+        {"energy"} if market.grid.carries_storage else set()
+    )
+    return {key: value for key, value in values.items() if key[0] in kept and key[2] in periods}
+
+
+def switches(market, published, periods):
+    """No table has the starts and stops. In a tie they are the fewest that the dispatch needs."""
+    starts = [key for key in market.columns if key[0] == "start" and key[2] in periods]
+    if not starts:
+        return {}
+    fewest = market.solve(within=near(published, periods), dearer=dict.fromkeys(starts, 1e-4))
+    first = {unit["generator"]: unit.get("initially_on") for unit in market.grid.generators}
+    found = {}
+    for _, name, t in starts:
+        change = published.values["on", name, t] - published.values.get(
+            ("on", name, t - 1), first[name]
+        )
+        # A part may stop while another starts, to get round a ramp. A trace of that is rounding.
+        both = min(market.value(fewest, [((what, name, t), 1)]) for what in ("start", "stop"))
+        both *= both > 100 * ROUNDING_MW
+        found["start", name, t], found["stop", name, t] = (
+            both + max(change, 0),
+            both + max(-change, 0),
+        )
+    return found
 
 
 def signals(market, best, published, windows, rng, samples):
-    """Some buses', reserves' and caps' signals, against solving again with a little more and less."""
+    """Some buses', reserves' and caps' signals, against solving with a little more and less."""
     grid, hours = market.grid, market.hours
     periods = [t for own, _ in windows for t in own]
     probes = [(bus, t) for bus in grid.buses for t in periods]
@@ -205,7 +224,7 @@ def allowance_prices(market, best, published):
         # Where one period's price can fall only as another's rises, no prices are the lowest.
         if differ(sum(lowest), together, PRICE) or not differ(sum(prices), together, PRICE):
             return
-    yield f"lowest price: allowances cost {prices}, though {lowest} would do"
+    yield f"lowest price: allowances cost {prices}, though {[*map(float, lowest)]} would do"
 
 
 def spanning_prices(grid, published):
@@ -263,7 +282,7 @@ def complies_when_pressed(grid):
                 break
             counted |= count(market, best, own)
             values = {key: best.x[j] for key, j in market.columns.items()}
-            state |= closing(grid, values, own, state)
+            state |= closing(market, values, own)
         else:
             if not any(compliance(grid, counted, prices, margin=-1e-3)):
                 return True

@@ -34,7 +34,9 @@ class PlainMarket(Program):
                 self.network(t)
                 self.reserves(t)
             for cap in grid.caps("window"):
-                self.cap(cap, cleared, len(cleared) / len(own))
+                self.cap(cap, own)
+                if ahead := cleared[len(own) :]:
+                    self.cap(cap, ahead, len(ahead) / len(own))
         for terms in self.emitted.values():
             self.charge(terms, self.settings.get("carbon_price", 0))
         if prices is None:
@@ -111,7 +113,7 @@ class PlainMarket(Program):
             self.row([*recent("stop", unit["min_down_h"], t), (on, 1)], upper=1)
 
     def ramps(self, unit, cleared):
-        """A rise ≤ ramp·(on before) + start ramp·start, and a fall ≤ ramp·on + stop ramp·stop."""
+        """A rise ≤ ramp·(on − start) + start ramp·start, and a fall likewise with stops."""
         name = unit["generator"]
         up = self.hours * unit["ramp_mw_per_h"]
         down = self.hours * unit.get("ramp_down_mw_per_h", unit["ramp_mw_per_h"])
@@ -123,12 +125,12 @@ class PlainMarket(Program):
                 continue
             on, start, stop = ((what, name, t) for what in ("on", "start", "stop"))
             starting, stopping = max(up, unit["min_mw"]), max(down, unit["min_mw"])
-            if before:
-                was_on = self.earlier("on", name, t - 1, cleared)
-                self.row([(output, 1), (before, -1), (was_on, -up), (start, -starting)], upper=0)
-                self.row([(before, 1), (output, -1), (on, -down), (stop, -stopping)], upper=0)
-            elif not unit["initially_on"]:
-                self.row([(output, 1), (start, -starting)], upper=0)
+            rise = [(output, 1), (on, -up), (start, up - starting)]
+            fall = [(output, -1), (on, -down), (start, down), (stop, -stopping)]
+            if before or not unit["initially_on"]:
+                was = [(before, 1)] if before else []
+                self.row(rise + negated(was), upper=0)
+                self.row(fall + was, upper=0)
 
     def store(self, store, cleared):
         """energy = what is kept + hours·(η·charge − discharge/η + inflow − spill)."""

@@ -57,10 +57,11 @@ class Program:
     def value(self, solution, terms):
         return sum(factor * solution.x[self.columns[name]] for name, factor in terms)
 
-    def solve(self, shifts=None, within=None):
+    def solve(self, shifts=None, within=None, dearer=None):
         """The optimum, or None if nothing is feasible.
 
-        `shifts` moves both bounds of some rows, and `within` narrows those of some variables.
+        `shifts` moves both bounds of some rows, `within` narrows those of some variables, and
+        `dearer` adds to some costs.
         """
         if self.highs is None:
             self._load()
@@ -77,6 +78,8 @@ class Program:
         if (lower > upper).any():
             return None
         cost, square, curved = np.array(self.cost), np.array(self.square), self.curved
+        for key, more in (dearer or {}).items():
+            cost[self.columns[key]] += more
 
         # x = centre + Σ segments, of which those to the left are negative.
         centre = (lower[curved] + upper[curved]) / 2
