@@ -10,19 +10,16 @@ import lmemarket
 # A quantity's powers of (size, money, carbon): what its number is multiplied by.
 AMOUNT, PRICE, RATE = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 MONEY, TONNES, CARBON_PRICE = (1, 1, 0), (1, 0, 1), (0, 1, -1)
+# By the end of a column's or a setting's name. The first that fits counts.
 POWERS = {
-    key: powers
-    for powers, keys in {
-        AMOUNT: "mw max_mw min_mw limit_mw ramp_mw_per_h ramp_down_mw_per_h max_reserve_mw "
-        "energy_mwh power_mw charge_power_mw initial_mwh final_mwh inflow_mw max_mwh min_mwh",
-        PRICE: "cost_per_mwh reserve_cost_per_mwh value_per_mwh value_of_lost_load penalty",
-        RATE: "co2_t_per_mwh",
-        MONEY: "fixed_cost_per_h start_cost stop_cost",
-        TONNES: "fixed_co2_t_per_h start_co2_t max_t caps_t",
-        CARBON_PRICE: "carbon_price floor ceiling",
-        (-1, 1, 0): "quadratic_cost",
-    }.items()
-    for key in keys.split()
+    ("co2_t_per_mwh",): RATE,
+    ("per_mwh", "value_of_lost_load", "penalty"): PRICE,
+    ("mw", "mwh", "mw_per_h"): AMOUNT,
+    ("quadratic_cost",): (-1, 1, 0),
+    ("_cost", "cost_per_h"): MONEY,
+    ("_t", "_t_per_h"): TONNES,
+    ("carbon_price", "floor", "ceiling"): CARBON_PRICE,
+    ("reactance",): (-1, 0, 0),  # so that angles stay as they are
 }
 
 
@@ -47,12 +44,15 @@ class Units:
     def factor(self, powers):
         return self.size ** powers[0] * self.money ** powers[1] * self.carbon ** powers[2]
 
-    def convert(self, value, key=None):
+    def convert(self, value, key=""):
         if isinstance(value, dict):
             return {name: self.convert(each, name) for name, each in value.items()}
         if isinstance(value, list):
             return [self.convert(each, key) for each in value]
-        return value * self.factor(POWERS[key]) if key in POWERS else value
+        for endings, powers in POWERS.items():
+            if key.endswith(endings) and value is not None:
+                return value * self.factor(powers)
+        return value
 
     def scenario(self, grid):
         """The case and the settings that lmemarket is given."""
