@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lmemarket.market.arrays import Floats, Ints, Matrix, matrix
+from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix
 from lmemarket.market.grid import Grid
 from lmemarket.market.limits import Cap
 from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
@@ -14,7 +14,10 @@ from lmemarket.market.window import Window
 
 
 def generators_with_limits(offer: Offer, grid: Grid, first: int) -> Offer:
-    """output + Σ reserve ≤ the most output × u, and a reserve is within the unit's ramp."""
+    """output + Σ reserve ≤ the most output × u, and a reserve is within the unit's ramp.
+
+    A unit that is partly on has only that part of its ramp and of its `max_reserve_mw`.
+    """
     units, plans = grid.generators, offer.plans
     accounts = first + len(units)
     least, most = (
@@ -26,36 +29,43 @@ def generators_with_limits(offer: Offer, grid: Grid, first: int) -> Offer:
         ramp = np.where(np.isnan(own), units.ramp_up_mw_per_h, own)[agent - first, None]
         reach = np.inf if np.isinf(reserve.within_h) else ramp * reserve.within_h
         cost = units.reserve_cost_per_mwh[agent - first, None]
-        offer = _with_reserve(offer, agent, node, np.minimum((most - least)[agent], reach), cost)
+        span = (most - least)[agent]
+        offer = _with_reserve(offer, agent, node, np.minimum(span, reach), cost)
+        slow = units.committable[agent - first] & (reach < span).any(axis=1)
+        held = offer.plans.variables.bus[:, -1] == node
+        offer = _while_on(offer, agent[slow], held, np.minimum(span, reach)[slow])
     agent = _providers(offer)
     limited = agent[np.isfinite(units.max_reserve_mw[agent - first])]
     in_all = units.max_reserve_mw[limited - first, None]
-    offer = _with_rows(offer, limited, {Role.RESERVE: 1.0}, -np.inf, in_all)
-    role, owner = offer.plans.variables.role[:, None], offer.plans.variables.agent
-    weights = np.where(role == Role.ON, -most[owner], np.isin(role, [Role.OUTPUT, Role.RESERVE]))
-    room = np.where(units.committable[agent - first, None], 0.0, most[agent])
-    offer = _with_rows(offer, agent, weights, -np.inf, room)
+    role = offer.plans.variables.role
+    offer = _while_on(offer, limited, role == Role.RESERVE, in_all)
+    offer = _while_on(offer, agent, np.isin(role, [Role.OUTPUT, Role.RESERVE]), most[agent])
     varies = first + np.flatnonzero(units.co2_profile >= 0)
     return _counted(offer, grid, varies)
 
 
 def storage_with_limits(offer: Offer, grid: Grid, first: int, window: Window) -> Offer:
-    """discharge − charge + Σ reserve ≤ power, and Σ hours × reserve / η_d ≤ the state."""
+    """discharge − charge + Σ reserve ≤ the most net output.
+
+    Σ hours × reserve / η_d ≤ the state − the least state, since what must stay cannot be called.
+    """
     units, lasting = grid.storage, np.zeros(len(grid.buses.name) + grid.limits.nodes)
+    most_out = window.scaled(units.power_mw, units.power_profile)
+    swing = most_out + window.scaled(units.charge_power_mw, units.charge_power_profile)
     for node, reserve in enumerate(grid.limits.reserves, len(grid.buses.name)):
         agent = reserve.members[(reserve.members >= first) & (reserve.members < first + len(units))]
-        swing = (units.power_mw + units.charge_power_mw)[agent - first, None]
-        offer = _with_reserve(offer, agent, node, swing * np.ones(window.periods))
+        offer = _with_reserve(offer, agent, node, swing[agent - first])
         lasting[node] = reserve.lasting_h
     agent, variables = _providers(offer), offer.plans.variables
     net = {Role.DISCHARGE: 1.0, Role.CHARGE: -1.0, Role.RESERVE: 1.0}
     most = np.minimum(
-        window.scaled(units.power_mw, units.power_profile),
+        most_out - window.scaled(units.min_charge_mw, units.min_charge_profile),
         window.scaled(units.max_net_mw, units.max_net_profile),
     )
     offer = _with_rows(offer, agent, net, -np.inf, most[agent - first])
     drawn = lasting[variables.bus[:, -1]] / units.discharge_efficiency[variables.agent - first]
-    offer = _with_rows(offer, agent, {Role.RESERVE: drawn, Role.STATE: -1.0}, -np.inf, 0.0)
+    floor = np.maximum(window.scaled(units.min_mwh, units.min_mwh_profile), 0.0)[agent - first]
+    offer = _with_rows(offer, agent, {Role.RESERVE: drawn, Role.STATE: -1.0}, -np.inf, 0.0 - floor)
     return _counted(offer, grid, np.empty(0, dtype=np.intp))
 
 
@@ -109,6 +119,16 @@ def _with_reserve(
     zero = np.zeros(most_mw.shape)
     variables = _idle(offer, agent, Role.RESERVE).also_at(np.full(len(agent), node), 1.0)
     return Offer.join([offer, Offer(Plans.box(variables, zero, most_mw), zero + cost, zero)])
+
+
+def _while_on(offer: Offer, agent: Ints, summed: Bools, most_mw: Floats) -> Offer:
+    """Σ these variables ≤ `most_mw` × u, for each of these agents. Without a switch, u is 1."""
+    variables = offer.plans.variables
+    switch = (variables.role == Role.ON) & np.isin(variables.agent, agent)
+    weights = np.outer(summed, np.ones(offer.plans.periods))
+    weights[switch] = -most_mw[np.searchsorted(agent, variables.agent[switch])]
+    room = np.where(np.isin(agent, variables.agent[switch])[:, None], 0.0, most_mw)
+    return _with_rows(offer, agent, weights, -np.inf, room)
 
 
 def _counted(offer: Offer, grid: Grid, varies: Ints) -> Offer:
