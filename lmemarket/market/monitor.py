@@ -80,7 +80,7 @@ class Watch:
             span["limit"].start + grid.limits.nodes + np.arange(len(faces.name)),
             np.full(len(pairs), outages),
         ])  # fmt: skip
-        relief = self._relief(window, spurs, penalty) if spurs and penalty else None
+        relief = self._relief(window, pairs, spurs, penalty) if spurs and penalty else None
         names = np.append(self.node_names, np.full(spurs, "outages", dtype=object))
         return Monitor(network, limits, account, names, pairs, relief)
 
@@ -115,16 +115,16 @@ class Watch:
         weights = sparse.hstack([weights, on_spurs], "csr")
         return Network(lines, nodes + spurs, weights, self.grid.interfaces.name, spurs)
 
-    def _relief(self, window: Window, spurs: int, penalty: float) -> Offer:
-        spur, sign = (
-            np.tile(len(self.node_names) + np.arange(spurs), 2),
-            np.repeat([-1.0, 1.0], spurs),
-        )
+    def _relief(self, window: Window, pairs: Pairs, spurs: int, penalty: float) -> Offer:
+        """A variable is the overload summed over all the outages that its pair stands for."""
+        outages = np.where(pairs.outage == ANY_OTHER, self._screen.unmoved[pairs.line], 1.0)
+        spur = np.tile(len(self.node_names) + np.arange(spurs), 2)
+        gain = np.outer([-1.0, 1.0], 1 / outages[:spurs]).ravel()
         variables = Variables(
             np.full(2 * spurs, self.roster.span["limit"].stop - 1),
             np.full(2 * spurs, Role.RELIEF),
             np.column_stack([spur, 0 * spur]),
-            np.column_stack([sign, -sign]),
+            np.column_stack([gain, -gain]),
         )
         zero = np.zeros((2 * spurs, window.periods))
         return Offer(Plans.box(variables, zero, zero + np.inf), zero + penalty, zero)

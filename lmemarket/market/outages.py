@@ -61,12 +61,12 @@ class OutageScreen:
         self.transfers: Matrix = network.incidence[outages]
         self.scale = np.zeros(len(outages))  # 1 / the share of a transfer that goes round a line
         self.solid: dict[int, Floats] = {}
-        self.unmoved = np.zeros(len(network.lines), dtype=bool)
+        self.unmoved = np.zeros(len(network.lines))  # by how many of the outages
         at_once, kept = max(ENTRIES_AT_ONCE // max(len(network.lines), 1), 1), [Pairs.none()]
         for first in range(0, len(outages), at_once):
             some = np.arange(first, min(first + at_once, len(outages)))
             size = np.abs(factors := self._columns(some))
-            self.unmoved |= (size < NO_EFFECT).any(axis=1)
+            self.unmoved += (size < NO_EFFECT).sum(axis=1)
             size[outages[some], some - first] = 0.0
             line, column = where_true(size > KEPT)
             kept.append(Pairs(line, outages[some[column]], factors[line, column]))
@@ -81,7 +81,7 @@ class OutageScreen:
         tight = np.asarray((room < KEPT * most).any(axis=1))
         candidates = self.large.select(~tight[self.large.line]) + self._rows(np.flatnonzero(tight))
         # An outage that moves nothing matters only where it lowers the limit.
-        lowered = np.flatnonzero(tight & self.unmoved & (emergency < normal).any(axis=1))
+        lowered = np.flatnonzero(tight & (self.unmoved > 0) & (emergency < normal).any(axis=1))
         candidates += Pairs(lowered, np.full(len(lowered), ANY_OTHER), np.zeros(len(lowered)))
         peak = np.abs(flow).max(axis=1)
         reach = np.abs(candidates.factor) * peak[candidates.outage]

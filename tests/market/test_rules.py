@@ -75,6 +75,27 @@ def test_an_infeasible_hour_names_the_outage_and_a_penalty_passes_it():
     assert_all_hold(result)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("penalty", "flow", "lmp"), [(10, 80, 25), (5, 90, 20)])
+def test_an_overload_is_charged_for_every_outage_that_leaves_it(penalty, flow, lmp, order):
+    """Neither twin's loss moves line L, so past 80 MW it pays twice, against a saving of $15."""
+    twins = [FREE_LINE | {"line": name, "from_bus": "2", "to_bus": "3"} for name in "MN"]
+    case = grid_g(
+        buses=[{"bus": bus} for bus in "123"][::order],
+        lines=[LINE | {"limit_mw": 100, "emergency_limit_mw": 80}, *twins][::order],
+        generators=[UNIT_A, UNIT_B | {"bus": "3", "cost_per_mwh": 25}],
+        loads=[{"load": "D", "bus": "3", "mw": 90}],
+    )
+    result, over = run(case, security=ALL | {"penalty": penalty}), 2 * (flow - 80)
+    assert [result.dispatch["A"].iloc[0], result.lmp["3"].iloc[0]] == approx([flow, lmp])
+    assert [result.summary["overload_mwh"], result.summary["overload_cost"]] == approx(
+        [over, penalty * over]
+    )
+    assert first(result.table("outages")[["mw", "overload_mw"]]) == approx([flow, over])
+    assert lmemarket.explain(result, "3").up.lmp == approx(lmp)
+    assert_all_hold(result)
+
+
 def test_an_interface():
     rows = [{"interface": "both", "line": name, "max_mw": 60} for name in "LM"]
     result = run(grid_g(lines=TWINS, interfaces=rows))

@@ -199,16 +199,9 @@ class Textbook:
             total = sum(r["weight"] * flow[r["line"]] for r in faces if r["interface"] == name)
             self.at_most(total, face["max_mw"])
             self.at_most(-total, face["max_mw"] if isnan(face["min_mw"]) else -face["min_mw"])
-        charged, penalty = set(), self.settings.get("security", {}).get("penalty")
-        unit_flow = dict(zip(flow, factors, strict=True))
-        moved = after_outages(self.grid, np.eye(len(self.net))), after_outages(self.grid, injection)
-        for (*_, row, _), (line, lost, after, limit) in zip(*moved, strict=True):
+        penalty = self.settings.get("security", {}).get("penalty")
+        for *_, after, limit in after_outages(self.grid, injection):
             if penalty is None:
                 self.at_most(cp.abs(after), limit)
-                continue
-            # All the outages that leave a line's flow as it is count as one.
-            offset = driven[list(flow).index(line), 0]
-            key = line, "" if np.allclose(row, unit_flow[line] + offset, atol=1e-9) else lost
-            if key not in charged:
-                charged.add(key)
+            else:
                 self.cost += penalty * cp.sum(cp.pos(cp.abs(after) - limit))

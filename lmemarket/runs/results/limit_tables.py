@@ -79,7 +79,8 @@ def _outages(grid: Grid, outcome: Outcome) -> list[object]:
     overload, after = np.zeros(price.shape), flow[rows]
     if monitor.relief is not None:
         down, up = np.split(outcome.settled.plan[-2 * len(price) :], 2)
-        overload, after = down + up, after + down - up
+        per_outage = monitor.relief.plans.variables.gain[len(price) :, :1]
+        overload, after = down + up, after + (down - up) * per_outage
     priced = (np.abs(price) > signals.money.resolution) | (np.abs(sci) > signals.carbon.resolution)
     at = pair, period = where_true(priced | (overload > LISTED_MW))
     lost = monitor.pairs.outage[pair]
