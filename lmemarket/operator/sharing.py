@@ -1,7 +1,8 @@
 """Which of several equally good dispatches to take: a rule that depends on the case alone.
 
-First the least throughput. Then the least Σ (x − lower)² / (upper − lower), which fills equal
-offers in proportion to their size. It sees a set of plans, and no cost.
+First the least throughput, and then the least and latest spill. Then the least
+Σ (x − lower)² / (upper − lower), which fills equal offers in proportion to their size. It sees a
+set of plans, and no cost.
 """
 
 from contextlib import suppress
@@ -29,12 +30,24 @@ SHARE_TIE = 1e-10  # of a unit's size
 def share(choices: Freedom) -> Dispatch:
     """Raises Infeasible if none of the choices balances."""
     throughput = _among(_roles(choices), NEEDLESS).astype(float)
-    if not throughput.any() and not choices.feasible and len(throughput):
+    if not (throughput.any() or choices.feasible or _spill(choices).any()) and len(throughput):
         with suppress(SolverError):  # mostly they do balance, and no LP need show that first
             return _in_proportion(choices)
     if throughput.any() or not choices.feasible:
         choices.keep_least(throughput)
+    if (spilt := _spill(choices)).any():
+        choices.keep_least(spilt)
     return _in_proportion(choices)
+
+
+def spill(role: Ints, period: Ints, periods: int) -> Floats:
+    """Spilt water counts for as long as the store goes without it, so it is kept while it fits."""
+    return np.asarray((role == Role.SPILL) * (periods - period) / periods)
+
+
+def _spill(choices: Freedom) -> Floats:
+    periods = choices.plans.periods
+    return spill(_roles(choices), choices.entries % periods, periods)
 
 
 def _in_proportion(choices: Freedom) -> Dispatch:

@@ -46,6 +46,25 @@ def test_a_link_that_is_not_needed_shares_with_nothing():
     )
 
 
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize("windows", [{"window": 1}, {"window": 2}, {"window": 1, "lookahead": 2}])
+def test_water_is_spilt_only_from_a_full_reservoir(windows, parts):
+    """50 MWh arrive in each of three idle hours, and the 100 that fit then serve the load."""
+    dam = {"bus": "1", "charge_power_mw": 0, "inflow_profile": "rain", "energy_mwh": 100 / parts}
+    dam |= {"power_mw": 50 / parts, "inflow_mw": 50 / parts}
+    case = grid_g(
+        lines=[FREE_LINE],
+        storage=[dam | {"storage": f"dam {n}"} for n in range(parts)],
+        loads=[LOAD | {"profile": "demand"}],
+        profiles=profiles(demand=[0, 0, 0, 0.5, 0.5], rain=[1.0, 1, 1, 0, 0]),
+    )
+    result = run(case, carry_state=True, **windows)
+    states = result.series("storage", "state_mwh").sum(axis=1)
+    assert states.tolist() == approx([50, 100, 100, 50, 0])
+    assert result.summary["cost"] == approx(0)
+    assert_all_hold(result)
+
+
 def test_twin_lines_share_rent_and_credits():
     result = run(grid_g(lines=[LINE | {"line": name, "limit_mw": 30} for name in "LM"]))
     lines = result.accounts[result.accounts["kind"] == "line"]

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE, measure
+from lmemarket.operator.sharing import NEEDLESS, SHARE_TIE, measure, spill
 from lmemarket.studies.explanation.equations import failing_by_name
 from lmemarket.studies.explanation.layers import Responses
 
@@ -24,6 +24,8 @@ def shared(best: Responses, rationed: bool = False) -> Responses:
     rest = problem.plan_in(problem.optimum) if rationed else rest
     with failing_by_name(problem):
         responses.least(problem.by_quantity(needless.astype(float)), TIE)
+        if (spilt := spill(role, np.arange(plans.periods), plans.periods)).any() and not rationed:
+            responses.least(problem.by_quantity(spilt), TIE)
         for sharing in (limited, (plans.upper > plans.lower) & ~limited):
             open_ = problem.plan_in(responses.upper > responses.lower)
             curvature = (sharing & open_) * weight
