@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 
 from lmemarket.errors import SolverError
+from lmemarket.lp.mip_thread import run_apart
 from lmemarket.market.arrays import Bools, Floats, Ints
 
 FEASIBILITY_MW = 1e-7
@@ -146,7 +147,7 @@ class LinearProgram:
         self._highs.changeObjectiveOffset(offset * self._scale)
         self._highs.resetOptions()
         self._set_options(_MIP_OPTIONS | {"mip_rel_gap": gap, "time_limit": float(seconds)})
-        self._highs.run()
+        run_apart(self._highs)
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status == _Status.kInfeasible:
             raise Infeasible
@@ -154,7 +155,9 @@ class LinearProgram:
             raise SolverError(
                 f"HiGHS found no commitment: {self._highs.modelStatusToString(status)}"
             )
-        return _array(self._highs.getSolution().col_value), min(max(info.mip_gap, 0.0), 1.0)
+        # Optimal means that HiGHS met the gap, though its own figure may be a rounding error more.
+        most = gap if status == _Status.kOptimal else 1.0
+        return _array(self._highs.getSolution().col_value), min(max(info.mip_gap, 0.0), most)
 
     def basic(self) -> Ints:
         """The basis: a column's position, or −1 − a row's."""
