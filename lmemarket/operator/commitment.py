@@ -6,11 +6,10 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats
 from lmemarket.market.network import FlowLimits, Network
-from lmemarket.market.plans import Offer, Role, nearest_zero
-from lmemarket.operator.curves import stepped
+from lmemarket.market.plans import Offer, Role
+from lmemarket.operator.clearing import optimum
 from lmemarket.operator.solving.grid_program import GridProgram, Start
-
-STEPS = 20  # of a quadratic cost, since HiGHS has no mixed-integer QP
+from lmemarket.operator.tangents import first_points, least_whole, on_tangents
 
 
 @dataclass(frozen=True)
@@ -24,15 +23,26 @@ def commit(
     network: Network, offer: Offer, limits: FlowLimits, gap: float | None, seconds: float
 ) -> Commitment:
     """With no `gap`, only the relaxation. Raises Infeasible if no commitment is feasible."""
-    if offer.quadratic_cost is not None:
-        offer = stepped(offer, STEPS)[0]
-    plans = offer.plans
-    on = plans.variables.role == Role.ON
-    plan = nearest_zero(plans.lower, plans.upper)
-    start = Start(plan, np.ones(plan.shape, dtype=bool), limits.lower == limits.upper)
-    program = GridProgram(network, plans, limits, start)
-    program.minimise(offer.cost_per_mwh)  # the relaxation shows which lines need rows
-    found = 0.0
+
+    def whole(linear: Offer, gap: float | None, seconds: float) -> tuple[Floats, float]:
+        plans = linear.plans
+        start = Start.everything(plans, limits)
+        program = GridProgram(network, plans, limits, start)
+        program.minimise(linear.cost_per_mwh)  # the relaxation shows which lines need rows
+        found, offset = 0.0, float((linear.cost_per_mwh * start.plan).sum())
+        if gap is not None:
+            found = program.minimise_whole(plans.variables.role == Role.ON, offset, gap, seconds)
+        return program.plan, found
+
+    def exact(fixed: Offer) -> Floats:
+        return optimum(network, fixed, limits).dispatch.plan
+
     if gap is not None:
-        found = program.minimise_whole(on, float((offer.cost_per_mwh * plan).sum()), gap, seconds)
-    return Commitment(np.round(program.plan[on]) + 0.0, found, program.flow)
+        plan, found = least_whole(offer, whole, exact, gap, seconds)
+    else:
+        if offer.quadratic_cost is not None:
+            offer = on_tangents(offer, first_points(offer))
+        plan, found = whole(offer, None, seconds)
+    variables = offer.plans.variables
+    flow = network.flows(variables.injection(network.buses) @ plan)
+    return Commitment(np.round(plan[variables.role == Role.ON]) + 0.0, found, flow)

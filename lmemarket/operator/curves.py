@@ -94,26 +94,42 @@ def marginal_emissions(
 
 def stepped(offer: Offer, steps: int) -> tuple[Offer, Ints]:
     """A linear offer with each curve in steps, and the variable that each of its own is part of."""
-    plans, curved = offer.plans, np.asarray(offer.curvature.any(axis=1))
+    low, high, far = (each[offer.curvature.any(axis=1), None] for each in spans(offer))
+    width, step = (high - low) / steps, np.arange(steps + 1)[:, None]
+    # Each curve has its steps, and one more at either end for what has no limit.
+    middles = np.concatenate([-far, low + (step[:-1] + 0.5) * width, far], axis=1)
+    return in_parts(offer, low + step * width, middles)
+
+
+def spans(offer: Offer) -> tuple[Floats, Floats, Floats]:
+    """Finite ends for each variable's steps, and an output that is far beyond any demand."""
+    plans = offer.plans
     rest = nearest_zero(plans.lower, plans.upper)
     demand = 1.0 + np.abs(rest).sum(axis=0)
     low = np.where(np.isinf(plans.lower), rest - demand, plans.lower)
     high = np.where(np.isinf(plans.upper), rest + demand, plans.upper)
-    # Each curve has its steps, and one more at either end for what has no limit.
-    count = np.where(curved, steps + 2, 1)
-    variable = np.repeat(np.arange(len(count)), count)
-    step = (np.arange(len(variable)) - (np.cumsum(count) - count)[variable] - 1)[:, None]
-    first, last, whole = step < 0, step == steps, ~curved[variable, None]
-    low, width = low[variable], (high - low)[variable] / steps
-    start = np.where(first, -np.inf, low + step * width)
-    end = np.where(last | whole, np.inf, low + (step + 1) * width)
+    return low, high, np.broadcast_to(FAR * demand, low.shape)
+
+
+def in_parts(offer: Offer, edges: Floats, priced_at: Floats) -> tuple[Offer, Ints]:
+    """Each curve cut at `edges`, with each part at its marginal cost at one output.
+
+    Both are curve × part × period, and there is one more part than there are edges.
+    """
+    plans, curved = offer.plans, np.asarray(offer.curvature.any(axis=1))
+    variable = np.repeat(np.arange(len(curved)), np.where(curved, priced_at.shape[1], 1))
+    part, endless = curved[variable], np.full(priced_at[:, :1].shape, np.inf)
+    start, end, output = (np.full((len(part), plans.periods), x) for x in (-np.inf, np.inf, 0.0))
+    start[part], end[part], output[part] = (
+        np.concatenate(each, axis=1).reshape(-1, plans.periods)
+        for each in ([-endless, edges], [edges, endless], [priced_at])
+    )
     lower, upper = (
         np.clip(bound[variable], start, end) - np.clip(0.0, start, end)
         for bound in (plans.lower, plans.upper)
     )
-    middle = np.where(first | last, (last - 0.5) * 2 * FAR * demand, low + (step + 0.5) * width)
-    cost = offer.cost_per_mwh[variable] + offer.curvature[variable] * middle
-    cost[~whole & (lower == upper)] = 0.0
+    cost = offer.cost_per_mwh[variable] + offer.curvature[variable] * output
+    cost[part[:, None] & (lower == upper) & (lower == 0)] = 0.0
     columns = (variable[:, None] * plans.periods + np.arange(plans.periods)).ravel()
     own = replace(plans.constraints, matrix=plans.constraints.matrix[:, columns])
     parts = Plans(plans.variables.select(variable), lower, upper, own)

@@ -138,6 +138,37 @@ def test_with_a_curve_a_markup_and_outages():
     assert result.summary["commitment"]["make_whole"] == approx(1350)
 
 
+@pytest.mark.parametrize("size", [200, 9999, 1e6])
+def test_a_curve_is_committed_at_its_true_cost(size):
+    """Coal alone costs 100 + 1,000 + 200, and gas alone 100 + 1,900."""
+    switched = {"committable": True, "start_cost": 100}
+    units = [unit("coal", size, 10, quadratic_cost=0.02), unit("gas", 200, 19)]
+    result = run(one_bus([each | switched for each in units], [100]), **SOLVE)
+    assert [result.summary["cost"], result.summary["commitment"]["gap"]] == approx([1300, 0])
+    assert result.summary["warnings"] == []
+    # At an LMP of 14 coal's margin is 200, which pays for its start.
+    assert result.summary["commitment"]["forgone_profit"] == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_curves_against_every_set_of_units(seed):
+    """Units at $10 + q·P share a load D by 1/q, for 10·D + D² / Σ(1/q)."""
+    rng = np.random.default_rng(seed)
+    q, fixed, demand = rng.uniform(0.01, 0.1, 4), rng.uniform(20, 200, 4), rng.uniform(50, 150, 2)
+    units = [
+        unit(f"G{n}", 5000, 10, committable=True, quadratic_cost=q[n], fixed_cost_per_h=fixed[n])
+        for n in range(4)
+    ]
+    sets = np.array(list(itertools.product([0, 1], repeat=4))[1:])
+    least = sum((10 * mw + mw**2 / (sets @ (1 / q)) + sets @ fixed).min() for mw in demand)
+    result = run(one_bus(units, demand), **SOLVE)
+    assert result.summary["cost"] == approx(least)
+    # Alone at a price p, a unit earns (p − 10)² / 4q less its fixed cost, or stays off.
+    best = np.maximum((result.lmp.to_numpy() - 10) ** 2 / (4 * q) - fixed, 0).sum()
+    forgone = best - result.summary["profits"]["generator"]
+    assert result.summary["commitment"]["forgone_profit"] == approx(forgone, abs=1e-6)
+
+
 def test_no_whole_commitment_is_said_so():
     with pytest.raises(lmemarket.InfeasibleError, match="No feasible commitment"):
         run(one_bus([unit("coal", 100, 10, committable=True, min_mw=60)], [50]), **SOLVE)

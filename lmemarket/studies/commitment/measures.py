@@ -10,8 +10,7 @@ from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.plans import SWITCHES, Offer, Role
 from lmemarket.market.signals import Signals
-from lmemarket.operator.commitment import STEPS
-from lmemarket.operator.curves import stepped
+from lmemarket.operator.tangents import least_whole
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Measured
 from lmemarket.simulation.exchange import Exchange
@@ -74,9 +73,16 @@ def _forgone(outcome: Outcome, accounts: int) -> Floats:
 
 
 def own_best(offer: Offer, signals: Signals) -> Floats:
-    linear = offer if offer.quadratic_cost is None else stepped(offer, STEPS)[0]
-    on = linear.plans.variables.role == Role.ON
-    margin, tie = objectives(linear, signals)[0]
-    chosen = np.round(OwnProblem(linear.plans).minimise_whole(margin, on, float(tie.max()))[on])
-    plans = offer.plans.fixing(offer.plans.variables.role == Role.ON, chosen)
-    return best_plans(plans, objectives(offer, signals)[:1], offer.quadratic_cost).best
+    """The most profitable plan of units that are either on or off."""
+    margin, tie = objectives(offer, signals)[0]
+
+    def whole(linear: Offer, *_: float) -> tuple[Floats, float]:
+        on, problem = linear.plans.variables.role == Role.ON, OwnProblem(linear.plans)
+        return problem.minimise_whole(linear.cost_per_mwh, on, float(tie.max())), 0.0
+
+    def exact(fixed: Offer) -> Floats:
+        return best_plans(fixed.plans, [(margin, tie)], fixed.quadratic_cost).best
+
+    plan = least_whole(replace(offer, cost_per_mwh=margin), whole, exact, 0.0, np.inf)[0]
+    on = offer.plans.variables.role == Role.ON
+    return exact(replace(offer, plans=offer.plans.fixing(on, np.round(plan[on]))))

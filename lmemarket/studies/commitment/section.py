@@ -35,12 +35,6 @@ class Commitment(Section):
         return commitment_section(run), {}
 
     def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
-        curved = exchange.market_grid.generators.quadratic_cost.any()
-        if curved and exchange.settings.commitment == "solve":
-            yield (
-                "The MIP that commits units sees quadratic costs as steps, so its gap is that of "
-                "the steps. The dispatch and the signals then use the exact curves."
-            )
         found = run.summary[self.name] if run else {}
         if late := found.get("windows_past_gap"):
             yield (

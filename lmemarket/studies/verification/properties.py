@@ -112,9 +112,7 @@ def invariance_faults(played: Played | None, twin: Played | None, factor: float)
         return [] if played is twin else ["only one of the grid and its twin is feasible"]
     faults = [f"twin: {fault}" for fault in theorem_faults(twin)]
     if Commitments in played.outcome.fixed:
-        # With curves the MIP sees steps, and ties in those are not ties in the cost.
-        if played.outcome.truth.quadratic_cost is None:
-            faults += _optimum_faults(played, twin, 0, factor)
+        faults += _optimum_faults(played, twin, 0, factor)
         twin = twin.committed_as(played)
     for layer, scale in enumerate((factor, 1.0)):
         if wrong := _optimum_faults(played, twin, layer, scale):
