@@ -12,6 +12,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = NDArray[np.object_]
 Matrix: TypeAlias = Any  # a scipy.sparse.csr_array; its stubs cannot tell what `@` returns
 
+MAX_MAGNITUDE = 1e15  # past this a float no longer holds a whole MW or dollar
+
 
 def matrix(values: Floats | float, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
     """A sparse matrix from its entries. Repeated entries add up."""

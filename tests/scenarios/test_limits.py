@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+import lmemarket
+from tests.grids import grid_g
 from tests.scenarios.support import write
 
 SCRIPT = """
@@ -47,3 +49,26 @@ def test_oversized_input_is_refused(tmp_path):
     assert done.returncode == 0, done.stderr
     for (words, _), message in zip(cases, done.stdout.splitlines(), strict=True):
         assert words in message.rpartition(": ")[2]
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"value_of_lost_load": 1e300}, r"value_of_lost_load: found 1e\+300, expected"),
+        ({"reserves": [{"name": "spin", "mw": 1e20}]}, "reserves.0.mw: found"),
+        ({"caps": [{"max_t": 1, "weights": {"A": -1e300}}]}, "caps.0.weights.A: found"),
+        ({"nash": {"markup": [0, 1e300]}}, "nash.markup.1: found"),
+        (
+            {"nash": dict.fromkeys(["markup", "adder_per_mwh"], tuple(range(10_000)))},
+            "nash: .* 100,000,000 actions",
+        ),
+    ],
+)
+def test_an_oversized_setting_is_refused(settings, said):
+    with pytest.raises(lmemarket.InputError, match=said):
+        lmemarket.run(grid_g(), settings=settings)
+
+
+def test_a_huge_limit_is_no_limit():
+    settings = {"window": 1e300, "caps": [{"max_t": 1e300}]}
+    assert lmemarket.run(grid_g(), settings=settings).summary["cost"] == pytest.approx(1800)

@@ -1,6 +1,7 @@
 """Settings for what an experiment finds: the Nash gap's actions, and the audit of stated rates."""
 
 from itertools import product
+from math import prod
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -8,6 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from lmemarket.market.arrays import Floats, as_list
 from lmemarket.scenarios.settings.base import Section
 from lmemarket.scenarios.settings.selection import Selection
+
+MAX_ACTIONS = 100_000
 
 _LIST = BeforeValidator(as_list), Field(min_length=1)
 _Changes = Annotated[tuple[Annotated[float, Field(ge=-1)], ...], *_LIST]
@@ -53,6 +56,11 @@ class NashSettings(Section):
     def _has_actions(self) -> Self:
         if not self.model_fields_set & set(Action._fields):
             raise ValueError(f"expected values to try for one of {', '.join(Action._fields)}")
+        if (count := prod(len(set(getattr(self, name))) for name in Action._fields)) > MAX_ACTIONS:
+            raise ValueError(
+                f"the lists combine into {count:,} actions, and each is cleared for every firm and "
+                f"window; expected at most {MAX_ACTIONS:,}"
+            )
         return self
 
 

@@ -12,9 +12,15 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from lmemarket.errors import InputError, did_you_mean
-from lmemarket.scenarios.settings import Settings
+from lmemarket.market.arrays import MAX_MAGNITUDE
+from lmemarket.settings import Settings
 
 MAX_NESTING = 32
+# In most of these a huge number says "no limit". Changes and strategies check their own numbers.
+_ANY_SIZE = {
+    "window", "lookahead", "commitment_seconds", "rating", "minutes", "max_t", "max_mwh", "caps_t",
+    "ceiling", "changes", "strategies",
+}  # fmt: skip
 
 Key = tuple[str | int, ...]
 
@@ -45,6 +51,7 @@ def resolve_settings(*layers: Layer | Mapping[str, object] | Settings | None) ->
         faults = _faults(error, merged)
     else:
         faults = dict(_flags_taken_for_numbers(merged, settings, ()))
+        faults |= _too_large(settings, ())
     if faults:
         raise InputError(*(_locate(key, trees) + fault for key, fault in faults.items()))
     return settings
@@ -199,6 +206,18 @@ def _flags_taken_for_numbers(given: Any, read: Any, key: Key) -> Iterator[tuple[
     elif isinstance(given, list) and isinstance(read, list | tuple):
         for position, pair in enumerate(zip(given, read, strict=False)):
             yield from _flags_taken_for_numbers(*pair, (*key, position))
+
+
+def _too_large(read: Any, key: Key) -> Iterator[tuple[Key, str]]:
+    if isinstance(read, float) and abs(read) > MAX_MAGNITUDE:
+        yield key, f"found {read:g}, expected a number within ±{MAX_MAGNITUDE:g}."
+    elif isinstance(read, BaseModel):
+        for name, value in read:
+            if name not in _ANY_SIZE:
+                yield from _too_large(value, (*key, name))
+    elif isinstance(read, dict | tuple):
+        for name, value in read.items() if isinstance(read, dict) else enumerate(read):
+            yield from _too_large(value, (*key, name))
 
 
 def _known_keys(annotation: Any, depth: int = 0) -> Iterator[tuple[str, ...]]:

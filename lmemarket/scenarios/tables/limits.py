@@ -1,5 +1,7 @@
 """Limits on inputs, well above real use, so that a broken or hostile file fails quickly."""
 
+from lmemarket.market.arrays import MAX_MAGNITUDE as MAX_MAGNITUDE
+
 MAX_FILE_BYTES = 500_000_000
 MAX_SCENARIO_BYTES = 5_000_000
 MAX_COLUMNS = 100_000
@@ -10,4 +12,3 @@ MAX_UNPACKED_BYTES = 200_000_000
 MAX_ELEMENT_BYTES = 10_000_000  # of a workbook's row, text or list of styles, each parsed whole
 MAX_PACKING_RATIO = 100
 MAX_TITLE_ROWS = 50
-MAX_MAGNITUDE = 1e15  # past this a float no longer holds a whole MW or dollar
