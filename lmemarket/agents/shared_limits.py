@@ -72,6 +72,7 @@ def storage_with_limits(offer: Offer, grid: Grid, first: int, window: Window) ->
 def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> Offer:
     """A reserve takes its MW in every period. A cap hands out its total whenever that pays most.
 
+    A reserve with a penalty may go without any part, at that cost, as a load with a value may.
     Allowances are sold in any number, for the dollars and tonnes that they are worth elsewhere.
     """
     limits, each = grid.limits, np.arange(grid.limits.nodes)
@@ -89,7 +90,14 @@ def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> 
     cost, tonnes = np.zeros((2, *plans.lower.shape))
     if terms := window.allowances:
         cost[-1], tonnes[-1] = terms.price - carbon_price * terms.elsewhere_t, terms.elsewhere_t
-    return Offer(plans, cost, tonnes)
+    offer = Offer(plans, cost, tonnes)
+    penalty = np.array([reserve.penalty or np.nan for reserve in limits.reserves])
+    if len(soft := np.flatnonzero(~np.isnan(penalty))) == 0:
+        return offer
+    short = Variables.at(first + soft, Role.SHORTFALL, 0 * soft, 0.0)
+    short, zero = short.also_at(len(grid.buses.name) + soft, 1.0), np.zeros(mw[soft].shape)
+    shortfall = Offer(Plans.box(short, zero, mw[soft]), zero + penalty[soft, None], zero)
+    return Offer.join([offer, shortfall])
 
 
 def _totals(

@@ -8,7 +8,7 @@ from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import Network
-from lmemarket.market.plans import Offer, Role
+from lmemarket.market.plans import PENALISED, Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Duals, Signals
 
@@ -21,7 +21,7 @@ class Accounts:
     carbon_t: Floats
     cost: Floats  # of production; participants only, as are the next two
     emissions_t: Floats
-    unserved_cost: Floats  # the value of demand that went without; of the outages, their penalty
+    unserved_cost: Floats  # the value of demand that went without; of a limit, its penalty
 
     def during(self, periods: slice) -> "Accounts":
         return Accounts(*(values[:, periods] for values in vars(self).values()))
@@ -45,7 +45,7 @@ def settle(
     def by_agent(per_mwh: Floats) -> Floats:
         return sum_by(variables.agent, per_mwh * energy, agents)
 
-    unserved = ((variables.role == Role.UNSERVED) | (variables.role == Role.RELIEF))[:, None]
+    unserved = np.isin(variables.role, PENALISED)[:, None]
     cost = by_agent(np.where(unserved | ~real, 0.0, truth.cost_between(0.0, dispatch.plan)))
     emissions = by_agent(real * truth.co2_t_per_mwh)
     profit = by_agent(variables.value(signals.lmp)) - cost

@@ -39,6 +39,7 @@ class Reserve:
     profile: int
     within_h: float  # a unit gives no more than it can ramp in this time
     lasting_h: float  # storage must hold the energy for this long
+    penalty: float | None = None  # $/MWh at which it may be short
 
 
 @dataclass(frozen=True)

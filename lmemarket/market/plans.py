@@ -37,9 +37,12 @@ class Role(IntEnum):
     ON = 16  # a committable unit's; these three are between 0 and 1
     START = 17
     STOP = 18
+    SHORTFALL = 19  # of a reserve, at a penalty
 
 
 SWITCHES = (Role.ON, Role.START, Role.STOP)
+# What these cost is in the prices, but is paid to nobody and is no part of the production cost.
+PENALISED = (Role.UNSERVED, Role.RELIEF, Role.SHORTFALL)
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.market.dispatch import Dispatch, in_turn
 from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
-from lmemarket.market.lp.own_problem import OwnProblem
+from lmemarket.market.lp.own_problem import stuck_agents
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
-from lmemarket.market.plans import Plans, Role, Variables, nearest_zero
+from lmemarket.market.plans import PENALISED, Plans, Role, Variables, nearest_zero
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Duals
 from lmemarket.market.window import Window
@@ -19,6 +20,8 @@ from lmemarket.operator.solving.grid_program import GridProgram, Start
 MANY_BUSES = 5000  # past this, periods that nothing links are quicker apart
 NAMED = 6  # how many buses, lines or units a message lists
 BLAME_LIMITS = 1e-3  # the weight of a missed reserve or cap: it gives way before any demand does
+BLAME_SECONDS = 30.0  # for a MIP that only looks for the cause
+_PRICE_IT = "To let a reserve fall short at a price, set its penalty (in $/MWh)."
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ def explain_infeasibility(
 ) -> str:
     """Nodes from `buses` on are those of reserves and caps."""
     network, limits, names = monitor.network, monitor.limits, monitor.node_names
-    stuck = _stuck_agents(plans)
+    stuck = stuck_agents(plans)
     if stuck:
         return (
             f"No feasible dispatch in {window}: {_listed([roster.describe(a) for a in stuck])} "
@@ -150,6 +153,11 @@ def explain_infeasibility(
             "limits drive more flow round a loop than its lines allow."
         )
     if nearest.worst_mw <= FEASIBILITY_MW and (plans.variables.role == Role.ON).any():
+        if in_the_way := _reserves_in_the_way(network, plans, limits):
+            return (
+                f"No feasible commitment in {window}: units that are on or off can meet the "
+                f"demand, but not also hold the {_listed(names[in_the_way].tolist())}.\n{_PRICE_IT}"
+            )
         return (
             f"No feasible commitment in {window}: demand could be met only by units that are "
             "partly on, given their minimum outputs and times. To shed load instead, set "
@@ -159,7 +167,8 @@ def explain_infeasibility(
     periods = np.flatnonzero(total >= min(FEASIBILITY_MW, total.max()))
     period, mw = periods[0], nearest.mw[:, periods[0]]
     report = [f"No feasible dispatch at {window.label(period)}."]
-    for node in buses + np.flatnonzero(np.abs(nearest.mw[buses:]).max(axis=1) > 1e-9):
+    unmet = buses + np.flatnonzero(np.abs(nearest.mw[buses:]).max(axis=1) > 1e-9)
+    for node in unmet:
         missed = nearest.mw[node] * window.period_hours
         size = (
             f"{abs(missed.sum()):,.6g} in the window"
@@ -181,9 +190,27 @@ def explain_infeasibility(
         )
     if mw.max() > 0:
         report.append("To shed load instead, set value_of_lost_load (in $/MWh).")
+    if any(names[node].startswith("reserve") for node in unmet):
+        report.append(_PRICE_IT)
     if len(monitor.pairs) and nearest.duals.line[-len(monitor.pairs) :].any():
         report.append("To pass limits after outages at a price, set security.penalty (in $/MWh).")
     return "\n".join(report)
+
+
+def _reserves_in_the_way(network: Network, plans: Plans, limits: FlowLimits) -> list[int]:
+    """The nodes of reserves that may not be short, if without them units can be committed."""
+    variables = plans.variables
+    soft = np.isin(variables.agent, variables.agent[variables.role == Role.SHORTFALL])
+    firm = (variables.role == Role.LIMIT) & (plans.lower > 0).any(axis=1) & ~soft
+    if not firm.any():
+        return []
+    program = GridProgram(network, plans.fixing(firm, np.zeros(plans.periods)), limits)
+    try:
+        program.minimise(np.zeros(plans.lower.shape))
+        program.minimise_whole(variables.role == Role.ON, 0.0, 0.0, BLAME_SECONDS)
+    except (Infeasible, SolverError):
+        return []
+    return list(variables.bus[firm, -1].tolist())
 
 
 def _binding_limits(
@@ -199,11 +226,7 @@ def _binding_limits(
     ]
     variables = plans.variables
     helps = np.abs(variables.value(nearest.duals.bus)[:, period])
-    helps[
-        np.isin(
-            variables.role, [Role.DEMAND, Role.UNSERVED, Role.CONSTANT, Role.RELIEF, Role.LIMIT]
-        )
-    ] = 0.0
+    helps[np.isin(variables.role, [Role.DEMAND, Role.CONSTANT, Role.LIMIT, *PENALISED])] = 0.0
     weight = np.zeros(len(roster))
     np.maximum.at(weight, variables.agent, helps)
     row, column = plans.constraints.matrix.nonzero()
@@ -215,17 +238,6 @@ def _binding_limits(
     ]
     groups = (("Lines at their limits", lines), ("Units that can do no more", units))
     return [f"  {title}: {_listed(names)}." for title, names in groups if names]
-
-
-def _stuck_agents(plans: Plans) -> list[int]:
-    stuck = set(plans.variables.agent[(plans.lower > plans.upper).any(axis=1)].tolist())
-    for agent in set(plans.constraints.agent.tolist()) - stuck:
-        own = plans.select(plans.variables.agent == agent)
-        try:
-            OwnProblem(own).minimise(np.zeros(own.lower.shape), 1.0)
-        except Infeasible:
-            stuck.add(agent)
-    return sorted(stuck)
 
 
 def _listed(names: list[str]) -> str:

@@ -12,18 +12,11 @@ import numpy as np
 from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.dispatch import Dispatch
-from lmemarket.market.plans import SWITCHES, Role, nearest_zero
+from lmemarket.market.plans import PENALISED, SWITCHES, Role, nearest_zero
 from lmemarket.operator.solving.freedom import Freedom
 
-# Do not cycle energy or leave demand unserved for nothing.
-NEEDLESS = [
-    Role.CHARGE,
-    Role.DISCHARGE,
-    Role.FORWARD,
-    Role.BACKWARD,
-    Role.UNSERVED,
-    Role.RELIEF,
-]
+# Do not cycle energy, leave demand unserved or miss a limit for nothing.
+NEEDLESS = [Role.CHARGE, Role.DISCHARGE, Role.FORWARD, Role.BACKWARD, *PENALISED]
 SHARE_TIE = 1e-10  # of a unit's size
 
 

@@ -83,7 +83,7 @@ def _reserve(given: ReserveSettings, grid: Grid, roster: Roster, where: str) -> 
         if (grid.profiles[profile] < 0).any():
             raise InputError(f"{where}.profile: {given.profile!r} goes below zero.")
     within_h = np.inf if given.minutes is None else given.minutes / 60
-    return Reserve(given.name, members, given.mw, profile, within_h, given.hours)
+    return Reserve(given.name, members, given.mw, profile, within_h, given.hours, given.penalty)
 
 
 def _cap(given: CapSettings, roster: Roster, run_hours: float, where: str) -> Cap:

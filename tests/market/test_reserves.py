@@ -54,3 +54,42 @@ def test_a_unit_that_is_partly_on_gives_that_part_of_its_reserve(limit, parts, m
     assert result.table("commitment")["on"].mean() == approx(on)
     assert_all_hold(result)
     assert lmemarket.verify(result).holds
+
+
+SPIN = {"name": "spin", "mw": 30}
+
+
+@pytest.mark.parametrize("more", [{}, {"engine": "combined"}, {"carbon_price": 20}])
+@pytest.mark.parametrize("sizes", [[100], [70, 30]])
+def test_a_reserve_falls_short_at_its_penalty(sizes, more):
+    """10 MW are free, so one more MW of demand costs $10 and a MW of reserve."""
+    case = one_bus([unit(f"G{mw}", mw, 10, 1.0) for mw in sizes], [90])
+    result = run(case, reserves=[SPIN | {"penalty": 1000}], value_of_lost_load=5000, **more)
+    assert figures(result) == approx([900, 90, 1010, 1])
+    assert result.summary["unserved_mwh"] == 0
+    signals = [result.series("limits", name).iloc[0, 0] for name in ("mw", "price", "marginal_t")]
+    assert signals == approx([30, 1000, 0])
+    assert result.summary["profits"]["limit"] == approx(-10 * 1000)
+    assert_all_hold(result)
+
+
+@pytest.mark.parametrize(("penalty", "cost", "price"), [(30, 1000, 30), (50, 2200, 40)])
+def test_reserve_is_held_only_where_that_is_cheaper(penalty, cost, price):
+    """Each MW that coal holds back costs $40."""
+    result = run(one_bus([COAL, GAS], [100]), reserves=[SPIN | {"penalty": penalty}])
+    assert [result.summary["cost"], result.series("limits", "price").iloc[0, 0]] == approx(
+        [cost, price]
+    )
+    assert_all_hold(result)
+
+
+def test_an_infeasible_reserve_is_named_with_the_remedy():
+    with pytest.raises(lmemarket.InfeasibleError, match=r"(?s)'spin' .* by 20 MW.*its penalty"):
+        run(one_bus([COAL], [90]), reserves=[SPIN])
+
+
+def test_a_reserve_that_no_whole_commitment_can_hold_is_named():
+    """Gas could hold it while a third on, but its whole minimum is more than the load."""
+    gas = unit("gas", 200, 50, committable=True, min_mw=100)
+    with pytest.raises(lmemarket.InfeasibleError, match="not also hold the reserve 'spin'"):
+        run(one_bus([COAL, gas], [90]), reserves=[SPIN], commitment="solve")

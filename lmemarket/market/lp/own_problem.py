@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats
-from lmemarket.market.lp.highs import DEVEX, EXACT_MW, Entries, LinearProgram
+from lmemarket.market.lp.highs import DEVEX, EXACT_MW, Entries, Infeasible, LinearProgram
 from lmemarket.market.lp.quadratic import QuadraticProgram
 from lmemarket.market.plans import Plans, Role, pinned
 
@@ -60,3 +60,22 @@ class OwnProblem:
         self.program.set_cost(margin.ravel(), resolution)
         whole = np.repeat(which, self.plans.periods)
         return self.program.solve_whole(whole, 0.0, 0.0, np.inf)[0].reshape(margin.shape)
+
+
+def stuck_agents(plans: Plans) -> list[int]:
+    """Those that have no plan at all within their own limits."""
+    agent = plans.variables.agent
+    stuck = set(agent[(plans.lower > plans.upper).any(axis=1)].tolist())
+    if stuck or not _has_plan(plans):
+        linked = set(plans.constraints.agent.tolist()) - stuck
+        stuck |= {each for each in linked if not _has_plan(plans.select(agent == each))}
+    return sorted(stuck)
+
+
+def _has_plan(plans: Plans) -> bool:
+    try:
+        if plans.constraints:
+            OwnProblem(plans).minimise(np.zeros(plans.lower.shape), 1.0)
+    except Infeasible:
+        return False
+    return True

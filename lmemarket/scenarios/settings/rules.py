@@ -36,7 +36,10 @@ class ReserveSettings(Section):
     minutes: float | None = Field(default=None, gt=0)
     """A generator provides no more than it can ramp in this time."""
     hours: float = Field(default=1.0, ge=0)
-    """Storage must hold the energy to deliver its reserve for this long."""
+    """Storage must hold the energy to deliver its reserve for this long, above its `min_mwh`."""
+    penalty: float | None = Field(default=None, gt=0)
+    """$ for each MW of reserve that is short for an hour. A shortfall is always reported, and is
+    not part of `cost`. By default none may be short, even if load must be shed to hold it."""
 
 
 class CapSettings(Section):
