@@ -97,18 +97,30 @@ class Textbook:
             self.cost += unit["quadratic_cost"] * cp.sum_squares(mw)
         ramp, spare = unit.get("ramp_mw_per_h", inf), 0.0
         for reserve, held in self.reserves(unit):
-            self.at_most(held, ramp * reserve.get("minutes", inf) / 60)
+            if (reach := ramp * reserve.get("minutes", inf) / 60) < inf:
+                self.rows.append(held <= reach * on)
             spare += held
+        if "max_reserve_mw" in unit:
+            self.rows.append(spare <= unit["max_reserve_mw"] * on + self.variable(0, 0))
         if np.isfinite(most).all():
             self.rows.append(mw + spare <= cp.multiply(most, on))
         if start is not None:
             tonnes += unit["start_co2_t"] / self.h * start
             self.switching_ramps(unit, mw, on, start, stop)
         elif self.periods > 1:
-            self.at_most(cp.abs(cp.diff(mw)), ramp * self.h)
+            self.at_most(cp.diff(mw), ramp * self.h)
+            self.at_most(-cp.diff(mw), np.maximum(ramp * self.h, self.lost(unit)[1:]))
         self.cost += self.settings.get("carbon_price", 0.0) * cp.sum(tonnes)
         self.net[unit["bus"]] += mw
         self.counted.append((unit, mw, tonnes))
+
+    def lost(self, unit):
+        """By how much its most output falls into each period."""
+        return -np.diff(self.profile(unit), prepend=0.0) * min(unit["max_mw"], 1e9)
+
+    def out(self, unit):
+        least, most = unit.get("min_mw", 0.0), unit["max_mw"] * self.profile(unit)
+        return (most < least) | ((most == 0) & (least == 0))
 
     def switches(self, unit):
         whole = {"integer": self.settings["commitment"] == "solve"}
@@ -121,9 +133,10 @@ class Textbook:
             length = max(int(np.ceil(unit[key] / self.h)), 1)
             for t in range(self.periods):
                 earlier = since and t + max(np.floor(unit["initial_h"] / self.h), 1) < length
-                self.rows.append(
-                    cp.sum(event[max(t + 1 - length, 0) : t + 1]) + earlier <= state[t]
-                )
+                counted = max(t + 1 - length, 0)
+                if event is start and len(out := np.flatnonzero(self.out(unit)[: t + 1])):
+                    counted, earlier = max(counted, out[-1]), False
+                self.rows.append(cp.sum(event[counted : t + 1]) + earlier <= state[t])
         self.cost += unit["fixed_cost_per_h"] * cp.sum(on)
         self.cost += cp.sum(unit["start_cost"] * start + unit["stop_cost"] * stop) / self.h
         return on, start, stop
@@ -135,11 +148,16 @@ class Textbook:
         step = usual if isnan(unit["start_ramp_mw"]) else unit["start_ramp_mw"]
         rise, first = cp.diff(cp.hstack([np.zeros(1), mw])), int(unit["initially_on"])
         self.rows.append((rise - ramp * (on - start) - step * start)[first:] <= 0)
-        self.rows.append((-rise - ramp * (on - start) - usual * stop)[first:] <= 0)
+        tripped = self.out(unit) * unit["max_mw"] * np.append(0.0, self.profile(unit)[:-1])
+        fall = cp.multiply(np.maximum(ramp, self.lost(unit)), on - start)
+        self.rows.append(
+            (-rise - fall - cp.multiply(np.maximum(usual, tripped), stop))[first:] <= 0
+        )
 
     def storage(self, unit):
         charge, discharge = (self.variable(0, unit["power_mw"]) for _ in range(2))
-        state = self.variable(0, unit["energy_mwh"])
+        floor = unit.get("min_mwh", 0.0)
+        state = self.variable(floor, unit["energy_mwh"])
         inflow = self.variable(0, unit.get("inflow_mw", 0.0))
         opening = state[-1:] if "cyclic" in unit else np.array([unit.get("initial_mwh", 0.0)])
         kept = (1 - unit.get("standing_loss_per_h", 0.0)) ** self.h
@@ -149,7 +167,7 @@ class Textbook:
         self.rows.append(state[-1:] >= opening)
         held = list(self.reserves(unit))
         self.at_most(discharge - charge + sum(mw for _, mw in held), unit["power_mw"])
-        self.rows.append(sum(reserve["hours"] * mw / out for reserve, mw in held) <= state)
+        self.rows.append(sum(reserve["hours"] * mw / out for reserve, mw in held) <= state - floor)
         self.cost += unit["cost_per_mwh"] * cp.sum(discharge)
         self.net[unit["bus"]] += discharge - charge
         self.counted.append((unit, discharge - charge, None))
@@ -172,7 +190,11 @@ class Textbook:
 
     def limits(self):
         for reserve in self.settings.get("reserves", []):
-            self.rows.append(self.held[reserve["name"]] >= reserve["mw"] * self.profile(reserve))
+            short = reserve["mw"] * self.profile(reserve) - self.held[reserve["name"]]
+            if "penalty" in reserve:
+                self.cost += reserve["penalty"] * cp.sum(cp.pos(short))
+            else:
+                self.rows.append(short <= 0)
         for cap in self.settings.get("caps", []):
             total = self.h * sum(
                 cap.get("weights", {}).get(unit.get("generator"), 1.0)

@@ -24,7 +24,7 @@ _IN_DOLLARS = (
 _BY_SIZE = (
     "min_mw", "max_mw", "ramp_mw_per_h", "up_to_mw", "mw", "energy_mwh", "power_mw", "initial_mwh",
     "inflow_mw", "fixed_loss_mw", "start_ramp_mw", "fixed_co2_t_per_h", "start_co2_t",
-    *_UNITS_DOLLARS,
+    "max_reserve_mw", "min_mwh", *_UNITS_DOLLARS,
 )  # fmt: skip
 _SIZES = ("max_mw", "energy_mwh", "power_mw")
 _CUT = {"generators": "generator", "loads": "load", "storage": "storage", "links": "link"}
@@ -84,6 +84,8 @@ class RandomGrid:
 
         def scaled(row: Row) -> Row:
             inner = {key: scaled(value) for key, value in row.items() if key == "security"}
+            if "reserves" in row:
+                row = row | {"reserves": [scaled(reserve) for reserve in row["reserves"]]}
             return row | inner | {key: row[key] * factor for key in _IN_DOLLARS if key in row}
 
         tables = {name: [scaled(row) for row in rows] for name, rows in self.tables.items()}

@@ -76,8 +76,13 @@ class _Draw:
             | self.one_of({}, {"select": {"owner": "chosen"}}, {"select": {"owner": "chosen"}})
             | self.one_of({}, {"profile": "wind"})
             | self.one_of({}, {"minutes": 30.0})
+            | self.one_of({}, {}, {"penalty": 10.0}, {"penalty": 100.0})
             for name in self.one_of(["spin"], ["spin"], ["spin", "fast"])
         ]
+        for unit in self.some(self.units, 0.3):
+            unit["max_reserve_mw"] = self.one_of(0.0, 5.0, 10.0)
+        for store in self.some(self.tables["storage"], 0.5):
+            store["min_mwh"] = self.one_of(0.5, 1.0) * store.get("initial_mwh", 0.0)
 
     def caps(self) -> None:
         for unit in self.some(self.units, 0.15):
@@ -101,8 +106,8 @@ class _Draw:
     def commitment(self, how: str) -> None:
         self.settings |= {"commitment": how, "commitment_gap": 0.0}
         for unit in self.some(self.units, 0.6) or self.units[:1]:
-            if "profile" not in unit:
-                unit.setdefault("min_mw", self.one_of(0.0, 0.25, 0.5, 1.0) * unit["max_mw"])
+            # With a profile, a minimum also forces the unit out at times.
+            unit.setdefault("min_mw", self.one_of(0.0, 0.25, 0.5, 1.0) * unit["max_mw"])
             unit |= {
                 "committable": True,
                 "initially_on": self.one_of(False, True),
