@@ -9,12 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from lmemarket.agents.availability import forced_moves, forced_out
+from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, matrix, sum_by
 from lmemarket.market.grid import Generators
 from lmemarket.market.plans import SWITCHES, Constraints, Offer, Plans, Role, Variables
 from lmemarket.market.window import Window
 
 ROUNDING = 1e-9  # of a period
+# Over all units: the periods that are remembered, and the terms of a window's minimum times.
+MOST_HISTORY, MOST_TERMS = 5_000_000, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,30 @@ class History:
         pairs = zip(vars(self).values(), SWITCHES, strict=True)
         return History(
             *(np.hstack([old, plan[variables.role == role]])[:, -kept:] for old, role in pairs)
+        )
+
+    def recent_starts(self) -> Floats:
+        """The sums of the last 0, 1, 2, ... periods' starts, less any that an outage has ended."""
+        started = _latest_sums(self.starts)
+        lasted = np.minimum.accumulate(self.on[:, ::-1] + started[:, :-1], axis=1)
+        started[:, 1:] = np.minimum(started[:, 1:], lasted)
+        return started
+
+
+def check_minimum_times(units: Generators, period_hours: float, cleared_periods: int) -> None:
+    """Raises InputError where they span more periods than memory can hold."""
+    names, hours = units.name[units.committable], np.array([units.min_up_h, units.min_down_h])
+    hours = hours[:, units.committable]
+    length = _periods(hours, period_hours)
+    terms = cleared_periods * (np.minimum(length, cleared_periods) - 1).sum()
+    remembered = len(names) * length.max(initial=0)
+    if remembered > MOST_HISTORY or terms > MOST_TERMS:
+        way, unit = np.unravel_index(hours.argmax(), hours.shape)
+        raise InputError(
+            f"generators, {('min_up_h', 'min_down_h')[way]} of {names[unit]!r}: "
+            f"{hours[way, unit]:g} h is {length[way, unit]:,} periods, too many to hold in memory. "
+            "Shorten it, or use longer periods"
+            + ("." if remembered > MOST_HISTORY else " or a shorter window.")
         )
 
 
@@ -74,9 +102,9 @@ def committable(
     block = np.flatnonzero(is_block)
     unit = np.searchsorted(first + which, plans.variables.agent[block])
     rows.hold_blocks(block, unit, plans.lower[block], plans.upper[block])
-    rows.switch(
-        history, *(_periods(each[which], hours) for each in (units.min_up_h, units.min_down_h))
-    )
+    up, down = (_periods(each[which], hours) for each in (units.min_up_h, units.min_down_h))
+    out = forced_out(units, window)[which]
+    rows.switch(history, up, down, out)
 
     least, most = (sum_by(unit, each[block], len(which)) for each in (plans.lower, plans.upper))
     before = (
@@ -84,13 +112,24 @@ def committable(
         if previous_mw is None
         else previous_mw[which]
     )
-    for sign, ramp, step in (
-        (1.0, units.ramp_up_mw_per_h, units.start_ramp_mw),
-        (-1.0, units.ramp_down_mw_per_h, units.stop_ramp_mw),
+    # A unit that was partly on opens from the output of the part that was.
+    was_on, running = history.on[:, -1], np.full(len(units), np.nan)
+    running[which] = before / np.where(was_on > ROUNDING, was_on, np.nan)
+    rise, fall = (each[which] for each in forced_moves(units, window, running))
+    for sign, ramp, step, forced in (
+        (1.0, units.ramp_up_mw_per_h, units.start_ramp_mw, (rise, zero)),
+        (-1.0, units.ramp_down_mw_per_h, units.stop_ramp_mw, (fall, out * (most + fall))),
     ):
         ramp, step = ramp[which, None] * hours, step[which, None]
         step = np.where(np.isnan(step), np.maximum(least, ramp), step)
-        rows.ramp(block, unit, sign, ramp, step, np.abs([least, most]).sum(axis=0), before)
+        limited = np.isfinite(ramp) | np.isfinite(step)
+        size = np.abs([least, most]).sum(axis=0).max(axis=1)
+        furthest = 2 * np.fmax(size, np.fmax(np.abs(before), np.abs(running[which])))[:, None]
+        ramp, step = (
+            np.maximum(np.minimum(own, furthest), must)
+            for own, must in zip((ramp, step), forced, strict=True)
+        )
+        rows.ramp(block, unit, sign, ramp, step, limited, before)
     return replace(offer, plans=rows.plans)
 
 
@@ -112,24 +151,26 @@ class _Rows:
             needed = (bound != 0) | (lower > upper)
             self._add(self.agent[unit], terms, -np.inf, np.zeros(bound.shape), needed)
 
-    def switch(self, history: History, up: Ints, down: Ints) -> None:
-        """u[t] − u[t−1] = v − w. Recent starts sum to at most u, and recent stops to 1 − u."""
+    def switch(self, history: History, up: Ints, down: Ints, out: Bools) -> None:
+        """u[t] − u[t−1] = v − w. Recent starts sum to at most u, and recent stops to 1 − u.
+
+        Once a unit is forced `out`, its earlier starts no longer count.
+        """
         opening = np.zeros((len(self.u), self.plans.periods))
         opening[:, 0] = history.on[:, -1]
         change = self._term(self.u, 1.0) - self._term(self.u, 1.0, lag=1)
         self._add(
             self.agent, change - self._term(self.v, 1.0) + self._term(self.w, 1.0), opening, opening
         )
-        for event, past, length, sign in (
-            (self.v, history.starts, up, -1.0),
-            (self.w, history.stops, down, 1.0),
+        period = np.arange(self.plans.periods)
+        since = np.maximum.accumulate(np.where(out, period, -up[:, None]), axis=1)
+        for event, recent, length, sign in (
+            (self.v, history.recent_starts(), np.minimum(up[:, None], period + 1 - since), -1.0),
+            (self.w, _latest_sums(history.stops), down[:, None], 1.0),
         ):
-            terms = self._term(self.u, sign)
-            for lag in range(min(length.max(), self.plans.periods)):
-                terms += self._term(event, (lag < length)[:, None].astype(float), lag)
+            terms = self._term(self.u, sign) + self._sums(event, np.minimum(length, period + 1))
             # An event k periods before the window counts in period t while t + k < length.
-            recent = np.column_stack([np.zeros(len(past)), past[:, ::-1].cumsum(axis=1)])
-            reach = np.maximum(length[:, None] - 1 - np.arange(self.plans.periods), 0)
+            reach = np.maximum(length - 1 - period, 0)
             self._add(
                 self.agent, terms, -np.inf, max(sign, 0.0) - np.take_along_axis(recent, reach, 1)
             )
@@ -141,15 +182,13 @@ class _Rows:
         sign: float,
         ramp: Floats,
         step: Floats,
-        size: Floats,
+        limited: Bools,
         before: Floats,
     ) -> None:
         """±(P[t] − P[t−1]) ≤ ramp × (u − v) + step × (v for a rise, and w for a fall)."""
         periods = self.plans.periods
-        applies = np.broadcast_to(np.isfinite(ramp) | np.isfinite(step), size.shape).copy()
+        applies = limited.copy()
         applies[:, 0] &= ~np.isnan(before)
-        furthest = 2 * np.maximum(size.max(axis=1), np.nan_to_num(np.abs(before)))[:, None]
-        ramp, step = np.minimum(ramp, furthest), np.minimum(step, furthest)
         by_unit = sparse.kron(
             matrix(1.0, unit, np.arange(len(block)), (len(self.u), len(block))),
             sparse.eye_array(periods),
@@ -169,6 +208,13 @@ class _Rows:
         weights = np.broadcast_to(weight, row.shape)[:, lag:]
         return matrix(weights, row[:, lag:], column, (row.size, self.plans.lower.size))
 
+    def _sums(self, variable: Ints, count: Ints) -> Matrix:
+        """A row for each of these variables and each period: the sum of its last `count` values."""
+        last = (variable[:, None] * self.plans.periods + np.arange(self.plans.periods)).ravel()
+        row = np.repeat(np.arange(len(last)), count.ravel())
+        lag = np.arange(len(row)) - (count.cumsum() - count.ravel())[row]
+        return matrix(1.0, row, last[row] - lag, (len(last), self.plans.lower.size))
+
     def _add(
         self,
         agent: Ints,
@@ -185,6 +231,10 @@ class _Rows:
         self.plans = self.plans.with_rows(
             Constraints(agent[kept], terms, lower[kept], upper.ravel()[kept])
         )
+
+
+def _latest_sums(events: Floats) -> Floats:
+    return np.column_stack([np.zeros(len(events)), events[:, ::-1].cumsum(axis=1)])
 
 
 def _periods(hours: Floats, period_hours: float) -> Ints:

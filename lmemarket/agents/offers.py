@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmemarket.agents.availability import forced_moves
 from lmemarket.market.arrays import Floats, Ints, matrix
 from lmemarket.market.grid import Generators, Grid, Links, Loads, Storage
 from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
@@ -81,8 +82,11 @@ def has_ramps(units: Generators) -> bool:
 def _ramps(
     units: Generators, first: int, window: Window, previous_mw: Floats | None
 ) -> Constraints:
-    """−down × h ≤ P[t] − P[t−1] ≤ up × h. The first period is free unless an output is carried."""
-    periods, unit = window.periods, units.blocks.generator
+    """−down × h ≤ P[t] − P[t−1] ≤ up × h, or as far as the unit's limits force it to move.
+
+    The first period is free unless an output is carried.
+    """
+    periods, hours, unit = window.periods, window.period_hours, units.blocks.generator
     limited = np.isfinite(units.ramp_up_mw_per_h) | np.isfinite(units.ramp_down_mw_per_h)
     limited &= ~units.committable  # their ramps depend on starts and stops
     row = _grid_of(unit, periods)
@@ -91,16 +95,15 @@ def _ramps(
     change = matrix(1.0, row, column, shape) - matrix(1.0, row[:, 1:], column[:, :-1], shape)
     before = np.zeros((len(units), periods))
     applies = np.repeat(limited[:, None], periods, axis=1)
-    if previous_mw is None:
-        applies[:, 0] = False
-    else:
-        before[:, 0] = previous_mw
+    before[:, 0] = np.nan if previous_mw is None else previous_mw
+    applies &= ~np.isnan(before)
+    rise, fall = forced_moves(units, window, before[:, 0])
     rows = np.flatnonzero(applies)
     return Constraints(
         first + rows // periods,
         change[rows],
-        (before - units.ramp_down_mw_per_h[:, None] * window.period_hours)[applies],
-        (before + units.ramp_up_mw_per_h[:, None] * window.period_hours)[applies],
+        (before - np.maximum(units.ramp_down_mw_per_h[:, None] * hours, fall))[applies],
+        (before + np.maximum(units.ramp_up_mw_per_h[:, None] * hours, rise))[applies],
     )
 
 

@@ -96,6 +96,7 @@ class Generators(Assets):
     reserve_cost_per_mwh: Floats
     max_reserve_mw: Floats  # for all reserves together
     reserve_ramp_mw_per_h: Floats  # NaN is ramp_up_mw_per_h
+    foresees_outages: Bools  # so it keeps its ramps and minimum times wherever it can
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Window:
     ahead: int = 0  # how many of its periods, the last, are cleared but not settled
     targets: Targets | None = None
     allowances: AllowanceTerms | None = None
+    foreseen_from: Floats | None = None  # `profiles` of the period before, if that looked ahead
 
     @classmethod
     def of(cls, grid: Grid, periods: slice, index: int = 0) -> "Window":

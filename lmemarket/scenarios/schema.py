@@ -169,6 +169,8 @@ GENERATORS = Table("generators", "Units that produce power.", required=True, col
     _limit("max_reserve_mw", "The most that it holds for all reserves together.", "MW", hints=""),
     Column("reserve_ramp_mw_per_h", "number", "How fast it delivers a reserve that has `minutes`.",
            "MW/h", default=nan, derived="`ramp_mw_per_h`", low=0, infinity=inf),
+    Column("foresees_outages", "flag", "It plans for changes in its profiles, as in PyPSA. They "
+           "override its ramps and minimum times only where it cannot keep those.", default=False),
     _OWNER,
 ))
 

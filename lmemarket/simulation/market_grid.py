@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmemarket.agents.commitment import check_minimum_times
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Ints
 from lmemarket.market.grid import NO_PROFILE, Grid
@@ -42,6 +43,8 @@ def market_grid(grid: Grid, settings: Settings) -> Grid:
     units = grid.generators
     if settings.commitment == "none":
         units = replace(units, committable=np.zeros(len(units), dtype=bool))
+    cleared_h = min(settings.window + settings.lookahead, hours)
+    check_minimum_times(units, grid.period_hours, round(cleared_h / grid.period_hours))
     return replace(grid, generators=units, limits=limits)
 
 

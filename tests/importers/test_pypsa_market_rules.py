@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -39,6 +40,23 @@ def test_commitment_gives_pypsas_optimum():
     assert 'commitment = "solve"' in " ".join(case.warnings)
     assert load_case(case, EXACT).warnings == ()
     assert figures(case, **EXACT) == approx(pypsas_figures(n), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "own", [{"ramp_limit_down": 0.1}, {"committable": True, "p_min_pu": 0.5, "min_up_time": 3}]
+)
+def test_an_outage_is_planned_for_as_in_pypsa(own):
+    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=3, freq="h"))
+    n.add("Bus", "1")
+    n.add("Carrier", "gas", co2_emissions=0.5)
+    n.add("Load", "D", bus="1", p_set=90)
+    unit = {"bus": "1", "p_nom": 100, "carrier": "gas", "up_time_before": 0}
+    n.add("Generator", "a", marginal_cost=10, p_max_pu=[1.0, 1.0, 0.0], **unit, **own)
+    n.add("Generator", "b", marginal_cost=50, **unit)
+    case = load_case(n, EXACT)
+    assert figures(lmemarket.Case(**case.tables), **EXACT) == approx(pypsas_figures(n))
+    # Cut short, the first window cannot see it coming.
+    assert figures(case, **EXACT, window=2)[0] == approx(6300)
 
 
 def test_what_commitment_cannot_model_is_refused_only_under_it():

@@ -172,6 +172,8 @@ def _generators(network: Network, capacity: Floats, low: Floats, high: Floats) -
         co2_profile=co2_profile,
         ramp_mw_per_h=up,
         ramp_down_mw_per_h=down,
+        foresees_outages=np.isfinite(np.minimum(up, down))
+        & ((profile != "") | (min_profile != "")),
         owner=units.text("owner"),
     )
 

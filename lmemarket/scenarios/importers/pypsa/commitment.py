@@ -83,6 +83,7 @@ def _committed(
     }
     columns = {name: np.where(which, new, table.get(name, np.nan)) for name, new in own.items()}
     columns |= {"committable": which, "initially_on": which & is_on}
+    columns["foresees_outages"] = which | table["foresees_outages"].to_numpy()
 
     # PyPSA's row for a rise also holds at a stop, and its row for a fall at a start.
     with np.errstate(invalid="ignore"):
