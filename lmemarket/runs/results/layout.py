@@ -56,6 +56,7 @@ LISTS = {
     "first_bids": _BID,
     "commitment": ("time", "generator", "on"),
     "reserves": ("time", "reserve", "kind", "name", "mw"),
+    "reserve_shortfalls": ("time", "reserve", "mw"),
     "outages": (
         "time", "line", "outage", "mw", "limit_mw", "overload_mw", "congestion_price", "sci",
         *_ACCOUNT,

@@ -39,6 +39,7 @@ def lists(grid: Grid, roster: Roster, outcome: Outcome) -> dict[str, pd.DataFram
         found["commitment"] = _commitment(roster, outcome)
     if grid.limits.reserves:
         found["reserves"] = _reserves(grid, roster, outcome)
+        found["reserve_shortfalls"] = _shortfalls(roster, outcome)
     if len(outcome.monitor.pairs):
         found["outages"] = _outages(grid, outcome)
     tables = {
@@ -65,6 +66,12 @@ def _reserves(grid: Grid, roster: Roster, outcome: Outcome) -> list[object]:
     reserve, agent = variables.bus[variable, 2] - len(grid.buses.name), variables.agent[variable]
     who = grid.limits.name[reserve], roster.kind[agent], roster.name[agent]
     return [outcome.window.times[period], *who, plan[variable, period]]
+
+
+def _shortfalls(roster: Roster, outcome: Outcome) -> list[object]:
+    variables, plan = outcome.truth.plans.variables, outcome.settled.plan
+    short, period = where_true((variables.role == Role.SHORTFALL)[:, None] & (plan > LISTED_MW))
+    return [outcome.window.times[period], roster.name[variables.agent[short]], plan[short, period]]
 
 
 def _outages(grid: Grid, outcome: Outcome) -> list[object]:

@@ -20,6 +20,7 @@ from lmemarket.runs.results.load_price import CHARGE
 from lmemarket.simulation.outcome import Outcome
 
 Columns = dict[str, Floats]
+SHORTFALL = "reserve_shortfall_mwh"  # by account, where some reserve has a penalty
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,15 @@ class Recorder:
         hours, storage = outcome.window.period_hours, tables["storage"]
         both_ways = np.minimum(storage["charge_mw"], storage["mw"] + storage["charge_mw"])
         unserved, span = outcome.accounts.unserved_cost, self.roster.span
+        penalties, kind = unserved[span["limit"]], self.grid.limits.kind
         facts = {
             "periods": outcome.window.periods,
             "unserved_mwh": float(tables["loads"]["unserved_mw"].sum() * hours),
             "unserved_cost": float(unserved[span["load"]].sum()),
-            "overload_mwh": float(
-                tables["limits"]["mw"][self.grid.limits.kind == "outages"].sum() * hours
-            ),
-            "overload_cost": float(unserved[span["limit"]].sum()),
+            "overload_mwh": float(tables["limits"]["mw"][kind == "outages"].sum() * hours),
+            "overload_cost": float(penalties[kind == "outages"].sum()),
+            "reserve_shortfall_mwh": float(np.sum(totals.get(SHORTFALL, 0.0))),
+            "reserve_shortfall_cost": float(penalties[kind == "reserve"].sum()),
             "charged_while_discharging_mwh": float(both_ways.sum() * hours),
             "tied_periods": int(np.count_nonzero(outcome.clearing.tied)),
             "kinked_periods": int(np.count_nonzero(outcome.clearing.kinked)),
@@ -148,13 +150,18 @@ class Recorder:
         energy[self.roster.span["limit"]] = 0.0
         accounts = outcome.accounts
         lines = np.zeros(len(self.grid.lines))
-        return {
+        totals = {
             "energy_mwh": energy,
             "profit": accounts.profit.sum(axis=1),
             "carbon_t": accounts.carbon_t.sum(axis=1),
             "cost": np.concatenate([accounts.cost.sum(axis=1), lines]),
             "emissions_t": np.concatenate([accounts.emissions_t.sum(axis=1), lines]),
         }
+        if any(reserve.penalty for reserve in self.grid.limits.reserves):
+            variables, plan = outcome.truth.plans.variables, outcome.settled.plan
+            short_mw = variables.total(Role.SHORTFALL, plan, len(self.roster))
+            totals[SHORTFALL] = short_mw.sum(axis=1) * outcome.window.period_hours
+        return totals
 
     def _encode(self, table: PeriodTable, times: Any, columns: Columns) -> bytes:
         names = self.names[table.folder]

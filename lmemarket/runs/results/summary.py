@@ -23,6 +23,8 @@ _SUMS = (
     "charged_while_discharging_mwh",
     "overload_mwh",
     "overload_cost",
+    "reserve_shortfall_mwh",
+    "reserve_shortfall_cost",
 )
 _COUNTS = ("tied_periods", "kinked_periods")  # None if a window was saved without them
 _LIBRARIES = ("lmemarket", "highspy", "mesa", "numpy", "scipy", "pandas", "pyarrow", "cvxpy")
@@ -75,6 +77,12 @@ class Tally:
             "carbon_accounts_t": by_kind("carbon_t"),
             "checks": {name: verdict.to_json() for name, verdict in self.checks.items()},
         }
+
+
+def penalties(sums: Mapping[str, Any]) -> float:
+    """What is in the prices but not in `cost`, of a run or a window. Old ones lack some sums."""
+    kinds = ("unserved_cost", "overload_cost", "reserve_shortfall_cost")
+    return float(sum(sums.get(kind, 0.0) for kind in kinds))
 
 
 @cache

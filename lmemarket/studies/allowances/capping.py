@@ -26,6 +26,12 @@ from lmemarket.scenarios.settings.allowances import AllowanceSettings
 from lmemarket.scenarios.settings.parse import Layer, as_layer
 from lmemarket.warn import warn
 
+_PENALTIES = {
+    "unserved_cost": "Unserved demand",
+    "overload_cost": "Overload penalties",
+    "reserve_shortfall_cost": "Reserve penalties",
+}
+
 
 @dataclass(frozen=True, repr=False)
 class CapResult:
@@ -126,7 +132,7 @@ def run_cap(
             imbalance=gaps["first_theorem"]["imbalance"],
         ),
     }
-    totals = ("emissions_t", "cost", "unserved_cost", "overload_cost", "load_price")
+    totals = ("emissions_t", "cost", *_PENALTIES, "load_price")
     brief = {
         "cap_t": found["cap_t"],
         "price": found["prices"][0],
@@ -142,12 +148,11 @@ def cap_blocks(found: CapResult, run: Result) -> list[Block]:
     summary, means = found.summary, found.dispatch.mean().rename_axis("generator")
     met = f"is met at ${cents(summary['price'])}/t" if summary["price"] else "needs no price"
     uncapped, extra = whole(summary["uncapped_emissions_t"]), money(summary["cost_of_cap"])
-    penalties = {"unserved_cost": "Unserved demand", "overload_cost": "Overload penalties"}
     figures = [
         Headline("Emissions", summary["emissions_t"], "t", f"{uncapped} t with no cap"),
         Headline("Production cost", summary["cost"], "$", f"the cap adds {extra}"),
         *load_price(run.summary),
-        *(Headline(title, summary[key], "$") for key, title in penalties.items() if summary[key]),
+        *(Headline(title, summary[key], "$") for key, title in _PENALTIES.items() if summary[key]),
     ]
     outputs, titles = means.reset_index(name="mw"), {"mw": "Mean output, MW"}
     return [

@@ -8,6 +8,7 @@ import pandas as pd
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.verdicts import Verdict
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.summary import penalties
 from lmemarket.simulation.rules.allowances.calendar import Calendar
 from lmemarket.simulation.rules.allowances.ledger import Ledger
 from lmemarket.simulation.rules.allowances.rule import saved_schedule
@@ -94,7 +95,7 @@ def _summary(
     leaked = sums["uncovered_t"] - (uncapped - sums["uncapped_covered_t"])
     leaked = leaked if abs(leaked) > rounding else 0.0
     used = periods["covered_t"].abs() + rounding
-    cost = run["cost"] + run["unserved_cost"] + run["overload_cost"]
+    cost = run["cost"] + penalties(run)
     return {
         "periods": periods["period"].tolist(),
         "prices": periods["price"].tolist(),

@@ -13,7 +13,7 @@ from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
 from lmemarket.runs.playing.player import Player
 from lmemarket.runs.results.reader import RunReader
-from lmemarket.runs.results.summary import Tally
+from lmemarket.runs.results.summary import Tally, penalties
 from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
@@ -115,7 +115,7 @@ def _truthful_market(
                     "cost": totals["cost"].sum(),
                     "emissions_t": totals["emissions_t"].sum(),
                     "load_lmp": np.nan if paid is None else paid,
-                    "unserved_cost": facts["unserved_cost"] + facts["overload_cost"],
+                    "unserved_cost": penalties(facts),
                     "findings": facts["findings"],
                 }
                 rows.append(row)

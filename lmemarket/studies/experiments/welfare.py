@@ -9,6 +9,7 @@ from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.window import Window
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import SHORTFALL
 from lmemarket.runs.results.summary import Tally
 from lmemarket.studies.experiments.firms import buyers
 
@@ -40,6 +41,9 @@ class Ledger:
         forgone = np.zeros(len(roster))
         forgone[span] = np.where(lost > 0, value, 0.0) * lost
         forgone[roster.span["limit"]][grid.limits.kind == "outages"] = tally.sums["overload_cost"]
+        for account, reserve in enumerate(grid.limits.reserves, roster.span["limit"].start):
+            if reserve.penalty:
+                forgone[account] = reserve.penalty * totals[SHORTFALL][account]
         price = reader.settings.carbon_price
         bill = price * totals["carbon_t"] - totals.get("audit_gain", 0.0)
         surplus = totals["profit"] - bill - forgone

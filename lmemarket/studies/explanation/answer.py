@@ -15,10 +15,10 @@ class Side:
     """The one-sided LME."""
     moves: pd.DataFrame
     """What clearing again would give: a row for each agent and period that changes, per MW more or
-    less, by time, kind and name. `mw` is output, net discharge, load shed, a link's flow or
-    overload after outages. `cost` and `emissions_t` are marginal, and sum to `lmp` and `lme`, or
-    for less to their negatives. Units on curves keep their marginal costs in step, and tied units
-    follow the operator's rule."""
+    less, by time, kind and name. `mw` is output, net discharge, load shed, a link's flow, a
+    reserve's shortfall or overload after outages. `cost` and `emissions_t` are marginal, and sum to
+    `lmp` and `lme`, or for less to their negatives. Units on curves keep their marginal costs in
+    step, and tied units follow the operator's rule."""
     moves_hold_mw: float
     """How far these very moves go on. With linear costs the LMP holds at least that far."""
     holds_mw: float

@@ -40,6 +40,7 @@ _REACHES = {
     Role.FORWARD: ("falls to its least flow", "reaches its limit"),
     Role.BACKWARD: ("falls to its least flow", "reaches its limit"),
     Role.RESERVE: ("holds no more reserve", "holds all the reserve that it can"),
+    Role.SHORTFALL: ("is held in full", "is short in full"),
     Role.ON: ("is fully off", "is fully on"),
     Role.START: ("makes no start", "makes a full start"),
     Role.STOP: ("makes no stop", "makes a full stop"),
@@ -48,6 +49,7 @@ _WITHIN_BLOCKS = ("empties an offer block", "fills an offer block")
 _LEAVES = {
     Role.OUTPUT: ("starts to rise", "starts to fall"),
     Role.UNSERVED: ("starts to be shed", "starts to be served"),
+    Role.SHORTFALL: ("starts to fall short", "starts to be held"),
     Role.CHARGE: ("starts charging", "starts to charge less"),
     Role.DISCHARGE: ("starts discharging", "starts to discharge less"),
 }
@@ -84,7 +86,10 @@ def _described(limit: Limit, problem: Problem, monitor: Monitor, roster: Roster)
         words = f"{roster.describe(agent[variable[0]])} {does}"
     else:
         each, period = divmod(limit.quantity, plans.periods)
-        if role[each] != Role.RELIEF:
+        if role[each] == Role.SHORTFALL:
+            reserve = monitor.node_names[plans.variables.bus[each, -1]]
+            words = f"{reserve} {_of_variable(limit, plans, each, period)}"
+        elif role[each] != Role.RELIEF:
             words = f"{roster.describe(agent[each])} {_of_variable(limit, plans, each, period)}"
         else:
             pair = plans.variables.bus[each, 0] - monitor.network.buses

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from lmemarket.market.limits import ALLOWANCES
+from lmemarket.market.limits import ALLOWANCES, OUTAGES
 from lmemarket.market.window import time_label
 from lmemarket.runs.results.wording import counted
 from lmemarket.studies.explanation.answer import Explanation, Side
@@ -105,7 +105,9 @@ def _moves(why: Explanation, side: Side, word: str) -> str:
     rows = [
         [
             time_label(move["time"]) if linked else "",
-            (ALLOWANCES if move["name"] == ALLOWANCES else "overloads after outages")
+            _LIMITS.get(
+                move["name"], f"reserve {move['name']}, short" if move["mw"] else move["name"]
+            )
             if move["kind"] == "limit"
             else f"{move['kind']} {move['name']}" + _ACTION.get(move["kind"], ""),
             move["bus"],
@@ -138,6 +140,7 @@ def _moves(why: Explanation, side: Side, word: str) -> str:
 
 
 _ACTION = {"storage": ", net output", "link": ", flow", "load": ", shed"}
+_LIMITS = {ALLOWANCES: ALLOWANCES, OUTAGES: "overloads after outages"}
 
 
 def _sum_row(label: str, moves: pd.DataFrame) -> list[str]:

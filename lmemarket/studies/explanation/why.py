@@ -9,7 +9,7 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.lp.threads import one_blas_thread
-from lmemarket.market.plans import Role
+from lmemarket.market.plans import PENALISED, Role
 from lmemarket.studies.explanation.answer import Explanation, FormulaCheck, Side
 from lmemarket.studies.explanation.curved_paths import path_of
 from lmemarket.studies.explanation.directions import Direction
@@ -181,8 +181,9 @@ def _moves(market: Market, problem: Problem, change: Floats) -> pd.DataFrame:
     roster, offer, variables = market.roster, problem.offer, problem.plans.variables
     mw = variables.net_mw(change, roster.participants)
     mw[roster.span["link"]] *= -1  # a flow is drawn from its from bus
-    relief = variables.total(Role.RELIEF, change, roster.participants)
-    mw[roster.span["limit"]] = relief[roster.span["limit"]]
+    missed = np.isin(variables.role, PENALISED)[:, None] * change
+    limits = roster.span["limit"]
+    mw[limits] = sum_by(variables.agent, missed, roster.participants)[limits]
     marginal = problem.marginal_cost(problem.optimum)
     cost = sum_by(variables.agent, marginal * change, roster.participants)
     emissions = sum_by(variables.agent, offer.co2_t_per_mwh * change, roster.participants)
