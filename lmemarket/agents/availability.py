@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmemarket.lp.own_problem import stuck_agents
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.grid import Generators
+from lmemarket.market.lp.own_problem import stuck_agents
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 import pytest
 
-from lmemarket.lp.highs import LinearProgram
+from lmemarket.market.lp.highs import LinearProgram
 
 FORKS = """
 import multiprocessing

@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 
 from lmemarket.errors import SolverError
-from lmemarket.lp.mip_thread import run_apart
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.lp.mip_thread import run_apart
 
 FEASIBILITY_MW = 1e-7
 EXACT_MW = FEASIBILITY_MW / 100  # what our own methods solve to

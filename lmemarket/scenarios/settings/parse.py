@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import MAX_MAGNITUDE
-from lmemarket.settings import Settings
+from lmemarket.scenarios.settings import Settings
 
 MAX_NESTING = 32
 # In most of these a huge number says "no limit". Changes and strategies check their own numbers.
