@@ -38,7 +38,9 @@ def forced_out(units: Generators, window: Window) -> Bools:
     return np.asarray(unable & ~units.foresees_outages[:, None])
 
 
-def surprised(units: Generators, first: int, offer_of: Callable[[Generators], Offer]) -> Offer:
+def planned_if_possible(
+    units: Generators, first: int, offer_of: Callable[[Generators], Offer]
+) -> Offer:
     """The units' offer. One that foresees outages is overridden too, if it is too late to plan."""
     offer = offer_of(units)
     if not units.foresees_outages.any():

@@ -11,13 +11,14 @@ from typing import ClassVar
 import numpy as np
 
 from lmemarket.agents import offers, shared_limits
+from lmemarket.agents.availability import planned_if_possible
 from lmemarket.agents.best_response import best_response
 from lmemarket.agents.commitment import History, committable
 from lmemarket.agents.state import ByUnit, State
 from lmemarket.market.arrays import Floats
 from lmemarket.market.dispatch import Response
-from lmemarket.market.grid import Grid
-from lmemarket.market.plans import Constraints, Offer, Role, Variables
+from lmemarket.market.grid import Generators, Grid
+from lmemarket.market.plans import Offer, Role, Variables
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
@@ -57,12 +58,14 @@ class GeneratorFleet(Fleet):
 
     def offer(self, window: Window, state: State) -> Offer:
         grid, first, previous_mw = self.grid, self.accounts.start, self._previous_mw(state)
-        offer = offers.generator_offer(grid.generators, first, window, previous_mw)
-        if previous_mw is not None and np.isnan(previous_mw).any():
-            offer = _without_unknown_rows(offer)
-        if grid.generators.committable.any():
-            history = self.history(state)
-            offer = committable(offer, grid.generators, first, window, history, previous_mw)
+
+        def offer_of(units: Generators) -> Offer:
+            offer = offers.generator_offer(units, first, window, previous_mw)
+            if not units.committable.any():
+                return offer
+            return committable(offer, units, first, window, self.history(state), previous_mw)
+
+        offer = planned_if_possible(grid.generators, first, offer_of)
         return (
             shared_limits.generators_with_limits(offer, grid, first) if grid.limits.nodes else offer
         )
@@ -97,14 +100,6 @@ class GeneratorFleet(Fleet):
 
 def _stacked(history: History) -> Floats:
     return np.stack(list(vars(history).values()), axis=1)
-
-
-def _without_unknown_rows(offer: Offer) -> Offer:
-    """A unit that has just joined has no last output to ramp from."""
-    rows = offer.plans.constraints
-    known = np.flatnonzero(~np.isnan(rows.lower))
-    rows = Constraints(rows.agent[known], rows.matrix[known], rows.lower[known], rows.upper[known])
-    return replace(offer, plans=replace(offer.plans, constraints=rows))
 
 
 class StorageFleet(Fleet):

@@ -84,7 +84,7 @@ def _ramps(
 ) -> Constraints:
     """−down × h ≤ P[t] − P[t−1] ≤ up × h, or as far as the unit's limits force it to move.
 
-    The first period is free unless an output is carried.
+    The first period is free unless an output is carried, which for a newcomer is NaN.
     """
     periods, hours, unit = window.periods, window.period_hours, units.blocks.generator
     limited = np.isfinite(units.ramp_up_mw_per_h) | np.isfinite(units.ramp_down_mw_per_h)

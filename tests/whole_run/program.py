@@ -83,8 +83,8 @@ class PlainMarket(Program):
                 cost = h * unit.get("reserve_cost_per_mwh", 0)
                 held.append((self.variable((reserve["name"], name, t), cost=cost), 1))
                 self.injected[reserve["name"], t].append(held[-1])
-                self.row(held[-1:], upper=reach)
-            self.row(held, upper=unit.get("max_reserve_mw", inf))
+                self.row([held[-1], (on, -min(reach, most))], upper=0)
+            self.row([*held, (on, -min(unit.get("max_reserve_mw", inf), most))], upper=0)
             self.row([(output, 1), (on, -unit.get("min_mw", 0))], lower=0)
             self.row([(output, 1), *held, (on, -most)], upper=0)
         if unit.get("committable"):

@@ -21,8 +21,9 @@ class Lookahead(Rule):
 
     def terms(self, window: Window) -> Window:
         """It looks no further than the run's end."""
-        windows = self.exchange.windows
+        windows, grid = self.exchange.windows, self.exchange.market_grid
         own = windows[window.index]
         cleared = slice(own.start, min(own.stop + self.periods, windows[-1].stop))
-        longer = Window.of(self.exchange.market_grid, cleared, window.index)
-        return replace(longer, ahead=cleared.stop - own.stop)
+        longer = Window.of(grid, cleared, window.index)
+        before = Window.of(grid, slice(own.start - 1, own.start)).profiles if window.index else None
+        return replace(longer, ahead=cleared.stop - own.stop, foreseen_from=before)
