@@ -34,7 +34,8 @@ def least_whole(
         return whole(offer, gap, seconds)
     switch, curved = offer.plans.variables.role == Role.ON, offer.curvature.any(axis=1)
     points, ends = first_points(offer), time.monotonic() + seconds
-    best, least, bound, left, tried = offer.plans.lower, np.inf, -np.inf, 1.0, set()
+    best, least, bound, left = offer.plans.lower, np.inf, -np.inf, 1.0
+    tried: set[bytes] = set()
     while True:
         linear = on_tangents(offer, points)
         try:

@@ -1,6 +1,7 @@
 """The `lmemarket` command. Each command imports what it needs only when it runs."""
 
 import functools
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from lmemarket.frontends.cli import (
 )
 from lmemarket.frontends.cli.help import Command, Group
 from lmemarket.frontends.cli.streams import harden_streams
+from lmemarket.market.lp.mip_thread import still_stopping
 
 INTERRUPTED = 130
 
@@ -114,4 +116,10 @@ _register("Experiments", sweep.sweep, invest.invest)
 
 def main() -> None:
     harden_streams()
-    app(prog_name="lmemarket")
+    try:
+        app(prog_name="lmemarket")
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED and still_stopping():
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 WAKE_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait
+_NAME = "lmemarket MIP"
 
 
 def run_apart(highs: Any) -> None:
@@ -26,7 +27,7 @@ def run_apart(highs: Any) -> None:
             highs.cbMipInterrupt.unsubscribe(check)
             highs.resetGlobalScheduler(True)
 
-    thread = ThreadPoolExecutor(1, "HiGHS")
+    thread = ThreadPoolExecutor(1, _NAME)
     try:
         solved = thread.submit(run)
         while not solved.done():
@@ -37,3 +38,8 @@ def run_apart(highs: Any) -> None:
         raise
     finally:
         thread.shutdown(wait=not abandoned.is_set())
+
+
+def still_stopping() -> bool:
+    """Whether an interrupted MIP has yet to notice. Python would wait for it before it exits."""
+    return any(thread.name.startswith(_NAME) for thread in threading.enumerate())

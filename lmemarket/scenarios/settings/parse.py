@@ -216,8 +216,8 @@ def _too_large(read: Any, key: Key) -> Iterator[tuple[Key, str]]:
             if name not in _ANY_SIZE:
                 yield from _too_large(value, (*key, name))
     elif isinstance(read, dict | tuple):
-        for name, value in read.items() if isinstance(read, dict) else enumerate(read):
-            yield from _too_large(value, (*key, name))
+        for part, value in read.items() if isinstance(read, dict) else enumerate(read):
+            yield from _too_large(value, (*key, part))
 
 
 def _known_keys(annotation: Any, depth: int = 0) -> Iterator[tuple[str, ...]]:
