@@ -114,6 +114,19 @@ def test_ramps_allow_a_start_and_a_stop():
     assert_all_hold(result)
 
 
+@pytest.mark.parametrize("commitment", ["solve", "relaxed"])
+@pytest.mark.parametrize("way", ["start", "stop"])
+def test_a_unit_that_can_never_start_or_stop_is_warned_of(way, commitment):
+    def said(step_mw):
+        coal = unit("coal", 100, 10, committable=True, min_mw=30, **{f"{way}_ramp_mw": step_mw})
+        return " ".join(
+            run(one_bus([coal, PEAKER], [50]), commitment=commitment).summary["warnings"]
+        )
+
+    assert f"for 'coal', which can therefore never {way}" in said(10)
+    assert said(30) == ""
+
+
 def test_reserve_needs_a_unit_that_is_on():
     gas = unit("gas", 100, 30, committable=True, min_mw=20)
     reserve = {"name": "spin", "mw": 30, "select": {"name": "gas"}}

@@ -5,7 +5,7 @@ from pytest import approx
 
 import lmemarket
 from tests.experiments.support import one_bus, run, unit
-from tests.grids import assert_all_hold
+from tests.grids import UNIT_A, assert_all_hold, grid_g, profiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmemarket.LmeMarketWarning")
 COAL, GAS = unit("coal", 100, 10, 1.0), unit("gas", 100, 50, 0.4, max_reserve_mw=0)
@@ -93,3 +93,61 @@ def test_a_reserve_that_no_whole_commitment_can_hold_is_named():
     gas = unit("gas", 200, 50, committable=True, min_mw=100)
     with pytest.raises(lmemarket.InfeasibleError, match="not also hold the reserve 'spin'"):
         run(one_bus([COAL, gas], [90]), reserves=[SPIN], commitment="solve")
+
+
+def test_a_shortfall_is_saved_and_warned_of_apart_from_cost_and_overloads(tmp_path):
+    """Half-hours: 20 MW are short in the first, and 10 MW in the third."""
+    case = one_bus([COAL], [0]).replace(profiles=profiles("30min", demand=[90.0, 60, 80]))
+    run(case, out=tmp_path, reserves=[SPIN | {"penalty": 1000}], window=1, report=True)
+    result = lmemarket.open_run(tmp_path)
+    keys = ("cost", "reserve_shortfall_mwh", "reserve_shortfall_cost", "overload_cost")
+    assert [result.summary[key] for key in keys] == approx([1150, 15, 15_000, 0])
+    assert result.table("reserve_shortfalls")["mw"].tolist() == approx([20, 10])
+    assert result.accounts.set_index("name").loc["spin", "reserve_shortfall_mwh"] == approx(15)
+    [warning] = result.summary["warnings"]
+    assert "'spin' fell short by 15 MWh, at a penalty of $15,000" in warning
+    assert "fell short by 15 MWh" in (tmp_path / "report.html").read_text("utf-8")
+    assert lmemarket.verify(result).holds
+
+
+def test_a_shortfall_is_a_move_in_an_explanation():
+    why = lmemarket.explain(run(one_bus([COAL], [90]), reserves=[SPIN | {"penalty": 1000}]), "1")
+    moves = why.up.moves.set_index("name")
+    assert moves["mw"].to_dict() == approx({"coal": 1, "spin": 1})
+    assert moves["cost"].to_dict() == approx({"coal": 10, "spin": 1000})
+    assert "reserve spin, short" in why.text
+
+
+def test_the_penalty_counts_in_welfare():
+    """Marked up, gas makes 30 MW of reserve look dear. They go short at $60, to save $40 each."""
+    markup = {"strategy": "markup", "markup": 1.0, "name": "gas"}
+    result = run(one_bus([COAL, GAS], [100]), markup, reserves=[SPIN | {"penalty": 60}])
+    assert result.summary["reserve_shortfall_mwh"] == approx(30)
+    assert result.summary["experiment"]["change"]["welfare"] == approx(-600)
+
+
+def test_the_penalty_counts_in_the_cost_of_a_cap():
+    """To save 6 t, 10 MW move to gas for $400. Gas alone may hold reserve, and now holds less."""
+    case = one_bus([COAL, unit("gas", 30, 50, 0.4)], [100])
+    reserves = [SPIN | {"penalty": 100, "select": {"name": "gas"}}]
+    found = lmemarket.meet_cap(case, 94, settings={"reserves": reserves}).summary
+    keys = ("cost", "reserve_shortfall_cost", "cost_of_cap", "price")
+    assert [found[key] for key in keys] == approx([1400, 1000, 1400, 140 / 0.6])
+
+
+@pytest.mark.parametrize("penalty", [None, 9000])
+@pytest.mark.parametrize(("demand", "for_reserve"), [(90, 20), (110, 30)])
+def test_load_that_is_shed_to_hold_a_reserve_is_said_to_be(demand, for_reserve, penalty):
+    reserves = [SPIN | {"penalty": penalty}]
+    summary = run(one_bus([COAL], [demand, 50]), reserves=reserves, value_of_lost_load=5000).summary
+    assert summary["unserved_mwh"] == approx(demand - 70)
+    [warning] = summary["warnings"]
+    assert warning.startswith(
+        f"{for_reserve} MWh of demand went unserved so that the reserve 'spin'"
+    )
+
+
+def test_a_reserve_is_not_blamed_for_load_that_a_line_cuts_off():
+    case = grid_g(generators=[UNIT_A | {"reserve_cost_per_mwh": 5}])
+    summary = run(case, reserves=[SPIN], value_of_lost_load=5000).summary
+    assert (summary["unserved_mwh"], summary["warnings"]) == (approx(40), [])

@@ -137,3 +137,16 @@ def test_a_cyclic_store_that_ends_short_is_named(monkeypatch):
         cyclic=True, charge_power_mw=0, inflow_mw=10, power_mw=40, energy_mwh=1000
     )
     assert "MWh less than it opened" in run(case, seasonal_targets=True).summary["warnings"][-1]
+
+
+@pytest.mark.parametrize("commitment", ["none", "relaxed"])
+def test_energy_that_vanishes_between_windows_is_warned_of(commitment):
+    """At a negative price the store fills in each hour, and the last hour's stays in it."""
+    store = STORE | {"bus": "1", "energy_mwh": 10}
+    case = one_bus([unit("wind", 100, -5, 0.0, committable=True)], [50] * 3, storage=[store])
+
+    def said(**settings):
+        return " ".join(run(case, commitment=commitment, **settings).summary["warnings"])
+
+    assert "20 MWh vanished from 'S'" in said(window=1)
+    assert "vanished" not in said(window=1, carry_state=True) + said(window=3)

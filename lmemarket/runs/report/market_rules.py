@@ -9,6 +9,7 @@ from lmemarket.runs.results.blocks import (
     Text,
 )
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import SHORTFALL
 
 _BINDS = 1e-9
 
@@ -36,6 +37,8 @@ def _limits(reader: RunReader, accounts: pd.DataFrame) -> Card | None:
         "Profit, $": totals["profit"].to_numpy(),
         "Carbon, t": totals["carbon_t"].to_numpy(),
     })  # fmt: skip
+    if SHORTFALL in totals:
+        table["Shortfall, MWh"] = totals[SHORTFALL].to_numpy()
     caption = (
         "A reserve's signals are the cost and tonnes of one more MW required. A cap's or an "
         "interface's are the cost saved and the tonnes added by one more unit allowed."

@@ -9,6 +9,7 @@ _IN = "lmemarket.studies"
 # By its key in the summary: its `Section`, which is loaded only for a run that has it, and whether
 # the settings ask for it. They finish in this order, so each may read the summaries above it.
 SECTIONS: dict[str, tuple[str, Callable[[Settings], object]]] = {
+    "reserves": (f"{_IN}.reserves.section:Reserves", lambda s: s.reserves),
     "commitment": (f"{_IN}.commitment.section:Commitment", lambda s: s.commitment != "none"),
     "allowances": (f"{_IN}.allowances.section:Allowances", lambda s: s.allowances),
     "credits": (f"{_IN}.credits.section:Credits", lambda s: s.credits),

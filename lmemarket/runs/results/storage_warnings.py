@@ -25,6 +25,12 @@ def storage_warnings(exchange: Exchange, linked_as_given: bool, run: RunReader |
                 f"{cut}, and each opens at initial_mwh, though the last may have closed with less. "
                 f"So energy comes from nowhere for {listed(units.name[refilled])}. Set carry_state."
             )
+        if run is not None and (lost := _vanished_mwh(run)).any():
+            found.append(
+                f"{cut}, and each opens at initial_mwh, though the last closed with more. So "
+                f"{lost.sum():,.6g} MWh vanished from {listed(units.name[lost > 0])}. Set "
+                "carry_state to true."
+            )
     if linked_as_given:
         how = (
             "State is carried between them" if settings.carry_state is True else "Each stands alone"
@@ -44,6 +50,17 @@ def storage_warnings(exchange: Exchange, linked_as_given: bool, run: RunReader |
                 f"with: {listed(units.name[spent > 0])}."
             )
     return found
+
+
+def _vanished_mwh(run: RunReader) -> Floats:
+    """What each unit closed its windows with, beyond what the next ones opened with."""
+    units = run.grid.storage
+    lost = np.zeros(len(units))
+    for index in range(len(run.windows) - 1):
+        closing = run.window(index, "storage", ["state_mwh"])["state_mwh"][-1]
+        more = closing - units.initial_mwh
+        lost += np.where(~units.cyclic & (more > ROUNDING * (1 + closing)), more, 0.0)
+    return lost
 
 
 def _spent_mwh(exchange: Exchange, run: RunReader) -> Floats:

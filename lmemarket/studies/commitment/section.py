@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from lmemarket.market.arrays import Floats
 from lmemarket.market.grid import Grid
+from lmemarket.market.window import Window
 from lmemarket.runs.results.blocks import Card, Chapter, Table
 from lmemarket.runs.results.checks import Conclusion
 from lmemarket.runs.results.reader import RunReader
@@ -10,10 +14,12 @@ from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.section import Finished, Launch, Section
 from lmemarket.runs.results.summary import Summary
 from lmemarket.runs.results.wording import money, whole
+from lmemarket.scenarios.tables.findings import listed
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.commitment.measures import commitment_section, measure_commitment
 
+ROUNDING = 1e-9  # of a minimum, which is a product with its profile
 _TITLES = {
     "name": "Generator",
     "starts": "Starts",
@@ -35,6 +41,13 @@ class Commitment(Section):
         return commitment_section(run), {}
 
     def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
+        units, lowest = exchange.market_grid.generators, _lowest_minimum(exchange.market_grid)
+        for way, step_mw in (("start", units.start_ramp_mw), ("stop", units.stop_ramp_mw)):
+            if (stuck := units.committable & (step_mw < lowest)).any():
+                yield (
+                    f"{way}_ramp_mw is below min_mw for {listed(units.name[stuck])}, which can "
+                    f"therefore never {way}. Raise it to min_mw, or leave it blank."
+                )
         found = run.summary[self.name] if run else {}
         if late := found.get("windows_past_gap"):
             yield (
@@ -67,3 +80,18 @@ class Commitment(Section):
         )
         table = Table(units, str(units.columns[-1]), titles=_TITLES)
         return Chapter("Commitment", [Card.of("By unit", caption, table)])
+
+
+def _lowest_minimum(grid: Grid) -> Floats:
+    """Each committable unit's, over the periods in which it can run. It is 0 if there are none."""
+    units, window, lowest = (
+        grid.generators,
+        Window.of(grid, slice(None)),
+        np.zeros(len(grid.generators)),
+    )
+    which = units.committable & np.isfinite(np.fmin(units.start_ramp_mw, units.stop_ramp_mw))
+    least = window.scaled(units.min_mw[which], units.min_profile[which])
+    most = window.scaled(units.max_mw[which], units.profile[which])
+    runs = (most > 0) & (most >= least)
+    lowest[which] = np.where(runs.any(axis=1), least.min(axis=1, where=runs, initial=np.inf), 0.0)
+    return lowest * (1 - ROUNDING)

@@ -1,0 +1,1 @@
+"""What reserves cost where capacity is short."""
