@@ -4,10 +4,12 @@ import tomllib
 from math import inf
 from pathlib import Path
 
+from lmemarket.agents.commitment import MOST_HISTORY, MOST_TERMS
 from lmemarket.runs.results import layout
 from lmemarket.scenarios.columns import allowed
 from lmemarket.scenarios.fuels import FUELS
 from lmemarket.scenarios.schema import TABLES, Column
+from lmemarket.scenarios.settings.findings import MAX_ACTIONS
 from lmemarket.scenarios.settings.parse import MAX_NESTING
 from lmemarket.scenarios.tables import limits
 from tools.manual.markdown import blocks, code, table
@@ -70,7 +72,13 @@ def sizes() -> str:
             f"size plus 5 MB; {megabytes(limits.MAX_ELEMENT_BYTES)} in one row",
         ),
         ("A scenario file", f"{megabytes(limits.MAX_SCENARIO_BYTES)}, {MAX_NESTING} levels deep"),
-        ("A number", f"±{limits.MAX_MAGNITUDE:g}"),
+        ("A number", f"±{limits.MAX_MAGNITUDE:g}, except in a setting where more means no limit"),
+        (
+            "Minimum times, in periods",
+            f"{MOST_HISTORY:,} for the longest × the committable units; {MOST_TERMS:,} for their "
+            "sum × a window's periods",
+        ),
+        ("The actions of `[nash]`", f"{MAX_ACTIONS:,}"),
     ]
     return table(("What", "Limit"), rows)
 
