@@ -22,9 +22,8 @@ TABLE_OF = {"load": "loads", "generator": "generators", "storage": "storage", "l
 class Presence:
     def __init__(self, grid: Grid, absent: Collection[Key]) -> None:
         self._grid, self.listed = grid, Roster.of(grid)
-        self.present = np.ones(len(self.listed), dtype=bool)
-        for kind, name in absent:
-            self.present[(self.listed.kind == kind) & (self.listed.name == name)] = False
+        gone, keys = set(absent), zip(self.listed.kind, self.listed.name, strict=True)
+        self.present = np.array([key not in gone for key in keys], dtype=bool)
         self.account = np.cumsum(self.present) - 1  # of each listed one, among those present
 
     def grid(self) -> Grid:

@@ -136,7 +136,8 @@ def test_a_cyclic_store_that_ends_short_is_named(monkeypatch):
     case = dearer_tomorrow(
         cyclic=True, charge_power_mw=0, inflow_mw=10, power_mw=40, energy_mwh=1000
     )
-    assert "MWh less than it opened" in run(case, seasonal_targets=True).summary["warnings"][-1]
+    warnings = run(case, seasonal_targets=True).summary["warnings"]
+    assert any("MWh less than it opened" in text for text in warnings)
 
 
 @pytest.mark.parametrize("commitment", ["none", "relaxed"])

@@ -13,22 +13,22 @@ Tone: TypeAlias = Literal["good", "finding", "bad"]
 CHECKS = {
     "first_theorem": (
         "First theorem",
-        "The agents' own choices give the central optimum.",
-        "The agents' own choices do not give the central optimum.",
+        "In each window, the agents' own choices give the central optimum.",
+        "Within a window, the agents' own choices do not give the central optimum.",
     ),
     "second_theorem": (
         "Second theorem",
-        "No agent would rather leave the central dispatch.",
-        "Some agent would rather leave the central dispatch.",
+        "In each window, no agent would rather leave the central dispatch.",
+        "Within a window, some agent would rather leave the central dispatch.",
     ),
     "footprint": (
         "Carbon footprint",
-        "The carbon accounts sum to physical emissions.",
+        "In each window, the carbon accounts sum to physical emissions.",
         "The carbon accounts do not sum to physical emissions.",
     ),
     "money": (
         "Money identity",
-        "The profits sum to minus the production cost.",
+        "In each window, the profits sum to minus the production cost.",
         "The profits do not sum to minus the production cost.",
     ),
 }

@@ -108,6 +108,16 @@ class RunReader:
             return {column: signals[column] for column in columns}
         return self._columns(index, table, columns, shape)
 
+    def signals(self, index: int) -> tuple[Floats, Floats]:
+        """One window's LMP and LME as node × period: the buses, then the reserves and caps."""
+        limits, buses = self.grid.limits, self.window(index, "buses", ["lmp", "lme"])
+        shared = self.window(index, "limits", ["price", "marginal_t"])
+        marginal_t = shared["marginal_t"] * np.where(limits.kind == "cap", -1, 1)
+        return (
+            np.vstack([buses["lmp"].T, shared["price"].T[: limits.nodes]]),
+            np.vstack([buses["lme"].T, marginal_t.T[: limits.nodes]]),
+        )
+
     def _columns(
         self, index: int, table: str, columns: Sequence[str], shape: tuple[int, int]
     ) -> dict[str, Floats]:

@@ -45,7 +45,7 @@ class Section:
     def __init__(self, name: str) -> None:
         self.name = name  # its key in the summary, and its folder of tables
 
-    def applies(self, grid: Grid) -> bool:
+    def applies(self, grid: Grid, settings: Settings) -> bool:
         """Whether this grid has anything to study, given that the settings ask for it."""
         return True
 
@@ -89,7 +89,7 @@ class Section:
 def sections_for(settings: Settings, grid: Grid) -> list[Section]:
     """Those of a run that is about to be made, in the order in which they finish."""
     asked = (_load(name) for name, (_, is_asked) in SECTIONS.items() if is_asked(settings))
-    return [section for section in asked if section.applies(grid)]
+    return [section for section in asked if section.applies(grid, settings)]
 
 
 def sections_in(summary: Container[str]) -> list[Section]:

@@ -14,4 +14,5 @@ SECTIONS: dict[str, tuple[str, Callable[[Settings], object]]] = {
     "allowances": (f"{_IN}.allowances.section:Allowances", lambda s: s.allowances),
     "credits": (f"{_IN}.credits.section:Credits", lambda s: s.credits),
     "experiment": (f"{_IN}.experiments.section:Experiments", lambda s: s.strategies or s.nash),
+    "whole_run": (f"{_IN}.whole_run.section:WholeRun", lambda s: s.carry_state),
 }

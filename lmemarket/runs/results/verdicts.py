@@ -4,10 +4,12 @@ from lmemarket.runs.results.blocks import Verdicts
 from lmemarket.runs.results.checks import CHECKS, Check, Conclusion
 from lmemarket.runs.results.section import sections_in
 from lmemarket.runs.results.summary import FINISHED, THEOREMS, Summary
-from lmemarket.runs.results.wording import NO_EQUILIBRIUM, counted
+from lmemarket.runs.results.wording import counted, no_equilibrium
 
 # Where agents depart from the paper's, the operator clears on what they state.
-_STATED = "The agents' own choices give the dispatch cleared on their stated offers."
+_STATED = (
+    "In each window, the agents' own choices give the dispatch cleared on their stated offers."
+)
 
 
 def run_verdicts(summary: Summary) -> Verdicts:
@@ -42,9 +44,11 @@ def conclusion(summary: Summary) -> Conclusion:
         said = f"{counted(len(failed), 'check')} failed. Do not rely on these results."
         return Conclusion("bad", said)
     if not all(check["holds"] for check in summary["checks"].values()):
-        return Conclusion("finding", NO_EQUILIBRIUM)
+        return Conclusion("finding", no_equilibrium(summary))
     if summary["status"] != FINISHED:
         return Conclusion("finding", "Every check holds in the windows that finished.")
     theirs = filter(None, (section.conclusion(summary) for section in sections_in(summary)))
-    usual = Conclusion("good", "The market is in competitive equilibrium, and its accounts add up.")
+    usual = Conclusion(
+        "good", "The market is in competitive equilibrium in each window, and its accounts add up."
+    )
     return min([*theirs, usual], key=lambda each: ("bad", "finding", "good").index(each.tone))

@@ -11,7 +11,6 @@ LME_UNDER_CAP = (
     "price, a covered tonne displaces another, so with every emitter covered the LME is zero. The "
     "LMP and profits include the price of allowances."
 )
-NO_EQUILIBRIUM = "Not a competitive equilibrium. In this experiment that is a finding, not a fault."
 CHANGES_SHOWN = 5
 
 KINDS = {
@@ -84,6 +83,19 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
     if summary["settings"].get("allowances"):
         said.append(LME_UNDER_CAP)
     return said
+
+
+def no_equilibrium(summary: Mapping[str, Any]) -> str:
+    return (
+        f"Not a competitive equilibrium{window_by_window(summary)}. In this experiment that is a "
+        "finding, not a fault."
+    )
+
+
+def window_by_window(summary: Mapping[str, Any]) -> str:
+    """Where state is carried, an agent may lose in one window to gain more in the next."""
+    carried = summary["settings"]["carry_state"] and summary["planned_windows"] > 1
+    return " in each window taken alone" if carried else ""
 
 
 def counted(count: int, one: str, many: str = "") -> str:

@@ -14,6 +14,7 @@ from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.section import Finished, Launch, Section
 from lmemarket.runs.results.summary import Summary
 from lmemarket.runs.results.wording import money, whole
+from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.tables.findings import listed
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
@@ -31,7 +32,7 @@ _TITLES = {
 
 
 class Commitment(Section):
-    def applies(self, grid: Grid) -> bool:
+    def applies(self, grid: Grid, settings: Settings) -> bool:
         return bool(grid.generators.committable.any())
 
     def measure(self, exchange: Exchange, outcome: Outcome) -> Measured:

@@ -30,7 +30,7 @@ _TITLES = {
     "profit": "Profit, $",
     "gain": "Gain over truthful, $",
     "carbon_gain_t": "Carbon account cut, t",
-    "regret": "Regret, $",
+    "regret": "Regret in each window, $",
     "mw": "Answer less instruction, MW",
 }
 _OF_ACTIONS = {

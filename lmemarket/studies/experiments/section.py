@@ -8,7 +8,7 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.section import Finished, Launch, Section
 from lmemarket.runs.results.summary import Summary
-from lmemarket.runs.results.wording import NO_EQUILIBRIUM
+from lmemarket.runs.results.wording import no_equilibrium
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.against_truthful import experiment_section
@@ -32,8 +32,8 @@ class Experiments(Section):
 
     def conclusion(self, summary: Summary) -> Conclusion | None:
         if not summary[self.name]["equilibrium"]:
-            return Conclusion("finding", NO_EQUILIBRIUM)
-        said = "Every check holds, though this experiment's agents depart from the paper's."
+            return Conclusion("finding", no_equilibrium(summary))
+        said = "Every check holds in each window, though agents depart from the paper's."
         return Conclusion("good", said) if summary["agents_depart"] else None
 
     def chapter(self, run: RunReader) -> Chapter:

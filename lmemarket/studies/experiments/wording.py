@@ -125,13 +125,14 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
 def _verdict(found: Mapping[str, Any], windows: int) -> str:
     if found["equilibrium"]:
         return (
-            "This is a competitive equilibrium: the answers balance, and at these signals no "
-            "price-taker would do otherwise."
+            "This is a competitive equilibrium in each window: the answers balance, and at these "
+            "signals no price-taker would do otherwise."
         )
     return (
         f"This is not a competitive equilibrium in {windows - found['equilibrium_windows']} of "
-        f"{windows} windows. As truthful price-takers at the published signals, agents would gain "
-        f"{_figure(found['regret'], '$')}, and {_carbon(found['regret_t'])}."
+        f"{windows} windows. As truthful price-takers in each window taken alone, at the "
+        f"published signals, agents would gain {_figure(found['regret'], '$')}, and "
+        f"{_carbon(found['regret_t'])}."
     )
 
 

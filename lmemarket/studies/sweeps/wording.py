@@ -30,7 +30,7 @@ _PARAMETERS = {
 _OF_A_STRATEGY = {
     "gain": ("Gain over the truthful market", "$"),
     "carbon_gain_t": ("Carbon gain", "t"),
-    "regret": ("Regret", "$"),
+    "regret": ("Regret in each window", "$"),
 }
 _LOAD_PRICE = {
     "load_price.full": ("Loads pay", "$/MWh"),
