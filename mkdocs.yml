@@ -41,6 +41,7 @@ nav:
       - limits.md
   - Experiments:
       - experiments.md
+      - payoffs.md
       - writing-a-strategy.md
       - sweeps.md
       - mesa.md

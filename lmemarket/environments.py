@@ -1,6 +1,6 @@
 """The market as a PettingZoo or Gymnasium environment. Those load only when one is made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,18 @@ if TYPE_CHECKING:
 __all__ = ["View", "parallel_env", "single_env"]
 
 
-def parallel_env(scenario: object, agents: Sequence[str], **options: Any) -> "ParallelMarket":
-    """A PettingZoo `ParallelEnv` in which these units learn. One step is one window.
+def parallel_env(
+    scenario: object, agents: Sequence[str | Mapping[str, Any]], **options: Any
+) -> "ParallelMarket":
+    """A PettingZoo `ParallelEnv` in which these agents learn. One step is one window.
 
     The observation, the action, their spaces and the reward may each be a dictionary by agent.
 
     Args:
         scenario: Anything that `run` takes.
-        agents: Names of generators, storage units or loads.
+        agents: Each is the name of a generator, storage unit or load, or a selection of several,
+            such as `{"owner": "firm"}`. A selection goes by its values, here "firm". Its default
+            observation and action are those of each unit in turn, in the order of `View.units`.
         episode_days: By default the whole run; or one day, if some are held out.
         evaluation: The share of episodes to hold out, or a list of days. No seed changes them.
         part: "training" draws an episode at each `reset`. "evaluation" takes those held out in
@@ -36,8 +40,8 @@ def parallel_env(scenario: object, agents: Sequence[str], **options: Any) -> "Pa
             0 is truthful. Storage's two are prices from 0 to `price_range`: the lower to buy, the
             higher to sell. A load bids $0 at −1, `price_range` (or its value, if less) at 0, and
             its value at 1, with straight lines between.
-        reward: A function of a `View`. By default, the true gain: profit − `carbon_price` ×
-            carbon account, plus `audit_gain` and the value of the energy that a load got.
+        reward: A function of a `View`. By default the payoff, `view.position.payoff`, plus the
+            value of the energy that its loads got.
         price_range: The span of the default actions, in $/MWh; 100 by default.
         past_hours: How far back a view's `past` reaches: 24 by default, and at least a window.
         options: Settings, by name or as `settings={...}`.
@@ -49,8 +53,8 @@ def parallel_env(scenario: object, agents: Sequence[str], **options: Any) -> "Pa
     return ParallelMarket(Game(scenario, agents, **options))
 
 
-def single_env(scenario: object, agent: str, **options: Any) -> "SingleMarket":
-    """A Gymnasium `Env` in which one unit learns. It has the options of `parallel_env`."""
+def single_env(scenario: object, agent: str | Mapping[str, Any], **options: Any) -> "SingleMarket":
+    """A Gymnasium `Env` in which one agent learns. It has the options of `parallel_env`."""
     _expect_extra()
     from lmemarket.frontends.environments.adapters import SingleMarket
     from lmemarket.frontends.environments.game import Game

@@ -85,6 +85,11 @@ class Traders:
         return {}
 
     @property
+    def forecast_read(self) -> bool:
+        """Whether any strategy looked at the forecast in this window."""
+        return False
+
+    @property
     def stateless(self) -> bool:
         return not self.carrying
 

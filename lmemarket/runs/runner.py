@@ -17,13 +17,14 @@ from lmemarket.runs.playing.spreading import on_workers
 from lmemarket.runs.playing.workers import check_workers
 from lmemarket.runs.report.write import write_report
 from lmemarket.runs.results import rule_warnings
+from lmemarket.runs.results.forecast_warnings import forecast_warnings
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import Result
 from lmemarket.runs.results.section import Launch, sections_for
 from lmemarket.runs.results.storage_warnings import storage_warnings
 from lmemarket.runs.results.summary import library_versions
-from lmemarket.runs.results.writer import RunWriter
+from lmemarket.runs.results.writer import COUNTS_CREDITS, RunWriter
 from lmemarket.scenarios.case import implied_settings
 from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.inputs import paths_read
@@ -134,7 +135,7 @@ def warnings_of(scenario: Scenario, exchange: Exchange, run: RunReader | None = 
     )
     for section in sections_for(exchange.settings, scenario.case.grid):
         found += section.warnings(exchange, run)
-    found += rule_warnings.after_run(run) if run else []
+    found += [*rule_warnings.after_run(run), *forecast_warnings(exchange, run)] if run else []
     return list(dict.fromkeys(found))
 
 
@@ -193,8 +194,10 @@ def _saved_warnings(scenario: Scenario, found: list[str]) -> dict[str, list[str]
 
 
 def _header(scenario: Scenario, exchange: Exchange, found: list[str]) -> dict[str, Any]:
-    grid = exchange.market_grid
+    grid, settings = exchange.market_grid, exchange.settings
+    counts = settings.credits and (settings.strategies or settings.nash)
     return {
+        **({COUNTS_CREDITS: True} if counts else {}),
         "name": scenario.name,
         "first_period": time_label(grid.times[exchange.windows[0].start]),
         "last_period": time_label(grid.times[exchange.windows[-1].stop - 1]),

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from lmemarket.agents.state import State
 from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.agents.traders import Traders
@@ -23,6 +25,9 @@ from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.expected import Expectation
+from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.simulation.payoffs.positions import Positions
 from lmemarket.simulation.presence import Key, Presence
 from lmemarket.simulation.rules.listed import RULES
 from lmemarket.simulation.rules.rule import Rule, Spread, here
@@ -50,7 +55,7 @@ class Exchange:
         plans: RulePlans | None = None,
     ) -> None:
         self.settings, self._made_of = settings, (grid, settings, folder, absent)
-        presence = Presence(market_grid(grid, settings), absent)
+        presence = Presence(listed := market_grid(grid, settings), absent)
         self.market_grid = grid = presence.grid()
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
         self.roster = roster = Roster.of(grid)
@@ -62,11 +67,16 @@ class Exchange:
         )  # fmt: skip
         self.strategists = presence.seated(create_strategists(presence.listed, settings, folder))
         carrying = _CARRYING[settings.carry_state]
-        self.traders = (
-            StrategicTraders(grid, roster, carrying, self.strategists, settings)
-            if self.strategists
-            else Traders(grid, roster, settings.carbon_price, carrying)
-        )
+        self.expectation: Expectation | None = None  # of credits, where strategies are told it
+        if self.strategists:
+            payoffs = Payoffs(settings, listed, presence.listed)
+            positions = Positions(payoffs, np.flatnonzero(presence.present), self.strategists)
+            self.expectation = positions.expectation
+            self.traders: Traders = StrategicTraders(
+                grid, roster, carrying, self.strategists, settings, positions
+            )
+        else:
+            self.traders = Traders(grid, roster, settings.carbon_price, carrying)
         self.rules: list[Rule] = []
         for kind in (kind for kind in RULES if kind.applies(self)):
             self.rules.append(kind(self))
@@ -100,7 +110,7 @@ class Exchange:
             window, truth, monitor.with_relief(stated), monitor, first, revision, clearing,
             published, answers, balance, settled, accounts, checks, traders.decisions,
             {type(rule): rule.decision for rule in self.rules}, tuple(offers),
-            traders.state_after(state, settled.plan[:, own]),
+            traders.state_after(state, settled.plan[:, own]), traders.forecast_read,
         )  # fmt: skip
 
     def window(self, index: int) -> Window:
@@ -173,6 +183,8 @@ class Exchange:
         for each in self.strategists:
             if before := strategists.get(each.label):
                 each.go_on_from(before)
+        if self.expectation and earlier.expectation:
+            self.expectation.go_on_from(earlier.expectation)
 
     def rule(self, kind: type[AnyRule]) -> AnyRule | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)

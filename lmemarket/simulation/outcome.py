@@ -34,6 +34,7 @@ class Outcome:
     fixed: Mapping[type, Any]  # what each rule decided; the offers have it fixed
     offers: tuple[Offer, ...]  # the first and any revised one, with their steps
     closing: State  # of the units
+    forecast_read: bool = False  # by any strategy
 
     def without_lookahead(self) -> "Outcome":
         """What is settled. Offers, answers and checks still span all the cleared hours."""

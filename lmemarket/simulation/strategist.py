@@ -27,6 +27,7 @@ from lmemarket.market.window import time_label
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.simulation.loading import blamed_on, check_hooks, create
+from lmemarket.simulation.payoffs.payoff import with_portfolios
 
 ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 
@@ -34,7 +35,10 @@ ACCOUNTS = pd.Index(["energy_mwh", "profit", "carbon_t"])
 class Strategist:
     """`accounts` are its positions in the roster, and `rows` its variables among everyone's."""
 
-    def __init__(self, strategy: Strategy, entry: int, label: str, accounts: Ints) -> None:
+    def __init__(
+        self, strategy: Strategy, entry: int, label: str, accounts: Ints, for_owners: bool
+    ) -> None:
+        self.for_owners = for_owners  # whether it was given owners, rather than some units
         self.strategy, self.entry, self.label, self.accounts = strategy, entry, label, accounts
         self.stateless = bool(vars(type(strategy)).get("stateless"))  # a subclass may add state
         self.units: Ints  # its accounts, less any lines
@@ -57,7 +61,7 @@ class Strategist:
             np.isin(truth.plans.variables.agent, units),
             grid.period_hours,
         )
-        variables, self.audit = truth.plans.variables.select(self.rows), settings.audit
+        variables = truth.plans.variables.select(self.rows)
         self.portfolio = portfolio_of(variables, units, grid, roster, settings)
         self.recent.begin(self.portfolio, nothing, grid.period_hours)
         columns = {
@@ -85,6 +89,7 @@ class Strategist:
         self.times, own = times, self._own(truth)
         self.strategy.rng = np.random.default_rng([*self.seed, window])
         self.strategy._recorded = {}
+        self.portfolio.consulted.clear()
         self.stated = Terms(self.portfolio, times, own, own, forecast, opening[self.stores])
         self.stated = self._ask("offer")
 
@@ -116,18 +121,8 @@ class Strategist:
                 energy = self.portfolio.delivered_mw(closed.plan) * self.period_hours
                 totals = np.array([energy, closed.profit, closed.carbon_t]).sum(axis=2)
                 accounts = pd.DataFrame(totals.T, self.portfolio.names, ACCOUNTS, copy=False)
-                self.strategy._audit_gain = self._audit_gain(closed.plan)
                 with self._blamed("learn"):
                     self.strategy.learn(accounts, closed.published.signals())
-
-    def _audit_gain(self, plan: Floats) -> float:
-        """The carbon bill that it expects to evade, less the fines that it expects."""
-        own, stated, truth = self.portfolio, self.stated._offer, self.stated._truth
-        if stated.co2_t_per_mwh is truth.co2_t_per_mwh:
-            return 0.0
-        hidden = (truth.co2_t_per_mwh - stated.co2_t_per_mwh)[:, : plan.shape[1]] * plan
-        hidden_t = sum_by(own.unit, hidden * self.period_hours, len(own.names))
-        return float(self.audit.expected_gain(own.carbon_price, hidden_t).sum())
 
     def in_block_order(self, plan: Floats) -> Floats:
         """Its part of a plan, with each output made as the unit would: lowest block first.
@@ -188,6 +183,7 @@ def portfolio_of(
 def create_strategists(roster: Roster, settings: Settings, folder: Path | None) -> list[Strategist]:
     strategists: list[Strategist] = []
     taken_by = np.full(len(roster), -1)
+    roster = with_portfolios(roster, settings) if settings.strategies else roster
     for position, entry in enumerate(settings.strategies):
         where = f"strategies.{position}"
         strategy = create(entry, folder, where)
@@ -214,8 +210,14 @@ def create_strategists(roster: Roster, settings: Settings, folder: Path | None) 
         name = f"{where} ({entry.strategy_name.rpartition(':')[2]})"
         for number, (group, accounts) in enumerate(_groups(entry, chosen, roster, where).items()):
             own = create(entry, folder, where) if number else strategy
-            strategists.append(Strategist(own, position, f"{name} {group}".strip(), accounts))
+            label = f"{name} {group}".strip()
+            strategists.append(Strategist(own, position, label, accounts, _for_owners(entry)))
     return strategists
+
+
+def _for_owners(entry: Assignment) -> bool:
+    narrowed = entry.kind or entry.name or entry.fuel or entry.zone or entry.each
+    return entry.each == "owner" or bool(entry.owner and not narrowed)
 
 
 def _selected(entry: Assignment, strategy: Strategy, roster: Roster, where: str) -> Ints:

@@ -26,6 +26,7 @@ from lmemarket.market.signals import Signals
 from lmemarket.market.window import Window
 from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.forecast import public_forecast
+from lmemarket.simulation.payoffs.positions import Positions
 from lmemarket.simulation.strategist import Strategist
 
 
@@ -37,9 +38,10 @@ class StrategicTraders(Traders):
         carrying: Collection[str],
         strategists: list[Strategist],
         settings: Settings,
+        positions: Positions,
     ) -> None:
         super().__init__(grid, roster, settings.carbon_price, carrying)
-        self.strategists = strategists
+        self.strategists, self.positions = strategists, positions
         self.grid, self.first_signals = grid, settings.first_signals
         self.forecast = public_forecast(grid, settings)
         self.starts: Ints = grid.times.asi8
@@ -52,6 +54,7 @@ class StrategicTraders(Traders):
         )  # fmt: skip
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
+        self.window: Window
         self.times: pd.DatetimeIndex
         self.instructed: Floats  # no strategy sees it
         sample = super().offer(Window.of(grid, slice(0, 1)), State())
@@ -63,7 +66,8 @@ class StrategicTraders(Traders):
         self.times, truth = window.times.rename("time"), super().offer(window, state)
         first = int(self.starts.searchsorted(window.times.asi8[0]))
         forecast = self.forecast[:, first : first + window.periods].copy()
-        opening = self._opening_mwh(window, state)
+        self.window, opening = window, self._opening_mwh(window, state)
+        self.positions.open(window)
         for strategist in self.strategists:
             strategist.offer(window.index, self.times, truth, forecast, opening)
         return self._stated()
@@ -162,6 +166,8 @@ class StrategicTraders(Traders):
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
         plan, published = plan[: len(self.strategic)], self._published(signals)
+        prices = signals.without_carbon_price(self.carbon_price)
+        self.positions.close(self.window, (self.truth, self.stated), plan, accounts, prices)
         for each in self.strategists:
             own = accounts.profit[each.units], accounts.carbon_t[each.units]
             each.close(Closed(published, plan[each.rows], *own))
@@ -170,6 +176,10 @@ class StrategicTraders(Traders):
     def decisions(self) -> dict[str, dict[str, float | None]]:
         made = {each.label: dict(each.strategy._recorded) for each in self.strategists}
         return {label: figures for label, figures in made.items() if figures}
+
+    @property
+    def forecast_read(self) -> bool:
+        return any("forecast" in each.portfolio.consulted for each in self.strategists)
 
     @property
     def stateless(self) -> bool:

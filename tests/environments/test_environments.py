@@ -233,6 +233,6 @@ def test_a_copy_steps_as_the_original_does(copied):
         (parallel_env(ladder(90, 120, 140), agents=["B"], window=1), lambda each: {"B": each}),
     ):
         env.reset(seed=1)
-        env.step(action([0.2, -0.5]))
+        env.step(action([0.2]))
         twin = copied(env)
-        np.testing.assert_equal(twin.step(action([0.5, 0.1])), env.step(action([0.5, 0.1])))
+        np.testing.assert_equal(twin.step(action([0.5])), env.step(action([0.5])))

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import lmemarket
 from lmemarket.cli import app
+from lmemarket.simulation.payoffs.payoff import Payoffs, Takings
 from lmemarket.strategies import Strategy
-from lmemarket.studies.experiments import deviations
 from lmemarket.studies.experiments.wording import statements
 from tests.experiments.support import agents, one_bus, run, unit
 from tests.grids import LINE, LOAD, grid_g
@@ -240,11 +240,11 @@ def test_the_cheaper_bertrand_firm_prices_just_under_its_rival():
 def test_a_cycle_of_best_responses_is_not_called_an_equilibrium(monkeypatch):
     """In matching pennies one firm gains by copying the other's mark-up, which gains by not."""
 
-    def pennies(settings, window, truth, stated, plan, accounts):
-        same = float(np.ptp(stated.cost_per_mwh[1:3]) == 0)
-        return np.array([0.0, same, 1 - same])
+    def pennies(self, window, offers, *others):
+        same = float(np.ptp(offers[1].cost_per_mwh[1:3]) == 0)
+        return Takings(np.array([0.0, same, 1 - same]), np.zeros(3), None)
 
-    monkeypatch.setattr(deviations, "payoff", pennies)
+    monkeypatch.setattr(Payoffs, "takings", pennies)
     found = iterated(
         one_bus([unit("a", 200, 10), unit("b", 200, 10)], [100]), markup=[0, 1], rounds=9
     )

@@ -14,6 +14,7 @@ import lmemarket
 from lmemarket import environments, strategies
 from lmemarket.agents.strategies.learners import Learner
 from lmemarket.agents.strategies.past import Past
+from lmemarket.agents.strategies.position import Position
 from lmemarket.studies.explanation.answer import Side
 from tools.manual.markdown import blocks, code, one_line
 
@@ -28,7 +29,7 @@ TITLES = {
     "Errors": ("errors",),
     "More": ("lmemarket",),
 }
-UNEXPORTED = (Side, Past, Learner)  # users meet them, but have no need to import them
+UNEXPORTED = (Side, Past, Position, Learner)  # users meet them, but have no need to import them
 CONSTRUCTED = (lmemarket.Case, lmemarket.Market, lmemarket.Unit, strategies.Signals)
 SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", re.MULTILINE)
 

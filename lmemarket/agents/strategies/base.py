@@ -3,22 +3,27 @@
 import math
 from collections.abc import Callable, Mapping
 from numbers import Real
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from lmemarket.agents.strategies.past import Past
+from lmemarket.agents.strategies.position import Position
 from lmemarket.agents.strategies.signals import Signals
 from lmemarket.agents.strategies.terms import Terms
 from lmemarket.errors import InputError
 
 
-class _PastOnRequest:
-    """A property that gives way to a subclass's own `self.past = ...`."""
+class _OnRequest:
+    """A property that gives way to a subclass's own attribute of the same name."""
+
+    def __init__(self, read: Callable[["Strategy"], Any]) -> None:
+        self.read = read
 
     def __get__(self, strategy: "Strategy | None", owner: type) -> Any:
-        return self if strategy is None else strategy._past_in_market()
+        return self if strategy is None else self.read(strategy)
 
 
 class Strategy:
@@ -44,14 +49,16 @@ class Strategy:
     rng: np.random.Generator
     """Seeded for each window from the run's seed and the portfolio's units. Not yet set in
     `__init__`."""
-    past = _PastOnRequest()
+    past = _OnRequest(lambda self: self._past_in_market())
     """Its own results by period, and the signals, as a `Past`. In `learn` they end with the present
     window. A strategy that is `stateless` or has `memory` may have skipped earlier windows, so it
     can read this only in `learn`, and for that window alone."""
+    position = _OnRequest(attrgetter("_position"))
+    """The expected credit price, and its owner's net account and payoff, as a `Position`."""
 
     _recorded: dict[str, float | None]
     _past_in_market: Callable[[], Past]
-    _audit_gain = 0.0  # of the window that has just closed, over a bill on true emissions
+    _position = Position()
 
     def offer(self, terms: Terms) -> Terms:
         """What it states to the operator, given its true terms."""

@@ -1,9 +1,16 @@
 """Strategies that depart from the truth in the same way in every window."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from lmemarket.agents.strategies.base import Strategy
 from lmemarket.agents.strategies.parameters import Change, Number, Share, shipped
 from lmemarket.agents.strategies.signals import Signals
+from lmemarket.agents.strategies.steps import Steps
 from lmemarket.agents.strategies.terms import Terms
+from lmemarket.market.arrays import Floats
+from lmemarket.market.plans import Role
 
 
 @shipped("carbon-blind")
@@ -19,7 +26,10 @@ class CarbonBlind(Strategy):
 
 @shipped("markup")
 class Markup(Strategy):
-    """States cost + markup × |cost| + adder."""
+    """States cost + markup × |cost| + adder for what it sells. What it consumes is bid truly.
+
+    A quadratic cost that spans both keeps its slope, and is marked up by its value at 0 MW.
+    """
 
     kinds = ("generator",)
     stateless = True
@@ -60,8 +70,23 @@ class Misreport(Strategy):
 def marked_up(terms: Terms, share: float, adder_per_mwh: float = 0.0) -> Terms:
     if not (share or adder_per_mwh):
         return terms
-    cost = terms._marginal_costs().T
-    return terms.replace(cost_per_mwh=cost + share * abs(cost) + adder_per_mwh)
+    own, plans, cost = terms._portfolio, terms._offer.plans, terms._marginal_costs()
+
+    def raised(true: Floats) -> Floats:
+        return true + share * abs(true) + adder_per_mwh
+
+    buys = plans.lower.min(axis=1) < 0
+    terms = terms.replace(cost_per_mwh=np.where(buys[own.priced, None], cost, raised(cost)).T)
+    both = np.flatnonzero(
+        buys & (plans.upper > 0).any(axis=1) & (own.variables.role == Role.OUTPUT)
+    )
+    if not len(both):
+        return terms
+    # Two steps that meet at 0 MW. It cannot bid more than it asks, or it would trade with itself.
+    true = terms._offer.cost_per_mwh[both]
+    zero, far = np.zeros(true.shape), np.full(true.shape, np.inf)
+    buying = Steps(both, -far, zero, np.minimum(true, raised(true)))
+    return replace(terms, _steps=Steps.join([buying, Steps(both, zero, far, raised(true))]))
 
 
 def withheld(terms: Terms, share: float) -> Terms:

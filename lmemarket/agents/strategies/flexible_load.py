@@ -23,7 +23,8 @@ class FlexibleLoad(Strategy):
     stateless = True
 
     signal: Literal["lmp", "lme", "average"] = "lme"
-    """What it follows: "lmp", "lme", or the grid's "average" emission factor."""
+    """What it follows: the "lme", the grid's "average" emission factor, or with "lmp" the price
+    that it pays, which is the LMP plus any carbon price × LME."""
     share: Share = 0.2
     """The share of each load's demand in each period that can leave."""
     headroom: NonNegative = 0.2
@@ -48,7 +49,8 @@ class FlexibleLoad(Strategy):
         """Time × load."""
         if self.signal == "average":
             return np.outer(np.asarray(signals.average_co2_t_per_mwh), np.ones(len(self.units)))
-        return np.asarray(getattr(signals, self.signal)[self.units["bus"]])
+        lmp, lme = (each[self.units["bus"]].to_numpy() for each in (signals.lmp, signals.lme))
+        return np.asarray(lme if self.signal == "lme" else lmp + signals.carbon_price * lme)
 
     def _cheapest(self, demand: Floats, signal: Floats) -> Floats:
         import cvxpy as cp

@@ -34,8 +34,8 @@ class Learner(Strategy):
     withhold: Shares = (0.0,)
     misreport: Changes = (0.0,)
     carbon_price: NonNegative | None = None
-    """reward = profit − carbon_price × carbon account, plus what it expects of a misreport
-    under the run's audit. By default the price is the market's."""
+    """By default its reward is its payoff. With a price here, the reward is its own units' profit −
+    carbon_price × carbon account, plus what it expects of a misreport under the run's audit."""
     training_windows: Annotated[int, Field(strict=True, ge=1)] | None = None
     """After this many it learns no more, and holds the action that it rates highest."""
 
@@ -56,13 +56,15 @@ class Learner(Strategy):
         return misreported(withheld(marked_up(terms, markup), withhold), misreport)
 
     def learn(self, accounts: pd.DataFrame, signals: Signals) -> None:
-        price = signals.carbon_price if self.carbon_price is None else self.carbon_price
-        totals = dict(zip(accounts.columns.tolist(), accounts.to_numpy().sum(axis=0), strict=True))
-        reward = float(totals["profit"] - price * totals["carbon_t"]) + self._audit_gain
+        reward = self._position.payoff if self.carbon_price is None else self._own_reward(accounts)
         self.record(reward=reward)
         if not self._trained:
             self._tries[self._action] += 1
             self._reinforce(reward)
+
+    def _own_reward(self, accounts: pd.DataFrame) -> float:
+        profit, carbon_t = accounts["profit"].sum(), accounts["carbon_t"].sum()
+        return float(profit - self.carbon_price * carbon_t) + self._position._audit_gain
 
     @property
     def _trained(self) -> bool:

@@ -1,6 +1,6 @@
 """A strategy's units, and how their variables lie along each unit's MW axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,7 @@ class Portfolio:
     storage: dict[str, Floats]  # what never changes of its storage units, by column
     carbon_price: float  # the market's
     partly_on: bool  # whether the market's commitment is relaxed
+    consulted: set[str] = field(default_factory=set)  # what its strategy read in this window
 
     @classmethod
     def of(

@@ -108,6 +108,7 @@ class Terms:
 
         They are true demand, and the available output of those fuels, with any `forecast_error`.
         """
+        self._portfolio.consulted.add("forecast")
         return self._table(self._forecast, _FORECAST)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 import pettingzoo
 
 from lmemarket.errors import InputError
+from lmemarket.frontends.environments.agents import label_of
 from lmemarket.frontends.environments.game import ByAgent, Game
 
 
@@ -22,11 +23,11 @@ class ParallelMarket(pettingzoo.ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = game.observation_spaces, game.action_spaces
 
-    def observation_space(self, agent: str) -> Any:
-        return self.observation_spaces[agent]
+    def observation_space(self, agent: Any) -> Any:
+        return self.observation_spaces[label_of(agent)]
 
-    def action_space(self, agent: str) -> Any:
-        return self.action_spaces[agent]
+    def action_space(self, agent: Any) -> Any:
+        return self.action_spaces[label_of(agent)]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -42,9 +43,9 @@ class ParallelMarket(pettingzoo.ParallelEnv):  # type: ignore[misc]
         terminated, truncated = dict.fromkeys(rewards, over), dict.fromkeys(rewards, False)
         return observations, rewards, terminated, truncated, infos
 
-    def strategy(self, agent: str, policy: Callable[[Any], Any]) -> dict[str, Any]:
+    def strategy(self, agent: Any, policy: Callable[[Any], Any]) -> dict[str, Any]:
         """An entry for a run's `strategies`. `policy` turns an observation into an action."""
-        if agent not in self.possible_agents:
+        if (agent := label_of(agent)) not in self.possible_agents:
             raise InputError(f"{agent!r} is none of the agents, {self.possible_agents}.")
         return self._game.seats[agent].assignment(policy)
 

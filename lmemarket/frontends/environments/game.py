@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from lmemarket.errors import InputError, did_you_mean
+from lmemarket.errors import InputError
+from lmemarket.frontends.environments.agents import holdings
 from lmemarket.frontends.environments.episodes import episodes_of
 from lmemarket.frontends.environments.learner import Policy, Seat
 from lmemarket.frontends.environments.view import ACTIONS, View, bid, observe, true_gain
@@ -34,7 +35,7 @@ class Game:
     def __init__(
         self,
         scenario: object,
-        agents: Sequence[str],
+        agents: Sequence[str | Mapping[str, Any]],
         *,
         episode_days: int | None = None,
         evaluation: object = None,
@@ -56,7 +57,7 @@ class Game:
         self.seed = loaded.settings.seed if "seed" in loaded.settings.model_fields_set else None
         self.exchange = exchange = Exchange(loaded.case.grid, loaded.settings, loaded.folder)
         warn(*warnings_of(loaded, exchange))
-        grid, accounts = exchange.market_grid, _accounts(exchange, agents)
+        grid, held = exchange.market_grid, holdings(exchange, agents)
         self.episodes = episodes_of(grid.times, exchange.windows, episode_days, evaluation, part)
         self.starts = grid.times[[each[0].start for each in self.episodes]]
         self.in_order, self.begun, self.playing = part == "evaluation", 0, False
@@ -68,14 +69,15 @@ class Game:
             "observation": observation, "observation_space": observation_space, "action": action,
             "action_space": action_space, "reward": reward,
         }  # fmt: skip
-        own = {agent: _own(given, agent, list(accounts)) for agent in accounts}
+        own = {agent: _own(given, agent, list(held)) for agent in held}
         self.seats: dict[str, Seat] = {}
-        for agent, account in accounts.items():
+        for agent, holding in held.items():
             look = own[agent]["observation"] or partial(observe, periods=periods)
             self.seats[agent] = Seat(
-                exchange.roster.name[account],
-                exchange.roster.kind[account],
-                _value(exchange, account),
+                holding.name,
+                holding.selection,
+                tuple(exchange.roster.kind[holding.accounts]),
+                tuple(_value(exchange, account) for account in holding.accounts.tolist()),
                 loaded.settings.carbon_price,
                 past_hours,
                 partial(_flattened, look) if own[agent]["observation_space"] is None else look,
@@ -89,7 +91,7 @@ class Game:
             if observed is None:
                 observed = spaces.Box(-LARGEST, LARGEST, seen.shape)
             if acted is None:
-                acted = spaces.Box(-1.0, 1.0, (ACTIONS[self.seats[agent].kind],))
+                acted = spaces.Box(-1.0, 1.0, (sum(ACTIONS[k] for k in self.seats[agent].kinds),))
             self.observation_spaces[agent] = copy.deepcopy(observed)
             self.action_spaces[agent] = copy.deepcopy(acted)
 
@@ -152,28 +154,6 @@ class Game:
 
 def _flattened(observation: Callable[[View], Any], view: View) -> Any:
     return np.array(observation(view), dtype=np.float32).ravel()
-
-
-def _accounts(exchange: Exchange, agents: Sequence[str]) -> dict[str, int]:
-    """Where two kinds share a name, an agent is given as `generator A`."""
-    roster, found = exchange.roster, {}
-    able = np.flatnonzero(np.isin(roster.kind, list(ACTIONS))).tolist()
-    taken = {account: each.label for each in exchange.strategists for account in each.accounts}
-    for agent in [agents] if isinstance(agents, str) else agents:
-        matches = [each for each in able if roster.name[each] == str(agent)]
-        matches = matches or [each for each in able if roster.describe(each) == agent]
-        if not matches:
-            hint = did_you_mean(str(agent), roster.name[able])
-            raise InputError(f"This run has no generator, storage or load {agent!r}.{hint}")
-        if len(matches) > 1:
-            choices = " or ".join(repr(roster.describe(each)) for each in matches)
-            raise InputError(f"{agent!r} is the name of several units. Write {choices}.")
-        if matches[0] in taken:
-            raise InputError(f"{agent!r} cannot learn, as it is taken by {taken[matches[0]]}.")
-        found[agent], taken[matches[0]] = matches[0], f"the agent {agent!r}"
-    if not found:
-        raise InputError("agents: expected at least one name.")
-    return found
 
 
 def _own(given: Mapping[str, Any], agent: str, agents: list[str]) -> dict[str, Any]:

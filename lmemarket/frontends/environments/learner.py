@@ -1,6 +1,6 @@
 """A learner's strategy. The same one serves in an environment and, with a policy, in a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from lmemarket.agents.strategies.base import Strategy
 from lmemarket.agents.strategies.signals import Signals
 from lmemarket.agents.strategies.terms import Terms
+from lmemarket.errors import InputError
 from lmemarket.frontends.environments.view import View
 
 MOST_RECORDED = 24  # numbers of an action
@@ -17,18 +18,19 @@ MOST_RECORDED = 24  # numbers of an action
 
 @dataclass(frozen=True)
 class Seat:
-    """A learner's unit, and how it observes and acts."""
+    """A learner's units, and how it observes and acts."""
 
     name: str
-    kind: str
-    value_per_mwh: float
+    selection: Mapping[str, Any]
+    kinds: tuple[str, ...]  # of each unit, as is the next
+    values_per_mwh: tuple[float, ...]
     carbon_price: float
     past_hours: float
     observe: Callable[[View], Any]
     act: Callable[[View, Any], Terms]
 
     def assignment(self, policy: Callable[[Any], Any] | None = None) -> dict[str, Any]:
-        return {"strategy": Policy(self, policy), "kind": self.kind, "name": self.name}
+        return {"strategy": Policy(self, policy), **self.selection}
 
 
 class Policy(Strategy):
@@ -39,12 +41,16 @@ class Policy(Strategy):
         self.action: Any = None
         self.accounts = pd.Series(0.0, ["energy_mwh", "profit", "carbon_t"])
         self.view: View
+        self._shown: tuple[pd.DataFrame, tuple[str, str, float, pd.DataFrame]] | None = None
 
     def offer(self, terms: Terms) -> Terms:
-        seat, bus = self.seat, self.units["bus"].iloc[0]
+        seat = self.seat
+        if self._shown is None or self._shown[0] is not self.units:
+            self._shown = self.units, self._described()
+        kind, bus, value, units = self._shown[1]
         self.view = View(
-            seat.name, seat.kind, bus, seat.value_per_mwh, seat.carbon_price, terms, self.past,
-            self.accounts,
+            seat.name, kind, bus, value, seat.carbon_price, terms, self.past, self.accounts,
+            position=self._position, units=units,
         )  # fmt: skip
         action, self.action = self.action, None
         if self.policy is not None:
@@ -55,10 +61,23 @@ class Policy(Strategy):
         return seat.act(self.view, action)
 
     def learn(self, accounts: pd.DataFrame, signals: Signals) -> None:
-        self.accounts = accounts.iloc[0]
+        by_unit, position = accounts.to_numpy(), self._position
+        self.accounts = pd.Series(by_unit.sum(axis=0), accounts.columns)
         self.view = replace(
-            self.view, past=self.past, accounts=self.accounts, audit_gain=self._audit_gain
-        )
+            self.view, past=self.past, accounts=self.accounts, audit_gain=position._audit_gain,
+            position=position, _worth=float(by_unit[:, 0] @ self.seat.values_per_mwh),
+        )  # fmt: skip
+
+    def _described(self) -> tuple[str, str, float, pd.DataFrame]:
+        """The kind and bus that its units share, the value of a lone one, and their table."""
+        units, values = self.units, self.seat.values_per_mwh
+        if tuple(units["kind"]) != self.seat.kinds:
+            raise InputError(
+                f"the policy was made for {len(values)} units ({', '.join(self.seat.kinds)}), and "
+                f"here {self.seat.name} has others."
+            )
+        kind, bus = (units[key].iloc[0] * (units[key].nunique() == 1) for key in ("kind", "bus"))
+        return kind, bus, values[0] * (len(values) == 1), units.assign(value_per_mwh=values)
 
     def _record(self, action: Any) -> None:
         if isinstance(action, int | float | np.number | np.ndarray) and np.size(action) == 1:

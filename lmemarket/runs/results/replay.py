@@ -6,8 +6,10 @@ from lmemarket.agents.state import State
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.saved_claims import saved_claims
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.credits import tonnes_by_span
 
 
 class Replay:
@@ -59,6 +61,8 @@ class Replay:
         state = self.run.closing_state(index - 1)
         if len(state.learnt) == len(exchange.strategists):
             exchange.state = state
+            if expected := exchange.expectation:
+                expected.take_up(tonnes_by_span(saved_claims(self.run, expected.credits)[:index]))
         else:  # it could not be saved, so they learn it again
             for earlier in range(index):
                 exchange.play(earlier)

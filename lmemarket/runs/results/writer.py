@@ -26,6 +26,8 @@ from lmemarket.warn import warn
 # A resumed run may change these. No window depends on the first two, and the last acts through
 # the case's tables.
 _FREE_SETTINGS = ("report", "credits", "quadratic_blocks")
+# Unless the summary has this key: then windows that counted other credits are played again.
+COUNTS_CREDITS = "windows_count_credits"
 _DERIVED = ("export", "trade", "threshold", "verify", "explain")
 _RESUME = "The finished windows are intact; mend the cause and resume the run (--resume)."
 
@@ -123,6 +125,9 @@ class RunWriter:
                 before = self._same_settings(earlier)
                 windows = inventory.whole_windows(earlier)
                 same = before["credits"] == self.header["settings"]["credits"]
+                counted = earlier.get(COUNTS_CREDITS), self.header.get(COUNTS_CREDITS)
+                if any(counted) and not (same and all(counted)):
+                    windows = []
             kept = {key: value for key, value in earlier.items() if key not in SECTIONS}
             self._save(kept | {"status": UNFINISHED})
         if not (same and earlier["status"] == FINISHED):

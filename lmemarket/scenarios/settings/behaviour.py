@@ -160,8 +160,8 @@ class InvestmentSettings(Section):
     rounds: int = Field(default=10, ge=1)
     """The most rounds of building."""
     credit_price: float = Field(default=0.0, ge=0)
-    """$/t that investors get for a negative carbon account. It does not come from `[credits]`.
-    A positive account costs nothing, but for any `carbon_price`."""
+    """A fixed $/t for a negative carbon account, under which a positive one costs nothing but for
+    any `carbon_price`. At 0, investors get what any `[credits]` market pays in each round."""
     sample_windows: int | None = Field(default=None, ge=1)
     """How many evenly spaced windows stand for the horizon. By default all are run."""
 

@@ -4,6 +4,7 @@ from itertools import product
 from math import prod
 from typing import Annotated, NamedTuple, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from lmemarket.market.arrays import Floats, as_list
@@ -30,7 +31,7 @@ class NashSettings(Section):
     """The `[nash]` table. A firm's actions are all combinations of the four lists.
 
     An action applies to the true terms of all the firm's selected generators, and its payoff is
-    the gain of all that it owns.
+    that of all that it owns, with credits.
     """
 
     markup: _Changes = (0.0,)
@@ -71,9 +72,12 @@ class AuditSettings(Section):
     """The chance that a statement is audited, and so billed on the truth."""
     fine_per_t: float = Field(default=0.0, ge=0)
     """$ for each understated tonne that an audit finds, on top of the corrected bill."""
+    fine_per_overstated_t: float = Field(default=0.0, ge=0)
+    """$ for each overstated tonne that it finds. A high rate can raise the LME, and so credits."""
 
     def expected_gain(self, carbon_price: float, hidden_t: Floats) -> Floats:
         """Over a bill on the truth. `hidden_t` is true less stated tonnes, by unit and period."""
         evaded = (1 - self.probability) * carbon_price * hidden_t
-        fined: Floats = self.probability * self.fine_per_t * hidden_t.clip(min=0.0)
+        fine = np.where(hidden_t > 0, self.fine_per_t, self.fine_per_overstated_t)
+        fined: Floats = self.probability * fine * np.abs(hidden_t)
         return evaded - fined

@@ -42,6 +42,13 @@ class Owners:
             )
         return cls(names, of_asset, np.array([given.get(name, 0.0) for name in names]))
 
+    def free_shares(self, free_share: float, covered: Ints, uncapped_t: Floats) -> Floats:
+        """Of each cap. By default they follow what covered units would emit with no cap."""
+        weights = self.weights
+        if weights is None:
+            weights = np.maximum(self.sums(covered, uncapped_t[covered]), 0.0)
+        return np.asarray(free_share * weights / (weights.sum() or 1.0))
+
     def sums(self, assets: Ints, values: Floats) -> Floats:
         return np.bincount(self.of_asset[assets], values, len(self.names)).astype(float)
 

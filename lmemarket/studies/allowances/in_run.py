@@ -32,10 +32,7 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     emitted = np.array([owners.sums(cap.members, row) for row in of_covered])
     ledger = Ledger.of(rules, calendar, prices, of_covered.sum(axis=1), schedule.rounding_t)
 
-    weights = owners.weights
-    if weights is None:
-        weights = np.maximum(owners.sums(cap.members, schedule.uncapped_t[cap.members]), 0.0)
-    shares = rules.free_share * weights / (weights.sum() or 1.0)
+    shares = owners.free_shares(rules.free_share, cap.members, schedule.uncapped_t)
     free = np.outer(np.maximum(calendar.caps_t, 0.0), shares)
     moves = journal(ledger, owners.names, emitted, free, roster, seller_of(reader))
 

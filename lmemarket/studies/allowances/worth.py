@@ -4,26 +4,33 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Floats
+from lmemarket.market.window import horizon_of
 from lmemarket.runs.results.reader import RunReader, read_parquet
+from lmemarket.runs.results.summary import Tally
+from lmemarket.simulation.rules.allowances.calendar import Calendar
 from lmemarket.simulation.rules.allowances.rule import saved_schedule
+from lmemarket.simulation.rules.allowances.schedule import Schedule
 from lmemarket.studies.allowances.books import Owners, seller_of
 
 
-def free_value(run: RunReader) -> Floats:
+def free_value(
+    run: RunReader, schedule: Schedule | None = None, tally: Tally | None = None
+) -> Floats:
     """By account: what free allowances give their owners, and take from the seller.
 
     An owner's go to its covered units by their tonnes with no cap, or else to all that it owns by
-    their energy.
+    their energy. A `schedule` and a `tally` are those of another market in the same hours.
     """
-    value, cap, schedule = np.zeros(len(run.roster)), run.grid.limits.traded, saved_schedule(run)
-    if cap is None or schedule is None:
+    value, cap, rules = np.zeros(len(run.roster)), run.grid.limits.traded, run.settings.allowances
+    if cap is None or rules is None or (schedule := schedule or saved_schedule(run)) is None:
         return value
     owners, everyone = Owners.of(run.settings, run.roster), np.arange(len(value))
-    given = _table(run, "owners").set_index("owner")["free_value"]
-    left = given.reindex(owners.names, fill_value=0.0).to_numpy()[owners.of_asset]
+    caps_t = Calendar.of(rules, run.grid, horizon_of(run.windows)).caps_t
+    shares = owners.free_shares(rules.free_share, cap.members, schedule.uncapped_t)
+    left = schedule.prices @ np.maximum(caps_t, 0.0) * shares[owners.of_asset]
     emitted = np.zeros(len(value))
     emitted[cap.members] = np.maximum(schedule.uncapped_t[cap.members], 0.0)
-    for weight in (emitted, np.abs(run.tally.totals["energy_mwh"]), np.ones(len(value))):
+    for weight in (emitted, np.abs((tally or run.tally).totals["energy_mwh"]), np.ones(len(value))):
         total = owners.sums(everyone, weight)[owners.of_asset]
         value += left * weight / np.where(total > 0, total, 1.0)
         left = np.where(total > 0, 0.0, left)

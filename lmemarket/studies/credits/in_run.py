@@ -10,12 +10,11 @@ from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings.credits import CreditSettings
-from lmemarket.simulation.rules.credits.rulebook import rulebooks
+from lmemarket.simulation.rules.credits.rulebook import rulebooks, settlement_buses
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.certificates import regions_of
 from lmemarket.studies.credits.priced import dispatch_at_prices
 from lmemarket.studies.credits.saved_days import saved_days
-from lmemarket.studies.credits.strikes import settlement_buses
 from lmemarket.studies.credits.threshold import (
     exposure_of,
     first_to_deviate,

@@ -3,29 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from lmemarket.errors import InputError, did_you_mean
-from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.errors import InputError
+from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.checks import RELATIVE_TOLERANCE
-from lmemarket.market.grid import Grid
 from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.simulation.rules.credits.registry import labelled
-from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.rulebook import Rulebook, settlement_buses
 from lmemarket.studies.credits.audit import LEAST_TOLERANCE
-
-
-def settlement_buses(rules: Rulebook, grid: Grid) -> Ints:
-    """By contract and asset."""
-    bus, names = rules.roster.bus[rules.contracts.asset], grid.buses.name.tolist()
-    for number, contract in enumerate(rules.settings.contracts):
-        if (name := contract.settlement_bus) is not None:
-            if name not in names:
-                raise InputError(
-                    f"{rules.where}.contracts.{number}.settlement_bus: no bus is called {name!r}."
-                    + did_you_mean(name, names)
-                )
-            bus[rules.contracts.number == number] = names.index(name)
-    return bus
 
 
 def settle_strikes(reader: RunReader, rules: Rulebook) -> tuple[pd.DataFrame, Floats]:

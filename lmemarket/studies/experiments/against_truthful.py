@@ -11,11 +11,19 @@ import pandas as pd
 
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
-from lmemarket.runs.playing.player import Player
+from lmemarket.runs.playing.player import Measure, Player
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.saved_claims import saved_claims
 from lmemarket.runs.results.summary import Tally, penalties
 from lmemarket.scenarios.load import Scenario
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.claims import Claims
+from lmemarket.simulation.payoffs.credits import Settled
+from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.simulation.rules.allowances.rule import Allowances
+from lmemarket.studies.allowances.worth import free_value
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
 from lmemarket.studies.experiments.firms import Firms
 from lmemarket.studies.experiments.learning import Trainee, evaluation_section, trainees
@@ -40,31 +48,55 @@ def experiment_section(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     findings = [reader.findings(index) for index in range(len(reader.windows))]
     exchange = Exchange(scenario.case.grid, scenario.settings, scenario.folder)
-    firms, learners = Firms.of_model(exchange), trainees(exchange)
-    truthful, truthful_windows = _truthful_market(
-        scenario, reader, firms, learners, workers, scheduler
+    payoffs = Payoffs(exchange.settings, exchange.market_grid, exchange.roster)
+    firms, learners = Firms.of_model(exchange), trainees(exchange, payoffs)
+    settings = scenario.settings.model_copy(update={"strategies": ()})
+    honest = Exchange(scenario.case.grid, settings)
+    measure = partial(_measure_truthful, firms, payoffs, learners)
+    truthful, truthful_windows = _truthful_market(honest, reader, measure, workers, scheduler)
+    claims: Sequence[Claims | None] = [None] * len(findings)
+    if payoffs.credits:
+        claims = saved_claims(reader, payoffs.credits)
+    before_credits, after_credits = (
+        payoffs.settle(each)
+        for each in ([found["claims"] for found in truthful_windows["findings"]], claims)
     )
     together = [strategist.accounts for strategist in exchange.strategists]
-    was, now = (Ledger.of(reader, tally, together) for tally in (truthful, reader.tally))
+    free = free_value(reader, honest.plans.get(Allowances), truthful), free_value(reader)
+    was = Ledger.of(reader, truthful, together, before_credits, free[0])
+    now = Ledger.of(reader, reader.tally, together, after_credits, free[1])
     agents, entries = _agents(exchange, reader, truthful, was, now)
     windows = _windows(reader, findings, truthful_windows)
     strategic = agents[agents["portfolio"] != ""].groupby(["portfolio", "strategy"], sort=False)
     portfolios = strategic.size().rename("units").to_frame().join(strategic.sum(numeric_only=True))
+    gain = agents["gain"].to_numpy()
+    earning = {
+        each.label: payoffs.earning(each.accounts, each.for_owners) for each in exchange.strategists
+    }
+    portfolios["gain"] = [gain[earning[label]].sum() for label, _ in portfolios.index]
+    for at, entry in enumerate(entries):
+        theirs = [earning[each.label] for each in exchange.strategists if each.entry == at]
+        entry["gain"] = finite(gain[np.unique(np.concatenate(theirs))].sum())
+    unknown = agents["regret"].isna()
+    portfolios.loc[strategic["regret"].count() < strategic.size(), _FORGONE[:2]] = np.nan
 
     before = _measures(truthful) | indices(firms, truthful, list(truthful_windows["findings"]))
     after = _measures(reader.tally) | indices(firms, reader.tally, findings)
     imbalances = [found["imbalance_mw"] for found in findings]
+    verdicts = [found["equilibrium"] for found in findings]
     summary = {
         "strategies": entries,
         "truthful": before | was.levels(),
         "actual": after | now.levels(),
         "change": {name: _difference(after[name], before[name]) for name in after} | now.since(was),
         **residual_supply(findings, len(reader.times)),
-        "equilibrium": bool(windows["equilibrium"].all()),
+        "equilibrium": None if None in verdicts and False not in verdicts else all(verdicts),
+        "unknown_windows": verdicts.count(None),
+        "unknown_regret": list(dict.fromkeys(agents["portfolio"][unknown])),
         "equilibrium_windows": int(windows["equilibrium"].sum()),
         "unbalanced_windows": int((~windows["balanced"]).sum()),
         "largest_imbalance_mw": None if None in imbalances else max(imbalances),
-        **{name: finite(agents[name].sum()) for name in _FORGONE},
+        **{name: finite(agents[name].sum(skipna=False)) for name in _FORGONE},
     }
     if "carbon_blind" in findings[0]:
         summary["carbon_blind"] = _emission_range(findings)
@@ -74,34 +106,43 @@ def experiment_section(
         "windows": windows,
         "agents": agents,
         "portfolios": portfolios.reset_index(),
+        "owners": _owners(exchange, firms, was, now, before_credits, after_credits),
         "refusals": _refusals(reader, findings),
         "decisions": _decisions(reader, findings),
     }
     if scenario.settings.nash:
-        summary["nash"], of_nash = nash_section(exchange, firms, findings)
+        summary["nash"], of_nash = nash_section(exchange, firms, findings, payoffs, claims)
         tables |= of_nash
     if learners:
-        payoffs = np.array(list(truthful_windows["payoffs"]))
-        summary["evaluation"], learnt = evaluation_section(learners, findings, payoffs, windows)
+        paid = np.array([found["cash"] for found in truthful_windows["findings"]])
+        for at, each in enumerate(learners):
+            paid[:, at] += before_credits.money[:, each.player.earns].sum(axis=1)
+        summary["evaluation"], learnt = evaluation_section(
+            learners, findings, paid, windows, payoffs, claims
+        )
         tables |= learnt
     return summary, tables
 
 
+def _measure_truthful(
+    firms: Firms, payoffs: Payoffs, learners: list[Trainee], exchange: Exchange, outcome: Outcome
+) -> Measured:
+    """These findings are never saved, so they need not be JSON."""
+    takings = payoffs.of(outcome)
+    cash = [takings.cash[each.player.earns].sum() for each in learners]
+    power = measure_power(firms, exchange, outcome).findings
+    return Measured(findings={**power, "cash": cash, "claims": takings.claims})
+
+
 def _truthful_market(
-    scenario: Scenario,
+    honest: Exchange,
     reader: RunReader,
-    firms: Firms,
-    learners: list[Trainee],
+    measure: Measure,
     workers: int | None,
     scheduler: str | None,
 ) -> tuple[Tally, pd.DataFrame]:
     """The same windows with no strategies: their sums, and a row for each."""
-    settings = scenario.settings.model_copy(update={"strategies": ()})
-    player = Player(
-        Exchange(scenario.case.grid, settings),
-        [partial(measure_power, firms)],
-        keeps_files=False,
-    )
+    player = Player(honest, [measure], keeps_files=False)
     tally, loads, rows = Tally(reader.roster), reader.roster.span["load"], []
     try:
         with closing(player.records(0, workers, scheduler)) as records:
@@ -109,9 +150,7 @@ def _truthful_market(
                 totals, facts = record.totals, record.facts
                 tally.add(facts, totals)
                 paid = _per_mwh(-totals["profit"][loads].sum(), totals["energy_mwh"][loads].sum())
-                payoff = totals["profit"] - settings.carbon_price * totals["carbon_t"]
                 row = {
-                    "payoffs": [payoff[each.player.earns].sum() for each in learners],
                     "cost": totals["cost"].sum(),
                     "emissions_t": totals["emissions_t"].sum(),
                     "load_lmp": np.nan if paid is None else paid,
@@ -167,12 +206,31 @@ def _agents(
     }
     who = reader.roster.frame()[["kind", "name", "owner"]]
     table = who.assign(strategy=strategy, portfolio=portfolio, **columns)
-    if exchange.settings.carbon_price or exchange.settings.audit.fine_per_t:
-        # Whoever collects carbon bills and fines. With its gain, all of them sum to welfare's.
+    rules, audit = exchange.settings, exchange.settings.audit
+    charged = rules.carbon_price or audit.fine_per_t or audit.fine_per_overstated_t
+    if charged or was.figures["carbon_revenue"] or now.figures["carbon_revenue"]:
+        # Whoever collects bills, fines and penalties. With its gain, all of them sum to welfare's.
         row: dict[Any, Any] = dict.fromkeys(table, "") | dict.fromkeys(columns, 0.0)
         row |= {"kind": "public", "name": "treasury", "gain": now.since(was)["carbon_revenue"]}
         table = pd.concat([table, pd.DataFrame([row])], ignore_index=True)
     return table, entries
+
+
+def _owners(
+    exchange: Exchange, firms: Firms, was: Ledger, now: Ledger, before: Settled, after: Settled
+) -> pd.DataFrame:
+    """A row for each firm, with all that it owns."""
+    strategic = np.zeros(len(firms.names), dtype=bool)
+    for each in exchange.strategists:
+        strategic[firms.of[each.accounts]] = True
+    columns = {
+        "payoff": now.surplus,
+        "truthful_payoff": was.surplus,
+        "gain": now.surplus - was.surplus,
+        "credit_gain": after.money.sum(axis=0) - before.money.sum(axis=0),
+    }
+    table = pd.DataFrame({"owner": firms.names, "strategic": strategic})
+    return table.assign(**{name: np.bincount(firms.of, each) for name, each in columns.items()})
 
 
 def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> pd.DataFrame:
@@ -190,7 +248,7 @@ def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> p
         "truthful_load_lmp": truthful["load_lmp"],
         "balanced": column("balanced"),
         "imbalance_mw": [math.inf if mw is None else mw for mw in column("imbalance_mw")],
-        "equilibrium": column("equilibrium"),
+        "equilibrium": [bool(each) for each in column("equilibrium")],
     }
     ranges, savings = (
         pd.DataFrame([found.get(part) or {} for found in findings], dtype=float)
@@ -202,6 +260,7 @@ def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> p
         relieved = (truthful["unserved_cost"] - unserved).fillna(0.0)
         savings["true_saving"] = truthful["cost"] - column("cost") + relieved
         savings["true_saving_t"] = truthful["emissions_t"] - column("emissions_t")
+        savings["true_saving"] += reader.settings.carbon_price * savings["true_saving_t"]
         savings = savings[_SAVINGS]
     return pd.concat([pd.DataFrame(columns), ranges, savings.fillna(0.0)], axis=1)
 

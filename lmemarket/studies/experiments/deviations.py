@@ -1,12 +1,13 @@
 """What a firm would get by another action: its window cleared again, with rivals' offers held."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from lmemarket.agents.strategies.fixed import marked_up, misreported, withheld
-from lmemarket.agents.strategies.steps import Stated
+from lmemarket.agents.strategies.steps import Stated, Steps
 from lmemarket.agents.strategies.terms import Terms
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts, settle
@@ -16,8 +17,9 @@ from lmemarket.market.window import Window
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.claims import Claims
+from lmemarket.simulation.payoffs.payoff import Payoffs, Takings
 from lmemarket.simulation.strategist import portfolio_of
-from lmemarket.studies.experiments.firms import payoff
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,8 @@ class Stage:
     def _stating(self, player: Player, truth: Terms, action: Action) -> "Stage":
         rows = np.isin(self.truth.plans.variables.agent, player.acts)
         terms = marked_up(truth, action.markup, action.adder_per_mwh)
-        own = misreported(withheld(terms, action.withhold), action.misreport)._offer
-        stated = self.stated
+        terms = misreported(withheld(terms, action.withhold), action.misreport)
+        own, stated = terms._offer, self.stated
 
         def put(everyone: Floats, part: Floats) -> Floats:
             merged = everyone.copy()
@@ -63,37 +65,40 @@ class Stage:
             upper=put(stated.plans.upper, own.plans.upper),
         )
         quadratic = put(stated.curvature, own.curvature) / 2
-        steps = stated.steps if isinstance(stated, Stated) else None
-        if steps is not None:
-            steps = steps.select(~rows[steps.variable])
+        steps = []
+        if isinstance(stated, Stated) and stated.steps is not None:
+            steps.append(stated.steps.select(~rows[stated.steps.variable]))
+        if its := terms._steps:
+            steps.append(replace(its, variable=np.flatnonzero(rows)[its.variable]))
         offer = Stated(
             plans,
             put(stated.cost_per_mwh, own.cost_per_mwh),
             put(stated.co2_t_per_mwh, own.co2_t_per_mwh),
             quadratic if quadratic.any() else None,
-            steps if steps and len(steps.variable) else None,
+            Steps.join([each for each in steps if len(each.variable)]),
         )
         return replace(self, stated=offer)
 
-    def cleared(self) -> tuple[Floats, Accounts, Floats]:
-        """Each account's payoff, the accounts, and the plan."""
+    def cleared(self, payoffs: Payoffs) -> tuple[Takings, Accounts, Floats]:
+        """With the accounts, and the plan."""
         exchange, window = self.exchange, self.window
         monitor, clearing = exchange.clear(window, self.stated)
         dispatch = clearing.dispatch
         truth, stated = monitor.with_relief(self.truth), monitor.with_relief(self.stated)
         signals = clearing.signals.without_carbon_price(exchange.settings.carbon_price)
         accounts = settle(truth, dispatch, signals, monitor, exchange.roster, window.period_hours)
-        gained = payoff(exchange.settings, window, truth, stated, dispatch.plan, accounts)
-        return gained, accounts, dispatch.plan
+        plan = dispatch.plan
+        return payoffs.takings(window, (truth, stated), plan, accounts, signals), accounts, plan
 
-    def payoffs(self, player: Player, actions: Sequence[Action]) -> list[float | None]:
+    def trying(
+        self, payoffs: Payoffs, player: Player, actions: Sequence[Action]
+    ) -> list[Takings | None]:
         """None for an action that leaves the market with no feasible dispatch, and so no price."""
-        found: list[float | None] = []
+        found: list[Takings | None] = []
         truth = self._terms(player.acts)
         for action in actions:
             try:
-                gained = self._stating(player, truth, action).cleared()[0]
-                found.append(float(gained[player.earns].sum()))
+                found.append(self._stating(player, truth, action).cleared(payoffs)[0])
             except InfeasibleError:
                 found.append(None)
         return found
@@ -109,10 +114,58 @@ class Stage:
 
 
 def tried(
-    exchange: Exchange, outcome: Outcome, player: Player, actions: Sequence[Action]
-) -> list[float | None]:
-    """Its payoff in the window, and then what each action would have paid."""
-    window, plan = outcome.window, outcome.settled.plan
-    got = payoff(exchange.settings, window, outcome.truth, outcome.stated, plan, outcome.accounts)
-    others = Stage.of(exchange, outcome).payoffs(player, actions) if actions else []
-    return [float(got[player.earns].sum()), *others]
+    key: str,
+    exchange: Exchange,
+    outcome: Outcome,
+    payoffs: Payoffs,
+    trials: Sequence[tuple[Player, Sequence[Action]]],
+) -> dict[str, Any]:
+    """Findings: each player's cash in the window, and then each action's; and their claims."""
+    stage, got = Stage.of(exchange, outcome), payoffs.of(outcome)
+    cash, changes = [], []
+    for player, actions in trials:
+        others = stage.trying(payoffs, player, actions) if actions else []
+        cash.append([each and float(each.cash[player.earns].sum()) for each in (got, *others)])
+        if own := got.claims:
+            changes.append([own.changes_to((each and each.claims) or own) for each in others])
+    return {key: cash} | ({f"{key}_claims": changes} if got.claims else {})
+
+
+class Trials:
+    """What one player's actions would have paid, from the findings that `tried` left."""
+
+    def __init__(
+        self,
+        key: str,
+        at: int,
+        player: Player,
+        findings: Sequence[Mapping[str, Any]],
+        payoffs: Payoffs,
+        claims: Sequence[Claims | None],
+    ) -> None:
+        self._player, self._payoffs, self._claims = player, payoffs, claims
+        rows = [each[key][at] for each in findings]
+        width = max(map(len, rows))
+        self._cash = np.array([row * width if len(row) == 1 else row for row in rows], dtype=float)
+        self._changes = [each[f"{key}_claims"][at] for each in findings] if claims[0] else []
+
+    def following(self, actions: Ints) -> Floats:
+        """Its payoff by window under an action for each, or NaN where that cannot be cleared.
+
+        Action 0 is what it did, as is any action in a window where none was tried. The auctions
+        are held again, so a deviation bears its own effect on the price of credits.
+        """
+        claims = list(self._claims)
+        for window, changes in enumerate(self._changes):
+            if (own := claims[window]) and changes and actions[window]:
+                claims[window] = own.changed(changes[actions[window] - 1])
+        credits = self._payoffs.settle(claims).money[:, self._player.earns].sum(axis=1)
+        return np.asarray(self._cash[np.arange(len(actions)), actions] + credits)
+
+    @property
+    def held(self) -> Floats:
+        """Window × action, each held throughout. The first is what it did."""
+        if not self._changes:
+            return self._cash
+        windows, actions = self._cash.shape
+        return np.column_stack([self.following(np.full(windows, at)) for at in range(actions)])

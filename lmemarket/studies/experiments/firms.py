@@ -1,18 +1,15 @@
-"""Who is a firm, and what each account truly gains in a window."""
+"""Who is a firm."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from lmemarket.agents.strategies.fixed import CarbonBlind
-from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
-from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import Window
-from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,12 @@ class Firms:
         for each in exchange.strategists:
             if len(each.accounts) > 1 and not isinstance(each.strategy, CarbonBlind):
                 label[each.accounts] = each.label
-        names, of = np.unique(np.where(roster.owner == "", label, roster.owner), False, True)
+        owner = roster.owner
+        if credits := exchange.settings.credits:
+            holder = Rulebook.of(credits, roster).roster.owner
+            named = [name for name, each in credits.owners.items() if each.assets]
+            owner = np.where(np.isin(holder, named), holder, owner)
+        names, of = np.unique(np.where(owner == "", label, owner), False, True)
         sells = (roster.kind == "generator") & ~buyers(exchange.market_grid, roster)
         return cls(names.tolist(), of, sells)
 
@@ -43,27 +45,3 @@ def buyers(grid: Grid, roster: Roster) -> Bools:
     found: Bools = roster.kind == "load"
     found[roster.span["generator"]] = (grid.generators.max_mw <= 0) & (grid.generators.min_mw < 0)
     return found
-
-
-def audit_gain(
-    settings: Settings, window: Window, truth: Offer, stated: Offer, plan: Floats, accounts: int
-) -> Floats:
-    """By account: the carbon bill that it expects to evade, less the fines that it expects."""
-    hidden = (truth.co2_t_per_mwh - stated.co2_t_per_mwh) * plan * window.period_hours
-    by_account = sum_by(truth.plans.variables.agent, hidden[:, window.own], accounts)
-    return np.asarray(settings.audit.expected_gain(settings.carbon_price, by_account).sum(axis=1))
-
-
-def payoff(
-    settings: Settings,
-    window: Window,
-    truth: Offer,
-    stated: Offer,
-    plan: Floats,
-    accounts: Accounts,
-) -> Floats:
-    """By account: profit, less its carbon bill and the value of any demand that it lost."""
-    own = accounts.during(window.own)
-    gained = (own.profit - settings.carbon_price * own.carbon_t).sum(axis=1)
-    gained[: len(own.unserved_cost)] -= own.unserved_cost.sum(axis=1)
-    return np.asarray(gained + audit_gain(settings, window, truth, stated, plan, len(gained)))

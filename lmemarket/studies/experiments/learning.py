@@ -13,7 +13,9 @@ from lmemarket.market.arrays import Floats
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.studies.experiments.deviations import Player, tried
+from lmemarket.simulation.payoffs.claims import Claims
+from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.studies.experiments.deviations import Player, Trials, tried
 from lmemarket.studies.experiments.welfare import finite
 from lmemarket.studies.sweeps.tables import Estimate
 
@@ -28,7 +30,7 @@ class Trainee:
     training_windows: int
 
 
-def trainees(exchange: Exchange) -> list[Trainee]:
+def trainees(exchange: Exchange, payoffs: Payoffs) -> list[Trainee]:
     """The learners whose training ends. It refuses what cannot be measured."""
     found = []
     for each in exchange.strategists:
@@ -42,17 +44,18 @@ def trainees(exchange: Exchange) -> list[Trainee]:
                 'each action that is evaluated would need a commitment of its own. Use "relaxed".'
             )
         actions = [Action(**dict(zip(_CHOICES, one, strict=True))) for one in learner._actions]
-        player = Player(each.label, each.accounts, each.accounts)
+        player = Player(each.label, each.accounts, payoffs.earning(each.accounts, each.for_owners))
         found.append(Trainee(player, actions, learner.training_windows))
     return found
 
 
-def measure_learning(everyone: list[Trainee], exchange: Exchange, outcome: Outcome) -> list[Any]:
-    """Each one's payoff; and once all have trained, what each of its actions would have paid."""
+def measure_learning(
+    everyone: list[Trainee], exchange: Exchange, outcome: Outcome, payoffs: Payoffs
+) -> dict[str, Any]:
+    """Each one's takings; and once all have trained, those of each of its actions."""
     trained = outcome.window.index >= max(each.training_windows for each in everyone)
-    return [
-        tried(exchange, outcome, one.player, one.actions if trained else []) for one in everyone
-    ]
+    trials = [(each.player, each.actions if trained else []) for each in everyone]
+    return tried("learning", exchange, outcome, payoffs, trials)
 
 
 def evaluation_section(
@@ -60,10 +63,16 @@ def evaluation_section(
     findings: Sequence[Mapping[str, Any]],
     truthful: Floats,
     windows: pd.DataFrame,
+    payoffs: Payoffs,
+    claims: Sequence[Claims | None],
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """`truthful` is window × learner: the payoffs in the truthful market. Gains are over those."""
     first = min(max(each.training_windows for each in everyone), len(findings))
-    gain = np.array([[one[0] for one in each["learning"]] for each in findings]) - truthful
+    paid = [
+        Trials("learning", at, each.player, findings, payoffs, claims).held
+        for at, each in enumerate(everyone)
+    ]
+    gain = np.column_stack([each[:, 0] for each in paid]) - truthful
     curves = pd.DataFrame(
         {
             "time": windows["time"].repeat(len(everyone)).array,
@@ -82,8 +91,9 @@ def evaluation_section(
 
     rows, series = [], []
     for at, each in enumerate(everyone):
-        paid = np.array([found["learning"][at][1:] for found in findings[first:]], dtype=float)
-        others = paid - truthful[first:, at, None]  # NaN where an action cannot be cleared
+        others = (
+            paid[at][first:, 1:] - truthful[first:, at, None]
+        )  # NaN where an action cannot be cleared
         best = int(np.nan_to_num(others.mean(axis=0), nan=-np.inf).argmax())
         series.append([gain[first:, at], np.nanmean(others, axis=1), others[:, best]])
         chosen = findings[first]["decisions"][each.player.name]

@@ -20,9 +20,10 @@ from lmemarket.runs.results.record import Measured
 from lmemarket.scenarios.settings.findings import AuditSettings
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.payoff import Payoffs
 from lmemarket.studies.experiments.concentration import measure_power
 from lmemarket.studies.experiments.deviations import Player, Stage, tried
-from lmemarket.studies.experiments.firms import Firms, audit_gain
+from lmemarket.studies.experiments.firms import Firms
 from lmemarket.studies.experiments.learning import Trainee, measure_learning, trainees
 from lmemarket.studies.experiments.nash import players
 from lmemarket.studies.experiments.nearest import nearest_plan
@@ -31,25 +32,28 @@ from lmemarket.studies.experiments.nearest import nearest_plan
 class Experiment:
     """Every measure of a window. It stands outside the market: no agent sees it."""
 
+    payoffs: Payoffs
     firms: Firms
     players: list[Player]
     trainees: list[Trainee]
 
     def prepare(self, exchange: Exchange) -> None:
         """Before the first window, so that faults in the settings are found without solving."""
+        self.payoffs = Payoffs(exchange.settings, exchange.market_grid, exchange.roster)
         self.firms = Firms.of_model(exchange)
         self.players = players(exchange, self.firms)
-        self.trainees = trainees(exchange)
+        self.trainees = trainees(exchange, self.payoffs)
 
     def __call__(self, exchange: Exchange, outcome: Outcome) -> Measured:
         measured = _measure(exchange, outcome)
         findings = {**measured.findings, **measure_power(self.firms, exchange, outcome).findings}
+        if exchange.settings.audit != AuditSettings():
+            measured.totals["audit_gain"] = self.payoffs.of(outcome).audit_gain
         if rules := exchange.settings.nash:
-            findings["nash"] = [
-                tried(exchange, outcome, each, rules.actions) for each in self.players
-            ]
+            trials = [(each, rules.actions) for each in self.players]
+            findings |= tried("nash", exchange, outcome, self.payoffs, trials)
         if self.trainees:
-            findings["learning"] = measure_learning(self.trainees, exchange, outcome)
+            findings |= measure_learning(self.trainees, exchange, outcome, self.payoffs)
         return Measured(measured.totals, findings)
 
 
@@ -68,16 +72,14 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
         "regret_t": gains[1][0],
         **losses,
     }
-    if exchange.settings.audit != AuditSettings():
-        offers, plan = (outcome.truth, outcome.stated), outcome.settled.plan
-        totals["audit_gain"] = audit_gain(
-            exchange.settings, outcome.window, *offers, plan, len(exchange.roster)
-        )
+    unknown = _of_unknown_regret(exchange, outcome)
+    totals["regret"][unknown] = totals["regret_t"][unknown] = np.nan
     findings: dict[str, Any] = {
         **_totals(exchange.roster, outcome.without_lookahead()),
         "balanced": outcome.balanced,
         "imbalance_mw": _imbalance_mw(outcome),
-        "equilibrium": outcome.balanced and content,
+        "equilibrium": outcome.balanced and content and (None if unknown.any() else True),
+        "forecast_read": outcome.forecast_read,
         "refusals": refusals,
         "decisions": outcome.decisions,
     }
@@ -86,6 +88,26 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
     if outcome.revision:
         findings["rescheduling"] = _promises(exchange, outcome, outcome.revision.changed)
     return Measured(totals, findings)
+
+
+def _of_unknown_regret(exchange: Exchange, outcome: Outcome) -> Bools:
+    """By account: loads that chose their own demand, and never said if they would choose it again.
+
+    One that is cleared on a price, or that keeps to its true demand unprompted, has said so.
+    """
+    truth, stated = outcome.truth.plans, outcome.stated.plans
+    moved = (stated.upper < truth.lower - BALANCE_TOLERANCE_MW) | (
+        stated.lower > truth.upper + BALANCE_TOLERANCE_MW
+    )
+    demand, agent = truth.variables.role == Role.DEMAND, truth.variables.agent
+    unpriced = demand[:, None] & (outcome.stated.cost_per_mwh == 0)
+    unknown = np.zeros(len(exchange.roster), dtype=bool)
+    for each in exchange.strategists:
+        if not each.overrides("respond"):
+            stale = outcome.revision is not None and each.overrides("revise")
+            chose = agent[(unpriced & (moved | stale)).any(axis=1)]
+            unknown[np.intersect1d(chose, each.units)] = True
+    return unknown
 
 
 def _totals(roster: Roster, outcome: Outcome) -> dict[str, float]:
@@ -215,8 +237,10 @@ def _promises(exchange: Exchange, outcome: Outcome, revised: Bools) -> dict[str,
     def promised(own: Floats, signal: Floats) -> float:
         return float(((own - variables.value(signal)) * less)[revised].sum())
 
+    tonnes = promised(truth.co2_t_per_mwh, signals.lme)
+    money = promised(truth.cost_between(before, after), signals.lmp)
     return {
-        "promised_saving": promised(truth.cost_between(before, after), signals.lmp),
-        "promised_saving_t": promised(truth.co2_t_per_mwh, signals.lme),
+        "promised_saving": money + exchange.settings.carbon_price * tonnes,
+        "promised_saving_t": tonnes,
         "promised_by_average_t": promised(truth.co2_t_per_mwh, average),
     }

@@ -9,9 +9,11 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
-from lmemarket.scenarios.settings.findings import Action, NashSettings
+from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
-from lmemarket.studies.experiments.deviations import Player, Stage
+from lmemarket.simulation.payoffs.claims import Claims
+from lmemarket.simulation.payoffs.payoff import Payoffs, Takings, with_portfolios
+from lmemarket.studies.experiments.deviations import Player, Stage, Trials
 from lmemarket.studies.experiments.firms import Firms
 
 ROUNDING = 1e-7  # of a payoff, or of $1: a smaller gain is no reason to move
@@ -32,7 +34,9 @@ def players(exchange: Exchange, firms: Firms) -> list[Player]:
             "nash.rounds: iterated best response holds one action for the whole run, so it cannot "
             "be combined with carry_state, lookahead, commitment or a strategy that has a memory."
         )
-    chosen = rules.select.mask(exchange.roster, "nash.select", firms.sells)
+    chosen = rules.select.mask(
+        with_portfolios(exchange.roster, settings), "nash.select", firms.sells
+    )
     if not chosen.any():
         raise InputError("nash.select: found no generator that can produce.")
     return [
@@ -43,17 +47,26 @@ def players(exchange: Exchange, firms: Firms) -> list[Player]:
 
 
 def nash_section(
-    exchange: Exchange, firms: Firms, findings: Sequence[Mapping[str, Any]]
+    exchange: Exchange,
+    firms: Firms,
+    findings: Sequence[Mapping[str, Any]],
+    payoffs: Payoffs,
+    claims: Sequence[Claims | None],
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     rules, everyone = exchange.settings.nash, players(exchange, firms)
     assert rules is not None
     actions = rules.actions
-    tried = np.array([each["nash"] for each in findings], dtype=float)  # window × firm × column
+    trials = [Trials("nash", *each, findings, payoffs, claims) for each in enumerate(everyone)]
+    tried = np.stack([each.held for each in trials], axis=1)  # window × firm × column
     got, gains = tried[..., 0].sum(axis=0), tried[..., 1:] - tried[..., :1]
     held = gains.sum(axis=0)  # NaN where some window cannot be cleared
     worthwhile = np.where(held > _rounding(got)[:, None], held, 0.0)
     gap, best = worthwhile.max(axis=1), worthwhile.argmax(axis=1)
-    each_time = np.where(gains > _rounding(tried[..., :1]), gains, 0.0).max(axis=2).sum(axis=0)
+    # Credits link windows, so each window's best action is only a candidate for the whole run's.
+    gains = np.where(gains > _rounding(tried[..., :1]), gains, 0.0)
+    chosen = np.where(gains.any(axis=2), gains.argmax(axis=2) + 1, 0)
+    varied = np.array([each.following(chosen[:, at]).sum() for at, each in enumerate(trials)]) - got
+    each_time = np.maximum(np.where(varied > _rounding(got), varied, 0.0), gap)
     names = [player.name for player in everyone]
     by_firm = pd.DataFrame({"firm": names, "payoff": got, "gap": gap, "gap_by_window": each_time})
     by_firm = by_firm.join(pd.DataFrame([actions[at] for at in best])[gap > 0])
@@ -71,30 +84,33 @@ def nash_section(
     }
     tables = {"nash": by_firm, "deviations": table}
     if rules.rounds:
-        summary["best_response"], tables["best_responses"] = _iterate(exchange, rules, everyone)
+        summary["best_response"], tables["best_responses"] = _iterate(exchange, payoffs, everyone)
     return summary, tables
 
 
 def _iterate(
-    exchange: Exchange, rules: NashSettings, everyone: list[Player]
+    exchange: Exchange, payoffs: Payoffs, everyone: list[Player]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """From the run's offers, each firm in turn takes its best action if that beats its present."""
+    rules = exchange.settings.nash
+    assert rules is not None
     stages = [Stage.of(exchange, exchange.play(at)) for at in range(len(exchange.windows))]
     actions, moves = rules.actions, []
     present: dict[str, Action] = {}
-    payoffs, market = _market(stages)
+    got, market = _market(stages, payoffs)
     seen, ending, number = [present.copy()], "unfinished", 0
     while ending == "unfinished" and number < rules.rounds:
         number += 1
         for player in everyone:
-            tried = np.array([each.payoffs(player, actions) for each in stages], float).sum(axis=0)
-            now = payoffs[player.earns].sum()
+            paths = zip(*(each.trying(payoffs, player, actions) for each in stages), strict=True)
+            tried = np.array([_paid(payoffs, player, path) for path in paths])
+            now = got[player.earns].sum()
             gains = np.nan_to_num(tried - now, nan=-np.inf)
             if gains.max() > _rounding(now):
                 best = int(np.argmax(gains >= gains.max() - _rounding(now)))  # the first of a tie
                 present[player.name] = actions[best]
                 stages = [each.after(player, actions[best]) for each in stages]
-                payoffs, market = _market(stages)
+                got, market = _market(stages, payoffs)
                 moves.append((number, player.name, *actions[best], gains[best], *market.values()))
         if present in seen:
             ending = "converged" if present == seen[-1] else "cycle"
@@ -110,14 +126,19 @@ def _iterate(
     return summary, pd.DataFrame(moves, columns=columns)
 
 
-def _market(stages: list[Stage]) -> tuple[Floats, dict[str, float | None]]:
+def _paid(payoffs: Payoffs, player: Player, path: Sequence[Takings | None]) -> float:
+    cleared = [each for each in path if each]
+    return float(payoffs.over(cleared)[player.earns].sum()) if all(path) else np.nan
+
+
+def _market(stages: list[Stage], payoffs: Payoffs) -> tuple[Floats, dict[str, float | None]]:
     """Every account's payoff over the run, and the market's figures."""
     exchange = stages[0].exchange
-    sells, payoffs = Firms.of_model(exchange).sells, np.zeros(len(exchange.roster))
+    sells, takings = Firms.of_model(exchange).sells, []
     sums = np.zeros(4)
     for stage in stages:
-        gained, accounts, plan = stage.cleared()
-        payoffs += gained
+        gained, accounts, plan = stage.cleared(payoffs)
+        takings.append(gained)
         variables, sellers = stage.truth.plans.variables, np.flatnonzero(sells)
         sold = np.flatnonzero((variables.role == Role.OUTPUT) & sells[variables.agent])
         sums += [
@@ -127,7 +148,7 @@ def _market(stages: list[Stage]) -> tuple[Floats, dict[str, float | None]]:
             accounts.profit[sellers].sum() + accounts.cost[sellers].sum(),
         ]
     cost, emissions_t, output_mwh, revenue = sums.tolist()
-    return payoffs, {
+    return payoffs.over(takings), {
         "cost": cost,
         "emissions_t": emissions_t,
         "output_mwh": output_mwh,

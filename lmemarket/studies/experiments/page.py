@@ -31,6 +31,9 @@ _TITLES = {
     "gain": "Gain over truthful, $",
     "carbon_gain_t": "Carbon account cut, t",
     "regret": "Regret in each window, $",
+    "payoff": "Payoff, $",
+    "truthful_payoff": "Truthful payoff, $",
+    "credit_gain": "Of which credits and contracts, $",
     "mw": "Answer less instruction, MW",
 }
 _OF_ACTIONS = {
@@ -70,7 +73,17 @@ def experiment_chapter(summary: Summary, table: Callable[[str], pd.DataFrame]) -
     printed: Printed = {"portfolio": str} | dict.fromkeys(_PRINTED, whole)
     portfolios = table("portfolios").filter(["portfolio", "strategy", "units", *_FIGURES])
     agents = table("agents").filter(["name", "kind", "strategy", *_FIGURES])
+    owners = table("owners")
+    if not (summary["settings"].get("credits") and len(owners)):
+        owners = pd.DataFrame(columns=["strategic"], dtype=bool)
+    of_owners: Printed = {"owner": str} | dict.fromkeys(["payoff", "gain", "credit_gain"], whole)
     tables = {
+        "Their owners": Table(
+            owners[owners["strategic"]].drop(columns="strategic"),
+            "gain",
+            titles=_TITLES,
+            printed=of_owners,
+        ),
         "Portfolios": Table(portfolios, "gain", titles=_TITLES, printed=printed),
         "Agents": Table(agents, "gain", titles=_TITLES),
         "Refusals": Table(refusals, "mw", titles=_TITLES),

@@ -14,7 +14,7 @@ from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import Experiment
 from lmemarket.studies.experiments.page import experiment_chapter
-from lmemarket.studies.experiments.wording import PLOTTED
+from lmemarket.studies.experiments.wording import PLOTTED, unknown_regret
 
 
 class Experiments(Section):
@@ -31,6 +31,8 @@ class Experiments(Section):
         return experiment_section(launch.scenario, run, launch.workers, launch.scheduler)
 
     def conclusion(self, summary: Summary) -> Conclusion | None:
+        if summary[self.name]["equilibrium"] is None:
+            return Conclusion("finding", unknown_regret(summary[self.name]))
         if not summary[self.name]["equilibrium"]:
             return Conclusion("finding", no_equilibrium(summary))
         said = "Every check holds in each window, though agents depart from the paper's."

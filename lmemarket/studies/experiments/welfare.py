@@ -11,6 +11,8 @@ from lmemarket.market.window import Window
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import SHORTFALL
 from lmemarket.runs.results.summary import Tally
+from lmemarket.simulation.payoffs.credits import Settled
+from lmemarket.simulation.payoffs.payoff import carbon_bill
 from lmemarket.studies.experiments.firms import buyers
 
 
@@ -27,7 +29,15 @@ class Ledger:
     demand_value: float  # of all the true demand of loads: what the books leave out
 
     @classmethod
-    def of(cls, reader: RunReader, tally: Tally, portfolios: list[Ints]) -> "Ledger":
+    def of(
+        cls,
+        reader: RunReader,
+        tally: Tally,
+        portfolios: list[Ints],
+        credits: Settled,
+        free: Floats,
+    ) -> "Ledger":
+        """`free` is what free allowances give each account."""
         grid, roster, totals = reader.grid, reader.roster, tally.totals
         span, value = roster.span["load"], grid.loads.value_per_mwh
         demand, wanted = np.zeros((2, len(value)))
@@ -45,8 +55,8 @@ class Ledger:
             if reserve.penalty:
                 forgone[account] = reserve.penalty * totals[SHORTFALL][account]
         price = reader.settings.carbon_price
-        bill = price * totals["carbon_t"] - totals.get("audit_gain", 0.0)
-        surplus = totals["profit"] - bill - forgone
+        bill = carbon_bill(reader.settings, totals["carbon_t"], totals.get("audit_gain", 0.0))
+        surplus = totals["profit"] - bill - forgone + credits.money.sum(axis=0) + free
 
         buys = buyers(grid, roster)
         produces = np.isin(roster.kind, ["generator", "storage"]) & ~buys
@@ -57,7 +67,7 @@ class Ledger:
             "consumer_surplus": float(surplus[buys].sum()),
             "producer_surplus": float(surplus[produces].sum()),
             "network_rent": float(surplus[~buys & ~produces].sum()),
-            "carbon_revenue": float(bill.sum()),
+            "carbon_revenue": float(bill.sum() + credits.penalties),
             "served_mwh": float(
                 np.where(roster.kind == "load", 1.0, -1.0)[buys] @ totals["energy_mwh"][buys]
             ),

@@ -16,7 +16,7 @@ MEASURES = {
     "consumer_surplus": ("Consumer surplus", "$"),
     "producer_surplus": ("Producer surplus", "$"),
     "network_rent": ("Rent of lines and limits", "$"),
-    "carbon_revenue": ("Carbon revenue and fines", "$"),
+    "carbon_revenue": ("Carbon revenue, fines and penalties", "$"),
     "served_mwh": ("Energy served", "MWh"),
     "lerner": ("Lerner index", "0 to 1"),
     "hhi": ("HHI of output", "0 to 10,000"),
@@ -115,7 +115,7 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
             "Those who moved after the first signals were promised a saving of "
             f"{_figure(moved['promised_saving_t'], 't')} by the LME and "
             f"{_figure(moved['promised_by_average_t'], 't')} by the average factor. Against the "
-            f"truthful market the run saves {_figure(moved['true_saving_t'], 't')}. The LMP "
+            f"truthful market the run saves {_figure(moved['true_saving_t'], 't')}. The price "
             f"promised {_figure(moved['promised_saving'], '$')}; the true saving is "
             f"{_figure(moved['true_saving'], '$')}."
         )
@@ -128,11 +128,24 @@ def _verdict(found: Mapping[str, Any], windows: int) -> str:
             "This is a competitive equilibrium in each window: the answers balance, and at these "
             "signals no price-taker would do otherwise."
         )
+    if found["equilibrium"] is None:
+        return unknown_regret(found)
+    failing = windows - found["equilibrium_windows"] - found.get("unknown_windows", 0)
+    said = f"This is not a competitive equilibrium in {failing} of {windows} windows."
+    if found.get("unknown_regret"):
+        return f"{said} {unknown_regret(found)}"
     return (
-        f"This is not a competitive equilibrium in {windows - found['equilibrium_windows']} of "
-        f"{windows} windows. As truthful price-takers in each window taken alone, at the "
-        f"published signals, agents would gain {_figure(found['regret'], '$')}, and "
-        f"{_carbon(found['regret_t'])}."
+        f"{said} As truthful price-takers in each window taken alone, at the published signals, "
+        f"agents would gain {_figure(found['regret'], '$')}, and {_carbon(found['regret_t'])}."
+    )
+
+
+def unknown_regret(found: Mapping[str, Any]) -> str:
+    first, *others = found["unknown_regret"]
+    lead = "Regret" if found["equilibrium"] is False else "Whether this is an equilibrium"
+    return (
+        f"{lead} is unknown: {first}{f' and {len(others)} more' * bool(others)} chose its own "
+        "demand, and has no `respond` to say what it would choose at the final signals."
     )
 
 

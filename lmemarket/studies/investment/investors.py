@@ -1,7 +1,7 @@
 """Investors, each with one thing that it can build. They judge it by published signals alone."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -85,6 +85,15 @@ def _row(candidate: Candidate, mw: float) -> dict[str, object]:
     }
 
 
+@dataclass(frozen=True)
+class Margin:
+    """One more MW of a candidate, in one window."""
+
+    profit: float
+    carbon_t: Floats  # by period, as is the next
+    mw: Floats
+
+
 class Appraiser:
     """What one more MW of each candidate would earn, as a price-taker."""
 
@@ -95,21 +104,26 @@ class Appraiser:
         truthful = settings.model_copy(update={"strategies": ()})
         self.exchange = Exchange(with_built(case, candidates, one_mw).grid, truthful)
 
-    def earnings(self, outcome: Outcome) -> Floats:
-        """Candidate × (profit in $, carbon profit in t), in a window's settled hours."""
+    def one_more_mw(self, outcome: Outcome) -> list[Margin]:
+        """What each candidate does in a window's settled hours."""
         window = Window.of(self.exchange.market_grid, self.exchange.windows[outcome.window.index])
         published, priced = outcome.signals, self._priced(outcome.signals)
-        earned = []
+        found, hours = [], window.period_hours
         for candidate in self.candidates:
             if candidate.kind == "line":
-                wider = self._widening(candidate, window, outcome)
-                price, sci = ((signal * wider).sum() for signal in priced.per_mw_of_limit())
-                earned.append([price + self.carbon_price * sci, 0.0 - sci])
+                wider = self._widening(candidate, window, outcome) * hours
+                price, sci = ((signal * wider).sum(axis=0) for signal in priced.per_mw_of_limit())
+                found.append(Margin((price + self.carbon_price * sci).sum(), sci, 0 * sci))
             else:
                 offer = self._offer(candidate, window)
-                plan, value = best_response(offer, priced).best, offer.plans.variables.value
-                earned.append([(value(by) * plan).sum() for by in (published.lmp, published.lme)])
-        return np.asarray(np.array(earned) * window.period_hours)
+                plan, variables = best_response(offer, priced).best, offer.plans.variables
+                profit, avoided_t = (
+                    (variables.value(by) * plan).sum(axis=0) * hours
+                    for by in (published.lmp, published.lme)
+                )
+                mw = variables.net_mw(plan, len(self.exchange.roster)).sum(axis=0)
+                found.append(Margin(profit.sum(), 0.0 - avoided_t, mw))
+        return found
 
     def _widening(self, candidate: Candidate, window: Window, outcome: Outcome) -> Floats:
         """Row × period: the MW that a limit gains. The investor knows its line's limit and flow."""

@@ -22,7 +22,9 @@ from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.scenarios.settings.behaviour import InvestmentSettings
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.payoffs.payoff import carbon_bill
 from lmemarket.studies.investment import folder as investment_folder
+from lmemarket.studies.investment.credit_income import CreditIncome
 from lmemarket.studies.investment.investors import Appraiser, check_candidates, with_built
 from lmemarket.studies.sweeps.tables import CONFIDENCE
 from lmemarket.warn import warn
@@ -104,19 +106,16 @@ def _build(scenario: Scenario, rules: InvestmentSettings, progress: Progress) ->
     cost = np.array([each.annual_cost_per_mw for each in candidates])
     step = np.array([each.step_mw for each in candidates])
     most = np.array([np.inf if each.max_mw is None else each.max_mw for each in candidates])
-    # Where the market counts carbon as money, so do investors, whichever way it goes.
-    tax = scenario.settings.carbon_price
     built, rounds, appraisals = np.zeros(len(candidates)), [], []
     built_in_doubt = np.zeros(len(candidates), dtype=bool)  # of each one's last step
     for number in range(rules.rounds + 1):
         progress(number, rules.rounds + 1)
         case = with_built(scenario.case, candidates, built.tolist())
         market, earned = _play_round(case, scenario, rules, appraiser)
-        energy, avoided_t = earned.yearly.T
-        credit = rules.credit_price * np.maximum(avoided_t, 0.0) + tax * avoided_t
+        energy, avoided_t, credit = earned.yearly.T
         wanted = np.where(energy + credit > cost, np.minimum(step, most - built), 0.0)
         added = wanted if number < rules.rounds else np.zeros(len(wanted))
-        error = earned.error(rules.credit_price * (avoided_t > 0) + tax)
+        error = earned.error
         doubtful = (np.abs(energy + credit - cost) < error) & (built < most)
         built_in_doubt = np.where(added > 0, doubtful, built_in_doubt)
         rounds.append(
@@ -145,6 +144,11 @@ def _build(scenario: Scenario, rules: InvestmentSettings, progress: Progress) ->
     table = pd.DataFrame(rounds).set_index("round_number")
     in_doubt = [names[at] for at in np.flatnonzero(doubtful | built_in_doubt)]
     warnings = list(scenario.case.warnings)
+    if rules.credit_price and scenario.settings.credits:
+        warnings.append(
+            "investment.credit_price takes the place of [credits] for investors. Leave it out, and "
+            "they earn what that market pays."
+        )
     if in_doubt:
         warnings.append(
             f"The sample (investment.sample_windows = {rules.sample_windows}) cannot tell how much "
@@ -173,7 +177,7 @@ def _build(scenario: Scenario, rules: InvestmentSettings, progress: Progress) ->
 class _Earnings:
     """What one more MW of each candidate earned in the windows that were played."""
 
-    by_window: Floats  # window × candidate × ($, t)
+    by_window: Floats  # window × candidate × ($ of energy, t avoided, $ of carbon and credits)
     hours: Floats
     share: float  # of the horizon's windows
 
@@ -181,12 +185,13 @@ class _Earnings:
     def yearly(self) -> Floats:
         return np.asarray(self.by_window.sum(axis=0) * HOURS_PER_YEAR / self.hours.sum())
 
-    def error(self, per_t: Floats) -> Floats:
+    @property
+    def error(self) -> Floats:
         """Half the confidence interval of a year's revenue, as if the sample were a random one."""
         count = len(self.hours)
         if self.share == 1 or count == 1:
-            return np.full(len(per_t), 0.0 if self.share == 1 else np.inf)
-        revenue = self.by_window[..., 0] + per_t * self.by_window[..., 1]
+            return np.full(self.by_window.shape[1], 0.0 if self.share == 1 else np.inf)
+        revenue = self.by_window[..., 0] + self.by_window[..., 2]
         residual = revenue - np.outer(self.hours, revenue.sum(axis=0) / self.hours.sum())
         spread = residual.std(axis=0, ddof=1) * HOURS_PER_YEAR / self.hours.mean()
         t = stdtrit(count - 1, (1 + CONFIDENCE) / 2)
@@ -201,6 +206,8 @@ def _play_round(
     excused = THEOREMS if exchange.agents_depart else ()
     loads = exchange.roster.span["load"]
     sums, earned, hours, failed = np.zeros(5), [], [], 0
+    trades = scenario.settings.credits and not rules.credit_price
+    income = CreditIncome(appraiser, exchange.roster) if trades else None
     for index in _sample(exchange, rules.sample_windows):
         outcome = exchange.play(index).without_lookahead()
         window, accounts, plan = outcome.window, outcome.accounts, outcome.settled.plan
@@ -213,7 +220,10 @@ def _play_round(
             (demand - unserved) * window.period_hours,
             -accounts.profit[loads].sum(),
         ]
-        earned.append(appraiser.earnings(outcome))
+        margins = appraiser.one_more_mw(outcome)
+        earned.append([(each.profit, 0.0 - each.carbon_t.sum()) for each in margins])
+        if income:
+            income.add(outcome, margins)
         hours.append(window.periods * window.period_hours)
         failed += any(not outcome.checks[name].holds for name in outcome.checks.keys() - excused)
     cost, emissions_t, unserved_mwh, served_mwh, paid = sums * HOURS_PER_YEAR / sum(hours)
@@ -224,7 +234,11 @@ def _play_round(
         "load_lmp": paid / served_mwh if served_mwh else np.nan,
         "failed_windows": failed,
     }
-    return market, _Earnings(np.array(earned), np.array(hours), len(hours) / len(exchange.windows))
+    share, (energy, avoided_t) = len(hours) / len(exchange.windows), np.array(earned).T
+    credit = rules.credit_price * (avoided_t.sum(axis=1, keepdims=True) > 0) * avoided_t
+    credit = income.by_window(share).T if income else credit
+    credit = credit - carbon_bill(scenario.settings, -avoided_t)
+    return market, _Earnings(np.array([energy, avoided_t, credit]).T, np.array(hours), share)
 
 
 def _sample(exchange: Exchange, count: int | None) -> list[int]:

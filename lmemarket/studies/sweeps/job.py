@@ -19,7 +19,7 @@ from lmemarket.scenarios.load import Scenario
 from lmemarket.studies.sweeps.tables import Record
 
 _NOT_MEASURES = ("format", "planned_windows", "agents_depart", "settings", "versions", "notes")
-_OF_PORTFOLIOS = ("gain", "carbon_gain_t", "regret", "regret_t")
+_OF_PORTFOLIOS = ("carbon_gain_t", "regret", "regret_t")
 
 
 @cache
@@ -78,7 +78,7 @@ def _by_strategy(result: Result) -> dict[str, Any]:
             for table in (portfolios, decisions)
         )
         means = made.drop(columns=["time", "portfolio"]).mean().dropna()
-        sums = {name: float(own[name].sum()) for name in _OF_PORTFOLIOS}
+        sums = {name: float(own[name].sum(skipna=False)) for name in _OF_PORTFOLIOS}
         found[str(position)] = {**sums, "decisions": means.to_dict()}
     return found
 

@@ -32,6 +32,13 @@ class Registry:
         self._vintage: list[int] = []
         self._entries: list[tuple[int, int, int, int, int, float, float]] = []
 
+    def without_journal(self) -> "Registry":
+        """Another with the same holdings, to trade on without changing this one."""
+        twin = Registry()
+        twin.holdings.update({owner: dict(lots) for owner, lots in self.holdings.items() if lots})
+        twin.period, twin._origin, twin._vintage = self.period, [*self._origin], [*self._vintage]
+        return twin
+
     def balance(self, owner: int) -> float:
         return sum(self.holdings[owner].values())
 

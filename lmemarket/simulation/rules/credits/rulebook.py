@@ -9,6 +9,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Ints, Names, sum_by
+from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.scenarios.settings.credits import (
     BASE,
@@ -88,6 +89,20 @@ def rulebooks(settings: CreditSettings, roster: Roster) -> dict[str, Rulebook]:
     for name, variant in settings.variants.items():
         books[name] = Rulebook.of(amended(settings, variant), roster, f"credits.variants.{name}")
     return books
+
+
+def settlement_buses(rules: Rulebook, grid: Grid) -> Ints:
+    """By contract and asset."""
+    bus, names = rules.roster.bus[rules.contracts.asset], grid.buses.name.tolist()
+    for number, contract in enumerate(rules.settings.contracts):
+        if (name := contract.settlement_bus) is not None:
+            if name not in names:
+                raise InputError(
+                    f"{rules.where}.contracts.{number}.settlement_bus: no bus is called {name!r}."
+                    + did_you_mean(name, names)
+                )
+            bus[rules.contracts.number == number] = names.index(name)
+    return bus
 
 
 def _any_of(choices: Sequence[Kind | Selection], roster: Roster, where: str) -> Bools:
