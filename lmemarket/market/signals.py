@@ -26,6 +26,9 @@ class Signals:
     carbon: Duals
     carbon_price: float = 0.0  # $/t that the market cleared with, and that `money` leaves out
     average_co2_t_per_mwh: Floats | None = None  # by period: stated emissions over demand served
+    # By period: what anticipated credits made every tonne worth in the clearing, on top of that.
+    credits_counted: Floats | None = None  # while `money` still includes it
+    credits_left_out: Floats | None = None
 
     @property
     def lmp(self) -> Floats:
@@ -36,12 +39,12 @@ class Signals:
         return self.carbon.bus
 
     def during(self, periods: slice) -> "Signals":
-        average = self.average_co2_t_per_mwh
+        by_period = self.average_co2_t_per_mwh, self.credits_counted, self.credits_left_out
         return Signals(
             self.money.during(periods),
             self.carbon.during(periods),
             self.carbon_price,
-            None if average is None else average[periods],
+            *(None if each is None else each[periods] for each in by_period),
         )
 
     def per_mw_of_limit(self) -> tuple[Floats, Floats]:
@@ -53,6 +56,8 @@ class Signals:
         line, period = where_true((self.money.line != 0) | (self.carbon.line != 0))
         money, carbon = self.money.line[line, period], self.carbon.line[line, period]
         cleared = money + self.carbon_price * carbon
+        if self.credits_left_out is not None:
+            cleared += self.credits_left_out[period] * carbon
         side = -np.sign(np.where(np.abs(cleared) > self.money.resolution[period], cleared, carbon))
         congestion_price, sci = np.zeros(shape), np.zeros(shape)
         congestion_price[line, period] = 0.0 - side * money
@@ -60,12 +65,21 @@ class Signals:
         return congestion_price, sci
 
     def without_carbon_price(self, price_per_t: float) -> "Signals":
-        """Split the price of a market cleared on cost + λ × emissions into LMP + λ × LME."""
+        """Split the price of a market cleared on cost + λ × emissions into LMP + λ × LME.
+
+        The worth of anticipated credits leaves with it, since their auction pays that.
+        """
+        if (credits := self.credits_counted) is not None:
+            money = self._less(credits)
+            rest = replace(self, money=money, credits_counted=None, credits_left_out=credits)
+            return rest.without_carbon_price(price_per_t)
         if not price_per_t:
             return self
-        money = Duals(
+        return replace(self, money=self._less(price_per_t), carbon_price=price_per_t)
+
+    def _less(self, price_per_t: Floats | float) -> Duals:
+        return Duals(
             self.money.bus - price_per_t * self.carbon.bus,
             self.money.line - price_per_t * self.carbon.line,
             self.money.resolution + price_per_t * self.carbon.resolution,
         )
-        return replace(self, money=money, carbon_price=price_per_t)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.credit_terms import CreditTerms
 from lmemarket.market.grid import Grid
 
 
@@ -40,6 +41,7 @@ class Window:
     targets: Targets | None = None
     allowances: AllowanceTerms | None = None
     foreseen_from: Floats | None = None  # `profiles` of the period before, if that looked ahead
+    credits: CreditTerms | None = None
 
     @classmethod
     def of(cls, grid: Grid, periods: slice, index: int = 0) -> "Window":

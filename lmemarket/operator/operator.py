@@ -9,6 +9,7 @@ import numpy as np
 
 from lmemarket.errors import InfeasibleError, InputError, SolverError
 from lmemarket.market.arrays import Floats
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch
 from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.lp.threads import one_blas_thread
@@ -41,7 +42,7 @@ class Operator:
     @one_blas_thread()
     def clear(self, window: Window, stated: Offer, secure: bool = True) -> tuple[Monitor, Clearing]:
         """A line gets a row for an outage only once a dispatch takes it to its limit after that."""
-        pairs, priced = Pairs.none(), stated.with_carbon_price(self.carbon_price)
+        pairs, priced = Pairs.none(), self._priced(window, stated)
 
         def unwatched(found: Clearing) -> Pairs:
             return (
@@ -60,14 +61,17 @@ class Operator:
                 break
             pairs += more
         average = _average_rate(problem[1], found.dispatch.plan)
-        return monitor, replace(
-            found, signals=replace(found.signals, average_co2_t_per_mwh=average)
-        )
+        credits = window.credits.common if window.credits else None
+        signals = replace(found.signals, average_co2_t_per_mwh=average, credits_counted=credits)
+        return monitor, replace(found, signals=signals)
+
+    def _priced(self, window: Window, stated: Offer) -> Offer:
+        return with_credits(stated, window.credits).with_carbon_price(self.carbon_price)
 
     @one_blas_thread()
     def commit(self, window: Window, stated: Offer) -> Commitment:
         """The relaxation first, which finds most of the outages that matter at little cost."""
-        pairs, priced = Pairs.none(), stated.with_carbon_price(self.carbon_price)
+        pairs, priced = Pairs.none(), self._priced(window, stated)
         for gap in ([None] if self.watch.outages else []) + [self.mip_gap]:
             while True:
                 monitor = self.watch.monitor(window, pairs)

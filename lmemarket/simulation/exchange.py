@@ -13,6 +13,7 @@ from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.agents.traders import Traders
 from lmemarket.market.accounts import settle
 from lmemarket.market.checks import WindowChecks
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Balance, Clearing
 from lmemarket.market.grid import Grid
 from lmemarket.market.lp.threads import one_blas_thread
@@ -54,7 +55,8 @@ class Exchange:
         absent: Collection[Key] = (),
         plans: RulePlans | None = None,
     ) -> None:
-        self.settings, self._made_of = settings, (grid, settings, folder, absent)
+        self.settings = settings
+        self._remake = partial(Exchange, grid, settings=settings, folder=folder, absent=absent)
         presence = Presence(listed := market_grid(grid, settings), absent)
         self.market_grid = grid = presence.grid()
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
@@ -138,7 +140,8 @@ class Exchange:
     def window_checks(
         self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing
     ) -> WindowChecks:
-        priced = truth.with_carbon_price(self.settings.carbon_price)
+        counted = with_credits(truth, window.credits, clearing.signals.lme)
+        priced = counted.with_carbon_price(self.settings.carbon_price)
         return WindowChecks(monitor, self.roster, window, priced, clearing)
 
     @one_blas_thread()
@@ -171,7 +174,7 @@ class Exchange:
     @property
     def fresh(self) -> Callable[..., "Exchange"]:
         """What builds this market again, unplayed but with its plans. It can go to a worker."""
-        return partial(Exchange, *self._made_of, plans=self.plans)
+        return partial(self._remake, plans=self.plans)
 
     def go_on_from(self, earlier: "Exchange") -> None:
         """Take the place of a market that had other units. Those in both keep their state."""

@@ -17,6 +17,7 @@ from lmemarket.agents.traders import Traders
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Bools, Floats, Ints
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor
@@ -147,7 +148,8 @@ class StrategicTraders(Traders):
             steps = steps.select(rows[steps.variable])
             steps = replace(steps, variable=rows.cumsum()[steps.variable] - 1)
         pieces = Pieces.of(offer, steps)
-        best = best_response(pieces.offer.with_carbon_price(self.carbon_price), signals)
+        counted = with_credits(pieces.offer, self.credits, signals.lme)
+        best = best_response(counted.with_carbon_price(self.carbon_price), signals)
         return pieces.whole_plans(best.plans, offer.plans)
 
     def _best(self, truthful: Response, answered: Plans) -> Floats:
@@ -219,4 +221,5 @@ class StrategicTraders(Traders):
             signals.average_co2_t_per_mwh,
             (signals.money.resolution, signals.carbon.resolution),
             self.carbon_price,
+            self.credits.worth[:, :periods] if self.credits else None,
         )

@@ -59,6 +59,7 @@ class Publication:
     average_co2_t_per_mwh: Floats
     ties: tuple[Floats, Floats]  # their sizes in money and in carbon, by period
     carbon_price: float
+    worth: Floats | None = None  # account × period: $/t that anticipated credits add to that
 
     def signals(self) -> Signals:
         """New ones each time: whatever one strategy does to its tables, the next sees the truth."""

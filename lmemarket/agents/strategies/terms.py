@@ -211,6 +211,8 @@ class Terms:
         money = offer.cost_per_mwh - offer.plans.variables.value(lmp)
         carbon = offer.co2_t_per_mwh - offer.plans.variables.value(lme)
         money += (price + carbon_price) * carbon
+        if source and source.worth is not None:
+            money += source.worth[offer.plans.variables.agent, : money.shape[1]] * carbon
         layers = [(money, money_tie + abs(carbon_price) * carbon_tie)]
         if not carbon_blind:
             layers.append((carbon, carbon_tie))

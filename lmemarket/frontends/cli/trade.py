@@ -35,11 +35,14 @@ def trade(
     write_tables(folder_for(out, "trade", filter(None, [rules])), trading.tables, saved, overwrite)
     reader, tables = reader_of(run), defaultdict(pd.DataFrame, trading.tables)
     show(credit_chapter(trading.summary, tables.__getitem__, trading.rules, reader.settings))
-    if trading.summary["threshold"] is None and not reader.summary["agents_depart"]:
+    has_one = not (reader.summary["agents_depart"] or reader.settings.anticipates_credits)
+    if trading.summary["threshold"] is None and has_one:
         typer.echo(
             "\n`lmemarket threshold` finds the price at which agents would leave this dispatch.\n"
             "It takes the same --rules and --set."
         )
+    if trading.summary.get("above_threshold"):
+        typer.echo("\nA run with credits.anticipated finds the dispatch that agents would choose.")
     finish(out, trading.summary["checks"])
 
 

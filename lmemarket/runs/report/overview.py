@@ -23,6 +23,7 @@ from lmemarket.runs.results.blocks import (
     Headlines,
     Rows,
     Text,
+    Verdicts,
 )
 from lmemarket.runs.results.load_price import carbon_is_priced
 from lmemarket.runs.results.reader import RunReader
@@ -49,8 +50,15 @@ def overview(reader: RunReader, statistics: Statistics | None = None) -> list[Bl
 
 def in_brief(reader: RunReader) -> list[Block]:
     """For a terminal: the page without the chapters that read every period."""
-    chapters = (section.chapter(reader) for section in sections_in(reader.summary))
-    return [*overview(reader), *_accounts(reader.summary), *chapters]
+    leads = [(section, section.lead(reader)) for section in sections_in(reader.summary)]
+    chapters = [section.chapter(reader) for section, lead in leads if not lead]
+    if len(chapters) == len(leads):
+        return [*overview(reader), *_accounts(reader.summary), *chapters]
+    heading, *rest = overview(reader)
+    first = [block for _, lead in leads for block in lead]
+    failing = [check for check in all_checks(reader.summary) if check.tone == "bad"]
+    short = (Verdicts(failing, b.conclusion) if isinstance(b, Verdicts) else b for b in rest)
+    return [heading, *first, *short, *chapters]
 
 
 def _accounts(summary: Summary) -> list[Block]:
@@ -135,6 +143,10 @@ def signal_caveats(summary: Summary) -> dict[str, str]:
     """What follows a signal's name where carbon has a price, by its column."""
     settings = summary["settings"]
     said = {"lme": " under the cap"} if settings.get("allowances") else {}
+    if (settings.get("credits") or {}).get("anticipated"):
+        return said | {
+            "lmp": " before credits" + " and the carbon price" * bool(settings["carbon_price"])
+        }
     return said | ({"lmp": " before the carbon price"} if settings["carbon_price"] else {})
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import pandas as pd
 
 from lmemarket.market.grid import Grid
-from lmemarket.runs.results.blocks import Chapter
+from lmemarket.runs.results.blocks import Block, Chapter
 from lmemarket.runs.results.checks import Check, Conclusion
 from lmemarket.runs.results.reader import RunReader, read_parquet
 from lmemarket.runs.results.record import Measured
@@ -68,6 +68,10 @@ class Section:
         """One that fails and is not excused fails the run. Its chapter draws them."""
         return []
 
+    def excuses_theorems(self, summary: Summary) -> bool:
+        """Whether it has found why they fail, which its `conclusion` then says."""
+        return False
+
     def conclusion(self, summary: Summary) -> Conclusion | None:
         """What to say in place of "in equilibrium", where no check fails."""
         return None
@@ -75,6 +79,10 @@ class Section:
     def remarks(self, summary: Summary) -> Iterable[str]:
         """What to say beside the run's verdict."""
         return ()
+
+    def lead(self, run: RunReader) -> list[Block]:
+        """What a terminal starts with, in place of its chapter and of the run's details."""
+        return []
 
     def chapter(self, run: RunReader) -> Chapter:
         """Its blocks, for the terminal and the page alike."""

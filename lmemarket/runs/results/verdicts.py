@@ -19,12 +19,17 @@ def run_verdicts(summary: Summary) -> Verdicts:
 def own_checks(summary: Summary) -> list[Check]:
     """Agents that depart from the paper's may break the theorems."""
     checks, departs = [], summary["agents_depart"]
+    foreseen = departs or _excused(summary)
     for name, saved in summary["checks"].items():
         title, meaning, broken = CHECKS[name]
         meaning = _STATED if departs and name == "first_theorem" else meaning
-        out_of, excused = f"{summary['windows']:,} windows", departs and name in THEOREMS
+        out_of, excused = f"{summary['windows']:,} windows", foreseen and name in THEOREMS
         checks.append(Check(name, saved, title, meaning, broken, out_of, excused))
     return checks
+
+
+def _excused(summary: Summary) -> bool:
+    return any(section.excuses_theorems(summary) for section in sections_in(summary))
 
 
 def all_checks(summary: Summary) -> list[Check]:
@@ -43,7 +48,7 @@ def conclusion(summary: Summary) -> Conclusion:
     if failed := failed_checks(summary):
         said = f"{counted(len(failed), 'check')} failed. Do not rely on these results."
         return Conclusion("bad", said)
-    if not all(check["holds"] for check in summary["checks"].values()):
+    if not all(check["holds"] for check in summary["checks"].values()) and not _excused(summary):
         return Conclusion("finding", no_equilibrium(summary))
     if summary["status"] != FINISHED:
         return Conclusion("finding", "Every check holds in the windows that finished.")

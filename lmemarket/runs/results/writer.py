@@ -160,8 +160,10 @@ class RunWriter:
         """The earlier run's, in which a setting that did not yet exist has its default."""
         before = Settings.model_validate(earlier["settings"]).model_dump(mode="json", by_alias=True)
         same_tables = earlier["inputs_sha256"] == self.header["inputs_sha256"]
-        free = _FREE_SETTINGS if same_tables else _FREE_SETTINGS[:2]
+        free = set(_FREE_SETTINGS if same_tables else _FREE_SETTINGS[:2])
         now = self.header["settings"]
+        if any((each["credits"] or {}).get("anticipated") for each in (before, now)):
+            free.remove("credits")  # they made the dispatch
         changes = [
             f"{name} was {before.get(name)!r} and is now {now.get(name)!r}"
             for name in now | before

@@ -76,6 +76,10 @@ class Settings(ExperimentSettings):
         commits = given.get("commitment", "none") != "none"
         return {"carry_state": "generators", **given} if commits else given
 
+    @property
+    def anticipates_credits(self) -> bool:
+        return self.credits is not None and self.credits.anticipated
+
     @model_validator(mode="after")
     def _lookahead_has_state(self) -> Self:
         if self.lookahead and self.carry_state is not True:

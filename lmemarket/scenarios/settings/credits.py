@@ -154,6 +154,10 @@ class CreditSettings(Variant):
 
     period: Period = "month"
     """The compliance period, over which accounts net. A "year" is the reporting year."""
+    anticipated: bool = False
+    """Whether agents count in their offers what credits make a tonne worth to them. The run then
+    seeks, for each compliance period, a price at which the auction clears on that dispatch.
+    """
     year_start: Annotated[str, BeforeValidator(_month_and_day)] = "01-01"
     """The reporting year's first day, as "MM-DD" or a month's number: 7 is July to June."""
     bid: Quote = 30.0

@@ -2,8 +2,9 @@
 
 from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
 from lmemarket.simulation.rules.lookahead import Lookahead
 from lmemarket.simulation.rules.rule import Rule
 from lmemarket.simulation.rules.seasons import Seasons
 
-RULES: list[type[Rule]] = [Lookahead, Seasons, Commitments, Allowances]
+RULES: list[type[Rule]] = [Lookahead, Seasons, Commitments, Allowances, AnticipatedCredits]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.scenarios.settings.credits import steps_of
 from lmemarket.simulation.rules.credits.history import History
 from lmemarket.simulation.rules.credits.market import FIGURES, Books
 from lmemarket.simulation.rules.credits.rulebook import Rulebook
@@ -47,6 +48,17 @@ def totals(books: Books, by_period: pd.DataFrame) -> dict[str, Any]:
         "payments": payments,
         "penalties": float(by_period["penalties"].sum()),
     }
+
+
+def echoes_bid(rules: Rulebook, by_period: pd.DataFrame) -> bool:
+    """Whether full offsetting left credits short, so that they only fetched the highest bid."""
+    bids = [step.price for each in rules.terms for step in steps_of(each.bid) if step.share]
+    highest = max([*bids, *(each.penalty for each in rules.terms)], default=0.0)
+    prices, full = (
+        by_period["auction_price"].dropna(),
+        all(t.offset_share == 1 for t in rules.terms),
+    )
+    return full and len(prices) > 0 and bool((prices == highest).all())
 
 
 def owners(

@@ -37,4 +37,11 @@ def chosen_rules(
     resolved = resolve_settings(base, layer).credits or CreditSettings()
     if file is not None and resolved.dispatch_prices:
         warn(f"{file}: dispatch_prices is left out, as it needs a `run`.")
-    return resolved
+    if resolved.anticipated and not own.anticipated:
+        if isinstance(rules, dict) and "anticipated" in rules:
+            raise InputError(
+                f"{layer.origin}, credits.anticipated: trading makes no new dispatch. "
+                "Use `lmemarket run` for this one."
+            )
+        warn(f"{file}: anticipated is left out, as it needs a `run`.")
+    return resolved.model_copy(update={"anticipated": own.anticipated})

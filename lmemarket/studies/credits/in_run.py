@@ -11,6 +11,8 @@ from lmemarket.market.roster import Roster
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.rules.credits.rulebook import rulebooks, settlement_buses
+from lmemarket.studies.credits.above import above_threshold
+from lmemarket.studies.credits.anticipation import anticipation
 from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.certificates import regions_of
 from lmemarket.studies.credits.priced import dispatch_at_prices
@@ -44,12 +46,19 @@ def credit_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.Data
     trading = trade_run(reader, rules, days)
     summary, tables = trading.summary, trading.tables
     summary["threshold"] = summary["threshold_below"] = None
+    if rules.anticipated:
+        summary["anticipated"], more, verdict = anticipation(reader, days)
+        summary["checks"]["anticipation"] = verdict.to_json()
+        return summary, tables | more
     if agents_depart:
         return summary, tables
     exposure = exposure_of(reader, rules, days)
     tables["thresholds"] = above = thresholds(reader, exposure)
     below = thresholds_below(reader)
     summary["threshold"], summary["threshold_below"] = map(first_to_deviate, (above, below))
+    summary["above_threshold"] = above_threshold(
+        reader, exposure, summary["threshold"], tables["periods"]
+    )
     if settings.carbon_price:
         tables["thresholds_below"] = below
     if rules.dispatch_prices:

@@ -31,14 +31,16 @@ from lmemarket.studies.credits.books import with_load_price
 from lmemarket.studies.credits.scope_2_page import buyer_cards, in_percent, scope_2_cards
 from lmemarket.studies.credits.threshold import first_to_deviate
 from lmemarket.studies.credits.wording import (
+    ECHO,
     SCHEMES,
+    anticipated,
     checks_of,
     threshold,
     threshold_below,
     thresholds,
 )
 
-_MOST_NODES = 7
+_MOST_NODES, _MOST_SIDES = 7, 6
 _PAID = ("load_lmp", "load_carbon_charge", "load_price")
 _BALANCE = {
     "positive_t": "Positive accounts",
@@ -77,17 +79,11 @@ def credit_chapter(
 ) -> Chapter:
     """Of a run or of a later trade. `table` gives an empty one for a name that it lacks."""
     periods, flows, prices = table("periods"), table("flows"), table("dispatch_prices")
-    market: list[Block] = [_headlines(found)]
-    if found["threshold"]:
-        market.append(Text(thresholds(found, settings.carbon_price, settings.commitment), "lead"))
-    if found["penalties"]:
-        missed, paid = whole(found["shortfall_t"]), money(found["penalties"])
-        market.append(Text(f"Targets were missed by {missed} t, for {paid} in penalties."))
+    market = _market(found, table, settings)
     market.append(
         Rows(["Carbon", "t"], [[_BALANCE[k], whole(found[k])] for k in _BALANCE], 1, True)
     )
-    span = f"{counted(found['owners'], 'owner')}, {counted(found['periods'], 'compliance period')}"
-    cards = [Card.of(f"The credit market: {span}", "", *market, Verdicts(checks_of(found)))]
+    cards = [Card.of(_title(found), "", *market, Verdicts(checks_of(found)))]
     if len(periods) > 1:
         cards.append(Card.of("By compliance period", "", *_by_period(periods)))
     if len(flows):
@@ -100,13 +96,7 @@ def credit_chapter(
     if len(variants):
         cards.append(_variants(variants))
     if len(prices):
-        caption = (
-            "The market cleared again, with each price on every tonne. A load pays the LMP, plus "
-            "that price × its LME."
-        )
-        cards.append(
-            Card.of("Dispatch at a carbon price", caption, *_priced(with_load_price(prices)))
-        )
+        cards.append(_at_prices(prices))
     owners = ["owner", "carbon_t", "issued_t", "bought_t", "sold_t", "retired_t", "reported_t"]
     owners += ["credit_profit", *["contract_profit"] * bool(len(table("contracts"))), "profit"]
     owners += ["carbon_charge", "profit_after_carbon"] * bool(settings.carbon_price)
@@ -117,6 +107,72 @@ def credit_chapter(
         "Negative carbon accounts are issued as credits, which positive accounts buy and retire."
     )
     return Chapter("Credits", [*cards, Card("The books", "", views)], intro)
+
+
+def credit_lead(
+    found: Mapping[str, Any],
+    table: Callable[[str], pd.DataFrame],
+    rules: Mapping[str, Any],
+    settings: Settings,
+) -> list[Block]:
+    """The market's result, and the tables that the rules ask for by name."""
+    variants, prices = table("variants"), table("dispatch_prices")
+    return [
+        Card.of(_title(found), "", *_market(found, table, settings)),
+        *buyer_cards(table("variant_owners" if len(variants) else "schemes_by_owner"), rules),
+        *([_variants(variants)] if len(variants) else []),
+        *([_at_prices(prices)] if len(prices) else []),
+    ]
+
+
+def _title(found: Mapping[str, Any]) -> str:
+    span = f"{counted(found['owners'], 'owner')}, {counted(found['periods'], 'compliance period')}"
+    return f"The credit market: {span}"
+
+
+def _market(
+    found: Mapping[str, Any], table: Callable[[str], pd.DataFrame], settings: Settings
+) -> list[Block]:
+    blocks: list[Block] = [_headlines(found), Text(ECHO * found.get("echoes_bid", False), "aside")]
+    if search := found.get("anticipated"):
+        blocks.append(Text(anticipated(found), "lead" if search["found"] else "finding"))
+        blocks.append(_sides(table("anticipation_sides")))
+    if found["threshold"]:
+        blocks.append(Text(thresholds(found, settings.carbon_price, settings.commitment), "lead"))
+    if found["penalties"]:
+        missed, paid = whole(found["shortfall_t"]), money(found["penalties"])
+        blocks.append(Text(f"Targets were missed by {missed} t, for {paid} in penalties."))
+    return blocks
+
+
+def _sides(sides: pd.DataFrame) -> Block:
+    header = [
+        "Period",
+        "Side",
+        "Anticipated, $/t",
+        "Auction, $/t",
+        "Credits short, t",
+        "Emissions, t",
+    ]
+    rows = [
+        [
+            row["period"], "this run" if row["played"] else "the other",
+            f"{row['anticipated_price']:,.3f}", cents(row["auction_price"]),
+            whole(row["excess_t"]), whole(row["emissions_t"]),
+        ]
+        for row in sides.head(_MOST_SIDES).to_dict("records")
+    ]  # fmt: skip
+    if len(sides) > _MOST_SIDES:
+        rows.append([f"{len(sides) - _MOST_SIDES:,} more", *[""] * 5])
+    return Rows(header, rows, 2) if rows else Text("")
+
+
+def _at_prices(prices: pd.DataFrame) -> Card:
+    caption = (
+        "The market cleared again, with each price on every tonne. A load pays the LMP, plus "
+        "that price × its LME."
+    )
+    return Card.of("Dispatch at a carbon price", caption, *_priced(with_load_price(prices)))
 
 
 def threshold_blocks(

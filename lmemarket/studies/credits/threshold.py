@@ -76,6 +76,11 @@ def rules_in_force(
             f"{reader.folder}: a threshold is that of a competitive equilibrium, and this run's "
             "agents follow other strategies."
         )
+    if reader.settings.anticipates_credits:
+        raise InputError(
+            f"{reader.folder}: a threshold is the price at which agents who ignored credits would "
+            "act on them, and with credits.anticipated they already have. Run it without that."
+        )
     if not reader.windows:
         raise InputError(f"{reader.folder} has no finished window. Resume the run.")
     return chosen_rules(reader, file, changes) if file or changes else reader.settings.credits

@@ -13,8 +13,10 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.scenarios.settings.credits import BASE, CreditSettings
 from lmemarket.simulation.rules.credits.history import History
+from lmemarket.simulation.rules.credits.rule import saved_outlook
 from lmemarket.simulation.rules.credits.rulebook import rulebooks
 from lmemarket.studies.credits import books as tables
+from lmemarket.studies.credits.above import above_threshold
 from lmemarket.studies.credits.certificates import certified
 from lmemarket.studies.credits.chosen_rules import chosen_rules
 from lmemarket.studies.credits.saved_days import saved_days
@@ -25,6 +27,12 @@ from lmemarket.studies.credits.threshold import (
     thresholds_below,
 )
 from lmemarket.studies.credits.trial import Trial, try_rules
+from lmemarket.warn import warn
+
+_BESIDE_THE_AUCTION = {
+    "anticipated", "variants", "certified", "deliverability", "residual_mix",
+    "storage_shifts_certificates",
+}  # fmt: skip
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,14 +78,32 @@ def trade(
         raise InputError(f"{reader.folder} has no finished window to trade. Resume the run.")
     chosen, days = chosen_rules(reader, rules, settings), saved_days(reader)
     trading = trade_run(reader, chosen, days)
-    trading.summary.update(_thresholds(reader, chosen, days))
+    trading.summary.update(_thresholds(reader, chosen, days, trading.tables["periods"]))
+    if _as_anticipated(reader, chosen):
+        trading.summary["anticipated"] = reader.summary.get("credits", {}).get("anticipated")
+    elif reader.settings.anticipates_credits:
+        warn(
+            "This run's agents anticipated its own credit rules. Other rules are traded on that "
+            "dispatch, which they would not bring about: use `lmemarket run` to find theirs."
+        )
     return trading
 
 
-def _thresholds(reader: RunReader, rules: CreditSettings, days: History) -> dict[str, Any]:
+def _as_anticipated(reader: RunReader, rules: CreditSettings) -> bool:
+    own = reader.settings.credits
+    if own is None or not own.anticipated:
+        return False
+    return own.model_dump(exclude=_BESIDE_THE_AUCTION) == rules.model_dump(
+        exclude=_BESIDE_THE_AUCTION
+    )
+
+
+def _thresholds(
+    reader: RunReader, rules: CreditSettings, days: History, periods: pd.DataFrame
+) -> dict[str, Any]:
     """Only for a run that found its own, since they take longer than trading does."""
     saved = reader.summary.get("credits", {})
-    found = {key: saved.get(key) for key in ("threshold", "threshold_below")}
+    found: dict[str, Any] = {key: saved.get(key) for key in ("threshold", "threshold_below")}
     if found["threshold"] is None:
         return found
     exposure, own = (exposure_of(reader, each, days) for each in (rules, reader.settings.credits))
@@ -86,17 +112,21 @@ def _thresholds(reader: RunReader, rules: CreditSettings, days: History) -> dict
         own = exposure_of(reader, None)
     if not exposure.same_as(own):
         found["threshold"] = first_to_deviate(thresholds(reader, exposure))
+    found["above_threshold"] = above_threshold(reader, exposure, found["threshold"], periods)
     return found
 
 
 def trade_run(reader: RunReader, settings: CreditSettings, days: History) -> Trading:
-    trials = try_rules(reader, rulebooks(settings, reader.roster), days)
+    outlook = saved_outlook(reader) if _as_anticipated(reader, settings) else None
+    expected = outlook.prices if outlook else ()
+    trials = try_rules(reader, rulebooks(settings, reader.roster), days, expected)
     base = trials[BASE]
     summary = {
         "period": settings.period,
         "periods": len(base.periods),
         "owners": len(base.owners),
         **base.totals,
+        "echoes_bid": tables.echoes_bid(base.rules, base.periods),
         "schemes": base.scheme_totals,
         "contract_payments": float(base.settlements["payment"].sum()),
         "checks": {name: _over_variants(trials, name).to_json() for name in base.checks},

@@ -1,6 +1,6 @@
 """One set of rules applied to a run: its trading, and the accounting schemes side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,26 +34,35 @@ _OF_TRADING = {
 
 
 def try_rules(
-    reader: RunReader, books: Mapping[str, Rulebook], days: History
+    reader: RunReader, books: Mapping[str, Rulebook], days: History, expected: Sequence[float]
 ) -> dict[str, "Trial"]:
+    """`expected` are the prices that agents anticipated under the base rules, if any."""
     footprints = Footprints(reader, books[BASE].settings.year_start)
     keys = {
         name: rules.settings.model_dump_json(exclude=_OF_TRADING) for name, rules in books.items()
     }
     market = {key: market_based(reader, books[name], footprints.year) for name, key in keys.items()}
     footprints.read(scheme for schemes in market.values() for scheme in schemes.values())
-    return {name: Trial(books[name], days, footprints, market[key]) for name, key in keys.items()}
+    return {
+        name: Trial(books[name], days, footprints, market[key], expected if name == BASE else ())
+        for name, key in keys.items()
+    }
 
 
 class Trial:
     def __init__(
-        self, rules: Rulebook, days: History, footprints: Footprints, market: Mapping[str, Scheme]
+        self,
+        rules: Rulebook,
+        days: History,
+        footprints: Footprints,
+        market: Mapping[str, Scheme],
+        expected: Sequence[float],
     ) -> None:
         self.rules, self.days, self.footprints, self.market = rules, days, footprints, market
         ledgers, reader = {**footprints.ledgers, **market}, footprints.reader
         self.ledgers = {name: ledgers[name] for name in SCHEMES if name in ledgers}
         history = days.by(rules.settings.period, rules.settings.year_start)
-        self.books = hold_market(rules, history)
+        self.books = hold_market(rules, history, expected)
         self.periods = tables.periods(self.books, history)
         self.totals = tables.totals(self.books, self.periods)
         self.settlements, from_strikes = settle_strikes(reader, rules)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lmemarket.runs.results.checks import Check
-from lmemarket.runs.results.wording import cents
+from lmemarket.runs.results.wording import cents, counted, money
 
 CHECKS = {
     "cash": ("Cash balance", "What buyers pay is what sellers receive."),
@@ -17,12 +17,23 @@ CHECKS = {
         "Reconciliation",
         "Every accounting scheme sums to physical emissions, but for the gap that its rules imply.",
     ),
+    "anticipation": (
+        "Anticipation",
+        "Credits trade at the price that agents expected, and no owner regrets its plan.",
+    ),
     "priced_dispatch": (
         "Priced dispatch",
         "Both theorems and both identities hold at every carbon price.",
     ),
 }
-_BY_PERIOD = ("cash", "single_use", "conservation")
+_BY_PERIOD = ("cash", "single_use", "conservation", "anticipation")
+_BROKEN = {
+    "anticipation": "Credits do not trade at the price expected, or some owner regrets its plan."
+}
+ECHO = (
+    "Every owner offsets in full, so demand exceeds supply by the physical emissions, and the "
+    "price only echoes the highest bid."
+)
 SCHEMES = {
     "lme": "LME accounts",
     "lme_traded": "LME after trading",
@@ -45,10 +56,66 @@ SCORES = {
 
 def checks_of(found: Mapping[str, Any]) -> list[Check]:
     periods = f"{found['periods']:,} compliance periods"
+    # A price that the search did find must hold in the run.
+    search = found.get("anticipated") or {}
+    foreseen = bool(search.get("search_failed") or search.get("searched_as_truthful"))
     return [
-        Check(name, saved, *CHECKS[name], out_of=periods if name in _BY_PERIOD else "")
+        Check(
+            name,
+            saved,
+            *CHECKS[name],
+            broken=_BROKEN.get(name, ""),
+            out_of=periods if name in _BY_PERIOD else "",
+            excused=foreseen and name == "anticipation",
+        )
         for name, saved in found["checks"].items()
     ]
+
+
+def traded_above(found: Mapping[str, Any], carbon_price: float) -> bool:
+    """Only a run of this release has looked at each compliance period's own price."""
+    if "above_threshold" in found:
+        return bool(found["above_threshold"])
+    first = (found["threshold"] or {}).get("price")
+    return first is not None and (found["price"] or 0) > first - carbon_price
+
+
+def unanticipated(found: Mapping[str, Any], carbon_price: float) -> str:
+    first = found["threshold"]
+    return (
+        f"Credits traded above the threshold of ${cents(first['price'] - carbon_price)}/t, so "
+        "agents who counted them would leave this dispatch. Set credits.anticipated = true to "
+        "find the one that they would choose."
+    )
+
+
+def no_price(found: Mapping[str, Any]) -> str:
+    search = found["anticipated"]
+    where = f" in {search['periods_not_found']:,} of {found['periods']:,} compliance periods"
+    said = (
+        f"No credit price was found{where * (found['periods'] > 1)} at which the auction clears on "
+        "a dispatch that owners would keep."
+    )
+    if search["most_regret"] is None:
+        return said
+    gain = "without bound" if search["regret"] is None else f"up to {money(search['regret'])}"
+    return (
+        f"{said} At the prices that credits fetched, owners would gain {gain} by leaving it, and "
+        f"{search['most_regret']} the most."
+    )
+
+
+def anticipated(found: Mapping[str, Any]) -> str:
+    search = found["anticipated"]
+    low, high = (f"${cents(end(search['prices']))}" for end in (min, max))
+    said = f"Agents anticipated {low if low == high else f'{low} to {high}'}/t"
+    clears = ", and the auction clears at that price on their dispatch."
+    if count := search["unsettled_windows"]:
+        return (
+            f"{said}. {no_price(found)} In {counted(count, 'window')}, offers expected another LME "
+            "than they brought about, which distorts the LMP."
+        )
+    return said + (clears if search["found"] else ". " + no_price(found))
 
 
 def threshold(
@@ -76,7 +143,7 @@ def thresholds(found: Mapping[str, Any], carbon_price: float, commitment: str) -
     if "threshold_below" not in found:  # an earlier release's, which counted every tonne
         return threshold(first, carbon_price, commitment, credits=False)
     said = [threshold(first, carbon_price, commitment)]
-    if first["price"] is not None and (traded or 0) > first["price"] - carbon_price:
+    if traded_above(found, carbon_price):
         said.append("Credits traded above the threshold.")
     if carbon_price:
         said.append(threshold_below(found["threshold_below"], traded))

@@ -14,6 +14,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Role
 from lmemarket.market.signals import Signals
@@ -44,6 +45,10 @@ GIVEN_COMMITMENT = (
 HOURS_AHEAD = (
     "Each window is cleared with the hours ahead. Signals and changes count what moves in those "
     "too; a window's totals start from those of its settled hours."
+)
+ANTICIPATED = (
+    "Agents anticipate credits, whose price is held still here and counts as a carbon price. Where "
+    "a tonne is worth more or less than that to a unit, its cost here includes the difference."
 )
 UNDER_THE_CAP = (
     "The LME is the one under the cap, not the one at a fixed price. The row `allowances` is the "
@@ -111,6 +116,7 @@ class Market:
             STRATEGIES_LEFT_OUT: departs,
             GIVEN_COMMITMENT: exchange.rule(Commitments),
             UNDER_THE_CAP: self._allowances,
+            ANTICIPATED: settings.anticipates_credits,
             HOURS_AHEAD: settings.lookahead and len(exchange.windows) > 1,
         }
         self.notes = tuple(note for note, so in applies.items() if so)
@@ -146,8 +152,8 @@ class Market:
 
     def periods(self, positions: Iterable[int]) -> Iterator[Period]:
         """These periods, which must be in order. Each window is cleared once."""
-        for index, group in groupby(positions, self._window_of):
-            window, monitor, whole = self._clear(index)
+        for (index, worth), group in groupby(positions, self._terms_of):
+            window, monitor, whole = self._clear(index, worth)
             published, settled = self._published(index, whole.signals), whole.optimum.copy()
             whole.plan_in(settled)[:, window.own.stop :] = 0.0
             whole.plan_in(settled)[whole.plans.variables.role == Role.LIMIT] = 0.0
@@ -203,16 +209,27 @@ class Market:
     def _window_of(self, position: int) -> int:
         return bisect_right(self.windows, position, key=lambda window: window.stop)
 
+    def _terms_of(self, position: int) -> tuple[int, float]:
+        """Its window, and what anticipated credits make every tonne worth in it."""
+        index = self._window_of(position)
+        terms = self.exchange.settings.anticipates_credits and self.exchange.window(index).credits
+        return index, float(terms.common[position - self.windows[index].start]) if terms else 0.0
+
     def _position(self, time: object) -> int:
         horizon = horizon_of(self.windows)
         return int(horizon.start + period_at(self.grid.times[horizon], str(time), "time"))
 
-    def _clear(self, index: int) -> tuple[Window, Monitor, Problem]:
+    def _clear(self, index: int, worth: float) -> tuple[Window, Monitor, Problem]:
         exchange, price = self.exchange, self.exchange.settings.carbon_price
         window, stated = self._replay.open(index)
         monitor, clearing = exchange.clear(window, stated)
-        network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         signals = clearing.signals.without_carbon_price(price)
+        # That worth is explained as a carbon price is, and the rest of credits as part of an offer.
+        stated, price = (
+            with_credits(stated, window.credits).with_carbon_price(-worth),
+            price + worth,
+        )
+        network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
         if exchange.settings.engine != "fast":  # finding the active set takes simplex accuracy
             clearing = clear(network, offer.with_carbon_price(price), limits)
         problem = Problem(network, limits, window.times, offer, price, clearing, signals)

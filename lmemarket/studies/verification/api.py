@@ -22,6 +22,7 @@ from lmemarket.runs.playing.workers import check_workers
 from lmemarket.scenarios.settings.parse import with_named
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.studies.verification.compliance import compliance
+from lmemarket.studies.verification.credit_prices import credit_prices
 from lmemarket.studies.verification.examiner import Answer, Examiner, Question
 from lmemarket.studies.verification.findings import FORMAT, Verification
 from lmemarket.studies.verification.judge import Tolerances, judges_carbon
@@ -123,6 +124,7 @@ def examine(
     times = exchange.market_grid.times[subject.periods].rename("time")
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
     worst |= compliance(subject, [answer.covered for answer in answers], tolerances.mw)
+    worst |= credit_prices(subject)
     summary = {
         "format": FORMAT,
         "name": subject.name,

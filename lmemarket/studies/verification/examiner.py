@@ -8,12 +8,14 @@ import pandas as pd
 
 from lmemarket.agents.state import State
 from lmemarket.market.arrays import Floats
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.plans import Role
 from lmemarket.market.verdicts import Verdict
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.credits.as_money import as_money
 from lmemarket.studies.verification.compliance import Covered, covered_in
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.finite_differences import FiniteDifferences
@@ -66,7 +68,8 @@ class Examiner:
             rule.plan[window.index] = fitting_commitment(
                 exchange, window, offer, ours, mw, self.tolerances.mw
             )
-        outcome = exchange.play(asked.window)
+        outcome, tables = as_money(exchange.play(asked.window), tables)
+        asked = replace(asked, tables=tables)
         checks = (
             {"finite_differences": self._slopes(outcome, opening, asked)} if asked.places else {}
         )
@@ -95,7 +98,9 @@ class Examiner:
         if self.exact:
             if rule := self.exact.rule(Commitments):
                 rule.plan = {window.index: outcome.fixed[Commitments]}
-            offer = outcome.monitor.with_relief(self.exact.offer(window, opening))
+            offer = outcome.monitor.with_relief(
+                with_credits(self.exact.offer(window, opening), window.credits)
+            )
         price, saved = exchange.settings.carbon_price, asked.tables
         lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
         problem = outcome.network, offer.with_carbon_price(price), outcome.limits

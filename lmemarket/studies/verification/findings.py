@@ -24,6 +24,7 @@ SHOWN = 10  # rows of a table in the text
 
 _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
     "allowances": ("Market clearing", "The market for allowances clears.", ""),
+    "credit_price": ("Credit price", "Credits trade at the price that agents anticipated.", ""),
     "every_best_response": ("Optimality", "Every best response is optimal.", ""),
     "feasible_dispatch": ("Feasibility", "The dispatch is feasible.", ""),
     "finite_differences": (

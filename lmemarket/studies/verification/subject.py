@@ -116,8 +116,13 @@ def subject_of(
         )
         for table, given in tables.items()
     }
-    if settings.carbon_price and "lmp" in read and "lme" not in read:
-        raise InputError("With a carbon price agents count the LME as money, so give it too.")
+    if (
+        (settings.carbon_price or settings.anticipates_credits)
+        and "lmp" in read
+        and "lme" not in read
+    ):
+        priced = "a carbon price" if settings.carbon_price else "anticipated credits"
+        raise InputError(f"With {priced} agents count the LME as money, so give it too.")
 
     # Only the settings that describe the market: no strategy is loaded, and none is played.
     defaults = dict(ExperimentSettings())
@@ -165,6 +170,8 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             f"Units are held to a commitment, which is {whose}. Whether they would rather start "
             "or stop is not judged."
         )
+    if subject.exchange.settings.anticipates_credits:
+        yield "Agents count credits at the prices that they anticipated, which the LMP leaves out."
     if subject.exchange.settings.allowances:
         yield (
             "The LME is the one under the cap, and the LMP includes allowances at "

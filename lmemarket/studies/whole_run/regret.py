@@ -32,6 +32,9 @@ class Settled:
     mwh: Floats  # by planner: all that it injected and drew
     on: Floats | None  # a solved commitment
     doubt: Floats  # by layer: how far a given signal may be from the exact one
+    worth: Floats | None = (
+        None  # planner × period: $/t of anticipated credits, which `profit` counts
+    )
 
     @classmethod
     def join(cls, windows: list["Settled"]) -> "Settled":
@@ -58,6 +61,10 @@ def regret_of(
     for agents, offer in planners.offers(closing, settled.on):
         at = np.searchsorted(planners.agents, agents)
         paid = replace(settled, profit=settled.profit[:, at], mwh=settled.mwh[at])
+        if settled.worth is not None:
+            carbon = offer.co2_t_per_mwh - offer.plans.variables.value(settled.signals[1])
+            credits = settled.worth[at][offer.plans.variables.agent] * carbon
+            offer = replace(offer, cost_per_mwh=offer.cost_per_mwh + credits)
         problem = _Problem(offer.with_carbon_price(settings.carbon_price), paid, hours, doubt_mw)
         regret[:, at] = problem.regret()
     return regret

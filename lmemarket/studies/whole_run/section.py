@@ -15,6 +15,7 @@ from lmemarket.runs.results.summary import Summary
 from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.studies.credits.saved_days import anticipated_worth
 from lmemarket.studies.whole_run import wording
 from lmemarket.studies.whole_run.planners import Planners
 from lmemarket.studies.whole_run.regret import COLUMNS, Settled, in_all, regret_of
@@ -81,4 +82,7 @@ def _settled(planners: Planners, run: RunReader) -> Settled:
             on.append(np.array(run.findings(index)["commitment"]["on"])[:, : lmp.shape[1]])
     profit = np.array([totals["profit"] - price * totals["carbon_t"], -totals["carbon_t"]])
     own, mwh = planners.agents, mw * run.grid.period_hours
-    return Settled(signals, profit[:, own], mwh[own], np.hstack(on) if on else None, np.zeros(2))
+    worth, paid = anticipated_worth(planners.exchange, run, own)
+    profit[0, own] -= paid
+    on_hours = np.hstack(on) if on else None
+    return Settled(signals, profit[:, own], mwh[own], on_hours, np.zeros(2), worth)

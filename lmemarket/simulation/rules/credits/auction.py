@@ -2,7 +2,8 @@
 
 Demand: at a price p, a buyer wants what it bid at p or more, as far as its funds buy at p.
 Price: the middle of the range in which every filled order is content and no unfilled one would
-rather trade. So scarce credits fetch the last bid, and plentiful ones the last ask.
+rather trade. So scarce credits fetch the last bid, and plentiful ones the last ask. A price that
+everyone expected stands if it is in that range.
 Volume: the most that trades at that price.
 Ties: orders at that very price are filled in proportion to their size.
 """
@@ -19,6 +20,8 @@ from lmemarket.market.arrays import Floats
 
 # Volumes that differ by less than this part are equal sums, added in different orders.
 SAME_VOLUME = 1e-12
+# A price that was searched for clears to this part of the orders, and these tonnes.
+CLEARS, CLEARS_T = 1e-9, 1e-6
 
 
 class Order(NamedTuple):
@@ -68,12 +71,46 @@ class _Side:
 
 
 def clear(
-    bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float] | None = None
+    bids: Sequence[Order],
+    asks: Sequence[Order],
+    funds: Mapping[int, float] | None = None,
+    expected: float | None = None,
 ) -> Auction:
     """Every order must be for more than zero tonnes. `funds` are the most that owners can pay."""
     demand, supply = _Side(bids, 1.0, funds or {}), _Side(asks, -1.0, {})
     if not bids:
         return Auction(np.nan, {}, {}, 0.0)
+    price = sum(_range(demand, supply)) / 2
+    if expected is not None:
+        excess, allowed = excess_t(bids, asks, funds or {}, expected)
+        price = expected if abs(excess) <= allowed else price
+    volume = float(min(demand.most(price).sum(), supply.most(price).sum()))
+    bid_t = float(demand.affordable(demand.tonnes, price).sum())
+    if volume == 0:
+        return Auction(np.nan, {}, {}, bid_t)
+    return Auction(price, demand.fill(price, volume), supply.fill(price, volume), bid_t)
+
+
+def price_of(bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float]) -> float:
+    """The auction's price. With no trade it is the highest bid, which one more credit fetches."""
+    price = clear(bids, asks, funds).price
+    paying = (bid.price for bid in bids if funds.get(bid.owner) != 0)
+    return max(paying, default=0.0) if math.isnan(price) else price
+
+
+def excess_t(
+    bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float], price: float
+) -> tuple[float, float]:
+    """What buyers insist on and cannot get at a price, less that of sellers; and its tolerance."""
+    paying = [bid for bid in bids if funds.get(bid.owner) != 0]
+    demand, supply = _Side(paying, 1.0, funds), _Side(asks, -1.0, {})
+    short = demand.least(price).sum() - supply.most(price).sum()
+    spare = supply.least(price).sum() - demand.most(price).sum()
+    allowed = CLEARS_T + CLEARS * (demand.tonnes.sum() + supply.tonnes.sum())
+    return float(max(short, 0.0) - max(spare, 0.0)), float(allowed)
+
+
+def _range(demand: _Side, supply: _Side) -> tuple[float, float]:
     levels = np.union1d(demand.price, supply.price).tolist()
     with np.errstate(over="ignore"):  # funds buy without limit at a price next to zero
         lowest = _first(
@@ -82,12 +119,7 @@ def clear(
         highest = _first(
             levels, lambda p: demand.most(p).sum() < supply.least(p).sum() * (1 - SAME_VOLUME)
         )
-    price = (lowest + highest) / 2
-    volume = float(min(demand.most(price).sum(), supply.most(price).sum()))
-    bid_t = float(demand.affordable(demand.tonnes, price).sum())
-    if volume == 0:
-        return Auction(np.nan, {}, {}, bid_t)
-    return Auction(price, demand.fill(price, volume), supply.fill(price, volume), bid_t)
+    return lowest, highest
 
 
 def _first(levels: Sequence[float], holds: Callable[[float], bool]) -> float:

@@ -1,5 +1,6 @@
 """The credit market, as a Mesa model. One step is one compliance period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import NamedTuple
@@ -33,6 +34,16 @@ class Books:
     auctions: pd.DataFrame  # by period
 
 
+def rounding_of(carbon_t: Floats) -> float:
+    return ROUNDING_T + ROUNDING_OF_TURNOVER * float(np.abs(carbon_t).sum())
+
+
+class Orders(NamedTuple):
+    bids: list[auction.Order]
+    asks: list[auction.Order]
+    funds: dict[int, float]
+
+
 class Netting(NamedTuple):
     """One period's accounts: what is not eligible is forfeited, contracts take, the rest nets."""
 
@@ -46,7 +57,7 @@ class Netting(NamedTuple):
     @classmethod
     def of(cls, rules: Rulebook, history: History, period: int) -> "Netting":
         contracts, owners, account = rules.contracts, len(rules.owners), history.carbon_t[period]
-        rounding = ROUNDING_T + ROUNDING_OF_TURNOVER * float(np.abs(account).sum())
+        rounding = rounding_of(account)
 
         def exact(tonnes: Floats) -> Floats:
             return np.where(np.abs(tonnes) > rounding, tonnes, 0.0)
@@ -61,9 +72,11 @@ class Netting(NamedTuple):
 
 
 class CreditMarket(Model):
-    def __init__(self, rules: Rulebook, history: History) -> None:
+    """`expected` are the prices that agents anticipated, by period, if they did."""
+
+    def __init__(self, rules: Rulebook, history: History, expected: Sequence[float] = ()) -> None:
         super().__init__(rng=0)  # nothing here is random
-        self.rules, self.history = rules, history
+        self.rules, self.history, self.expected = rules, history, expected
         self.registry = Registry()
         self.traders = [Trader(self, *owner, self.registry) for owner in enumerate(rules.terms)]
         sides = (history.carbon_t < -ROUNDING_T, history.carbon_t > ROUNDING_T)
@@ -73,10 +86,9 @@ class CreditMarket(Model):
 
     def step(self) -> None:
         active = self._open(Netting.of(self.rules, self.history, self.registry.period))
-        bids = [order for trader in active for order in trader.bids()]
-        funds = {trader.owner: trader.funds for trader in active}
-        asks = [order for trader in active for order in trader.asks()]
-        cleared = auction.clear(bids, asks, funds)
+        bids, asks, funds = _orders(active)
+        expected = self.expected[self.registry.period] if self.expected else None
+        cleared = auction.clear(bids, asks, funds, expected)
         self._settle(cleared)
         for trader in active:
             trader.comply()
@@ -84,6 +96,11 @@ class CreditMarket(Model):
         self._auctions.append((cleared.bid_t, sum(ask.tonnes for ask in asks), cleared.price))
         self.registry.period += 1
         self.running = self.registry.period < len(self.history.labels)
+
+    def orders(self) -> Orders:
+        """Those that the next step would bring to the auction."""
+        with self.registry.undone():
+            return _orders(self._open(Netting.of(self.rules, self.history, self.registry.period)))
 
     def _open(self, netting: Netting) -> list[Trader]:
         """Carry out contracts, and issue credits."""
@@ -158,8 +175,16 @@ class CreditMarket(Model):
         )
 
 
-def hold_market(rules: Rulebook, history: History) -> Books:
-    market = CreditMarket(rules, history)
+def _orders(active: list[Trader]) -> Orders:
+    return Orders(
+        [order for trader in active for order in trader.bids()],
+        [order for trader in active for order in trader.asks()],
+        {trader.owner: trader.funds for trader in active},
+    )
+
+
+def hold_market(rules: Rulebook, history: History, expected: Sequence[float] = ()) -> Books:
+    market = CreditMarket(rules, history, expected)
     while market.running:
         market.step()
     return market.books()

@@ -1,7 +1,8 @@
 """The registry: every credit is in exactly one account, and every move is in the journal."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 
 import numpy as np
@@ -38,6 +39,15 @@ class Registry:
         twin.holdings.update({owner: dict(lots) for owner, lots in self.holdings.items() if lots})
         twin.period, twin._origin, twin._vintage = self.period, [*self._origin], [*self._vintage]
         return twin
+
+    @contextmanager
+    def undone(self) -> Iterator[None]:
+        """Forget afterwards whatever is done inside."""
+        held = {owner: dict(lots) for owner, lots in self.holdings.items() if lots}
+        lots, entries = len(self._origin), len(self._entries)
+        yield
+        self.holdings = defaultdict(dict, held)
+        del self._origin[lots:], self._vintage[lots:], self._entries[entries:]
 
     def balance(self, owner: int) -> float:
         return sum(self.holdings[owner].values())
