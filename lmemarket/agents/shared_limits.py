@@ -73,7 +73,7 @@ def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> 
     """A reserve takes its MW in every period. A cap hands out its total whenever that pays most.
 
     A reserve with a penalty may go without any part, at that cost, as a load with a value may.
-    Allowances are sold in any number, for the dollars and tonnes that they are worth elsewhere.
+    A bound that spans windows sells any amount, for what that is worth in the rest of the run.
     """
     limits, each = grid.limits, np.arange(grid.limits.nodes)
     is_cap = each >= len(limits.reserves)
@@ -85,11 +85,14 @@ def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> 
     )
     endless = np.full((len(limits.caps), window.periods), np.inf)
     plans = Plans.box(variables, np.vstack([mw, -endless]), np.vstack([mw, endless]))
-    if bounded := tuple(cap for cap in limits.caps if not cap.traded):
-        plans = replace(plans, constraints=_totals(bounded, first, len(mw), limits.nodes, window))
+    terms = window.spans
+    priced = [*(terms.limits if terms else ()), *[limits.nodes - 1] * bool(limits.traded)]
+    if bounded := {at: cap for at, cap in enumerate(limits.caps, len(mw)) if at not in priced}:
+        plans = replace(plans, constraints=_totals(bounded, first, limits.nodes, window))
     cost, tonnes = np.zeros((2, *plans.lower.shape))
-    if terms := window.allowances:
-        cost[-1], tonnes[-1] = terms.price - carbon_price * terms.elsewhere_t, terms.elsewhere_t
+    if terms:
+        cost[terms.limits] = terms.price - carbon_price * terms.elsewhere_t
+        tonnes[terms.limits] = terms.elsewhere_t
     offer = Offer(plans, cost, tonnes)
     penalty = np.array([reserve.penalty or np.nan for reserve in limits.reserves])
     if len(soft := np.flatnonzero(~np.isnan(penalty))) == 0:
@@ -100,19 +103,18 @@ def limit_offer(grid: Grid, first: int, window: Window, carbon_price: float) -> 
     return Offer.join([offer, shortfall])
 
 
-def _totals(
-    caps: tuple[Cap, ...], first: int, reserves: int, nodes: int, window: Window
-) -> Constraints:
+def _totals(by_limit: Mapping[int, Cap], first: int, nodes: int, window: Window) -> Constraints:
     """The hours ahead have a total of their own, so that what is settled keeps to the cap."""
     stretch = (np.arange(window.periods) >= window.own.stop).astype(np.intp)
     hours = np.bincount(stretch) * window.period_hours
     sums = matrix(
         window.period_hours, stretch, np.arange(window.periods), (len(hours), window.periods)
     )
-    holders = sparse.eye_array(len(caps), nodes, k=reserves)
+    limit, caps = np.array(list(by_limit)), by_limit.values()
+    holders = matrix(1.0, np.arange(len(limit)), limit, (len(limit), nodes))
     scale = np.array([hours if cap.hourly else hours / hours[0] for cap in caps])
     return Constraints(
-        np.repeat(first + reserves + np.arange(len(caps)), len(hours)),
+        np.repeat(first + limit, len(hours)),
         sparse.csr_array(sparse.kron(holders, sums, format="csr")),
         (scale * [[cap.least] for cap in caps]).ravel(),
         (scale * [[cap.most] for cap in caps]).ravel(),

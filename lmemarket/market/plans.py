@@ -140,6 +140,16 @@ class Constraints:
         empty = np.empty(0)
         return Constraints(np.empty(0, dtype=np.intp), sparse.csr_array((0, columns)), empty, empty)
 
+    @classmethod
+    def join(cls, parts: Sequence["Constraints"]) -> "Constraints":
+        """Each on columns of its own."""
+        return cls(
+            np.concatenate([part.agent for part in parts]),
+            sparse.csr_array(sparse.block_diag([part.matrix for part in parts], format="csr")),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+        )
+
     def __len__(self) -> int:
         return len(self.agent)
 
@@ -168,13 +178,7 @@ class Plans:
         rows = [part.constraints for part in parts]
         if not any(rows):
             return cls.box(variables, lower, upper)
-        constraints = Constraints(
-            np.concatenate([row.agent for row in rows]),
-            sparse.csr_array(sparse.block_diag([row.matrix for row in rows], format="csr")),
-            np.concatenate([row.lower for row in rows]),
-            np.concatenate([row.upper for row in rows]),
-        )
-        return cls(variables, lower, upper, constraints)
+        return cls(variables, lower, upper, Constraints.join(rows))
 
     @property
     def periods(self) -> int:

@@ -1,4 +1,4 @@
-"""Ties at the price of allowances, settled by the quantity that is published with it."""
+"""Ties at a price that spans windows, settled by the quantity that is published with it."""
 
 from dataclasses import replace
 
@@ -10,23 +10,24 @@ from lmemarket.market.window import Window
 
 
 def within_quota(plans: Plans, window: Window) -> Plans:
-    """Those of the plans in which the seller hands out what was published.
+    """Those of the plans in which each limit hands out what was published.
 
-    That is an amount for each hour; or where hours are linked, for each compliance period.
+    That is an amount for each hour; or where hours are linked, for each of its rows.
     """
-    terms = window.allowances
-    if terms is None or terms.quantity_t is None:
+    terms = window.spans
+    if terms is None or terms.quantity is None:
         return plans
-    variable = int(np.flatnonzero(plans.variables.role == Role.LIMIT)[-1])
-    rate, hours = terms.quantity_t / window.period_hours, np.arange(window.periods)
+    limit, period = np.nonzero(~np.isnan(terms.quantity))
+    variable = np.flatnonzero(plans.variables.role == Role.LIMIT)[terms.limits[limit]]
+    rate = terms.quantity[limit, period] / window.period_hours
     if links_periods(plans):
-        row = terms.period - terms.period[0]
-        total = sum_by(row, rate, row[-1] + 1)
-        sums = matrix(1.0, row, variable * window.periods + hours, (len(total), plans.lower.size))
-        seller = np.full(len(total), plans.variables.agent[variable])
-        return plans.with_rows(Constraints(seller, sums, total, total))
-    lower, upper, fixed = plans.lower.copy(), plans.upper.copy(), ~np.isnan(rate)
-    lower[variable, fixed] = upper[variable, fixed] = rate[fixed]
+        _, first, row = np.unique(terms.row[limit, period], return_index=True, return_inverse=True)
+        total = sum_by(row, rate, len(first))
+        sums = matrix(1.0, row, variable * window.periods + period, (len(first), plans.lower.size))
+        sellers = plans.variables.agent[variable[first]]
+        return plans.with_rows(Constraints(sellers, sums, total, total))
+    lower, upper = plans.lower.copy(), plans.upper.copy()
+    lower[variable, period] = upper[variable, period] = rate
     return replace(plans, lower=lower, upper=upper)
 
 

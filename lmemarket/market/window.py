@@ -22,13 +22,14 @@ class Targets:
 
 
 @dataclass(frozen=True)
-class AllowanceTerms:
-    """What the market for allowances publishes, by dispatch period."""
+class SpanTerms:
+    """What is published for the limits whose bounds span windows, as limit × dispatch period."""
 
+    limits: Ints  # among those that have nodes, in order; so any allowances are last
+    row: Ints  # the bound that the period counts in
     price: Floats
-    elsewhere_t: Floats  # tonnes added in the rest of the run by using one here: −1 under a cap
-    period: Ints  # the compliance period
-    quantity_t: Floats | None = None  # covered tonnes where those two leave a tie, and else NaN
+    elsewhere_t: Floats  # tonnes added in the rest of the run by using a unit here: −1 under a cap
+    quantity: Floats | None = None  # what is handed out where those two leave a tie, and else NaN
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Window:
     profiles: Floats  # the grid's, then a row of ones for NO_PROFILE to index
     ahead: int = 0  # how many of its periods, the last, are cleared but not settled
     targets: Targets | None = None
-    allowances: AllowanceTerms | None = None
+    spans: SpanTerms | None = None
     foreseen_from: Floats | None = None  # `profiles` of the period before, if that looked ahead
     credits: CreditTerms | None = None
 

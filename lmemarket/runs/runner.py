@@ -130,9 +130,7 @@ def warnings_of(scenario: Scenario, exchange: Exchange, run: RunReader | None = 
     """
     linked = bool(implied_settings(scenario.case).get("seasonal_targets"))
     found = [*scenario.case.warnings, *storage_warnings(exchange, linked, run)]
-    found += rule_warnings.before_run(
-        scenario.case.grid, exchange.market_grid, exchange.settings, len(exchange.windows)
-    )
+    found += rule_warnings.before_run(scenario.case.grid, exchange.market_grid, exchange.settings)
     for section in sections_for(exchange.settings, scenario.case.grid):
         found += section.warnings(exchange, run)
     found += [*rule_warnings.after_run(run), *forecast_warnings(exchange, run)] if run else []

@@ -53,7 +53,7 @@ def test_a_price_above_the_ceiling():
 
 def test_holders_would_bank_more_or_less():
     def shared(window):
-        return {"quantities_t": {window: np.full(4, 1920 / 4)}}
+        return {"quantities_t": {window: np.full((1, 4), 1920 / 4)}}
 
     more = failures(**at(TIE, 40) | shared(0))
     assert more == approx({("banking", "gain_from_banking"): 40 - TIE})
@@ -65,8 +65,8 @@ def test_a_covered_generator_would_do_otherwise_at_another_price():
     model = prepare(load_scenario(g_free(), {"allowances": FALLING})).exchange
     outcome = model.play(0)
     assert covered_content(model, outcome).holds
-    terms = replace(outcome.window.allowances, price=np.full(4, TIE + 1))
-    wrong = replace(outcome, window=replace(outcome.window, allowances=terms))
+    terms = replace(outcome.window.spans, price=np.full((1, 4), TIE + 1))
+    wrong = replace(outcome, window=replace(outcome.window, spans=terms))
     gap = covered_content(model, wrong).gaps["money_regret"]
     assert (gap.holds, gap.size, gap.where[:11]) == (False, approx(800), "generator A")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lmemarket import InfeasibleError, InputError
-from lmemarket.simulation.rules.allowances.search import Search
+from lmemarket.simulation.rules.spans import search
 from tests.allowances.support import (
     DAY,
     FALLING,
@@ -154,13 +154,13 @@ def test_faulty_rules(rules, said):
 
 
 def test_a_price_that_rounding_left_beside_its_tie_is_moved_onto_it(monkeypatch):
-    least_cost = Search._least_cost
+    least_cost = search.least_cost
 
-    def slightly_off(search):
-        found, mixtures = least_cost(search)
+    def slightly_off(probe):
+        found, mixtures = least_cost(probe)
         return replace(found, prices=found.prices * (1 + 2e-9)), mixtures
 
-    monkeypatch.setattr(Search, "_least_cost", slightly_off)
+    monkeypatch.setattr(search, "least_cost", slightly_off)
     assert run(g_free(), FALLING).summary["emissions_t"] == approx(2880)
 
 

@@ -32,7 +32,7 @@ def never(*arguments):
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr("lmemarket.simulation.rules.allowances.pricing.Search", never)
+    monkeypatch.setattr("lmemarket.simulation.rules.spans.rule.search", never)
 
 
 def test_a_saved_run_is_verified_explained_and_traded_at_its_own_prices(saved, no_search):
@@ -134,7 +134,6 @@ def test_beside_reserves_outages_and_another_cap():
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
-        ({"lookahead": 6}, "With lookahead"),
         ({"nash": {"markup": [0, 1]}}, "nash would hold"),
         (
             {"strategies": [{"name": "B", "strategy": "bandit", "markup": [0, 1]}]},

@@ -139,9 +139,7 @@ def test_a_saved_run_keeps_the_cap_and_its_case_never_drops_it_in_silence(tmp_pa
 def test_a_cap_on_less_than_the_whole_horizon_warns():
     assert "gets all of each" in warned(capped(), hours=1)
     assert "gets all of each" in warned(capped(), start="2030-01-01 01:00")
-    with pytest.warns(UserWarning, match="hours' share") as caught:
-        lmemarket.run(capped(), window=1)
-    assert sum("hours' share" in str(each.message) for each in caught) == 1
+    assert lmemarket.run(capped(), window=1).summary["emissions_t"] == approx(140)
     assert warned(capped(), start="2030-01-01") == ""
 
 

@@ -72,9 +72,8 @@ class Grid:
 def draw(seed):
     rng = Random(seed)
     features = rng.sample(FEATURES, rng.randint(2, 4))
-    while {"allowances", "lookahead"} <= set(features) or (
-        {"carried", "lookahead"} & set(features)
-        and not {"ramps", "storage", "commitment"} & set(features)
+    while {"carried", "lookahead"} & set(features) and not {"ramps", "storage", "commitment"} & set(
+        features
     ):
         features = rng.sample(FEATURES, len(features))
     features = tuple(name for name in FEATURES if name in features)

@@ -11,8 +11,7 @@ from tests.whole_run.program import PlainMarket
 from tests.whole_run.published import publish
 from tests.whole_run.units import Units
 
-LEFT_OUT = {"allowances", "run cap"}
-SEEDS = [seed for seed in range(120) if not LEFT_OUT & set(draw(seed).features)]
+SEEDS = range(75)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -21,7 +20,7 @@ def test_a_run_agrees_with_the_program(seed):
 
 
 def test_the_sample_has_every_feature():
-    assert {name for seed in SEEDS for name in draw(seed).features} == set(FEATURES) - LEFT_OUT
+    assert {name for seed in SEEDS for name in draw(seed).features} == set(FEATURES)
 
 
 def unit(name, cost, rate, **columns):

@@ -106,8 +106,10 @@ class Market(MarketModel):
     @property
     def allowance_price(self) -> float | None:
         """$/t at the end of the last window. None before it, or with no allowances."""
-        terms = self._last[0].window.allowances if self._last else None
-        return float(terms.price[-1]) if terms else None
+        window = self._outcome.window if self._outcome else None
+        if not (window and window.spans and self._exchange.settings.allowances):
+            return None
+        return float(window.spans.price[-1, window.own][-1])
 
     @property
     def lme(self) -> pd.DataFrame:

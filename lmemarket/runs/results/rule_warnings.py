@@ -13,7 +13,7 @@ from lmemarket.scenarios.tables.findings import listed
 ROUNDING = 1e-6
 
 
-def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Iterator[str]:
+def before_run(given: Grid, grid: Grid, settings: Settings) -> Iterator[str]:
     """`given` is the case's grid, and `grid` the run's."""
     units, blocks = given.generators, grid.generators.blocks
     if settings.commitment == "none" and units.committable.any():
@@ -23,11 +23,6 @@ def before_run(given: Grid, grid: Grid, settings: Settings, windows: int) -> Ite
         )
     if grid.limits.outages and len(grid.limits.outages.lines) == 0:
         yield "security.outages changes nothing: losing any of those lines would split the grid."
-    if shared := [cap.name for cap in settings.caps if cap.per == "run" and windows > 1]:
-        yield (
-            f"Each window gets its hours' share of the cap {listed(shared)}, and cannot save any "
-            "for another. Its cost and price are those of that stricter rule."
-        )
     same_unit = np.diff(blocks.generator) == 0
     dirtier, dearer = np.diff(blocks.co2_t_per_mwh), np.diff(blocks.cost_per_mwh)
     capped = any(cap.in_tonnes for cap in grid.limits.caps)

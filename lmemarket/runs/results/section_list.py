@@ -11,6 +11,7 @@ _IN = "lmemarket.studies"
 SECTIONS: dict[str, tuple[str, Callable[[Settings], object]]] = {
     "reserves": (f"{_IN}.reserves.section:Reserves", lambda s: s.reserves),
     "commitment": (f"{_IN}.commitment.section:Commitment", lambda s: s.commitment != "none"),
+    "run_caps": (f"{_IN}.caps.section:RunCaps", lambda s: any(c.per == "run" for c in s.caps)),
     "allowances": (f"{_IN}.allowances.section:Allowances", lambda s: s.allowances),
     "credits": (f"{_IN}.credits.section:Credits", lambda s: s.credits),
     "experiment": (f"{_IN}.experiments.section:Experiments", lambda s: s.strategies or s.nash),

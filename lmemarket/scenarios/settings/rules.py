@@ -55,7 +55,7 @@ class CapSettings(Section):
     min_mwh: float | None = None
     """The least."""
     per: Literal["window", "run"] = "window"
-    """What the bound is for. Each window gets its hours' share of a run's, with a warning."""
+    """What the bound is for. A run's has one price in all its windows."""
     weights: dict[Name, float] = Field(default_factory=dict)
     """By name: what a unit's tonnes or MWh are multiplied by. By default, 1."""
 

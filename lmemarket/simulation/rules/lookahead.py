@@ -19,11 +19,13 @@ class Lookahead(Rule):
     def applies(cls, exchange: "Exchange") -> bool:
         return exchange.settings.lookahead > 0
 
-    def terms(self, window: Window) -> Window:
+    def cleared(self, own: slice) -> slice:
         """It looks no further than the run's end."""
-        windows, grid = self.exchange.windows, self.exchange.market_grid
-        own = windows[window.index]
-        cleared = slice(own.start, min(own.stop + self.periods, windows[-1].stop))
+        return slice(own.start, min(own.stop + self.periods, self.exchange.windows[-1].stop))
+
+    def terms(self, window: Window) -> Window:
+        own, grid = self.exchange.windows[window.index], self.exchange.market_grid
+        cleared = self.cleared(own)
         longer = Window.of(grid, cleared, window.index)
         before = Window.of(grid, slice(own.start - 1, own.start)).profiles if window.index else None
         return replace(longer, ahead=cleared.stop - own.stop, foreseen_from=before)

@@ -11,8 +11,8 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.summary import penalties
 from lmemarket.simulation.rules.allowances.calendar import Calendar
 from lmemarket.simulation.rules.allowances.ledger import Ledger
-from lmemarket.simulation.rules.allowances.rule import saved_schedule
-from lmemarket.simulation.rules.allowances.schedule import Schedule
+from lmemarket.simulation.rules.spans.rule import saved_schedule
+from lmemarket.simulation.rules.spans.schedule import Schedule
 from lmemarket.studies.allowances.books import Owners, journal, seller_of, surrendered
 
 
@@ -25,24 +25,29 @@ def allowance_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.D
     assert rules is not None and cap is not None and schedule is not None
     roster, owners = reader.roster, Owners.of(reader.settings, reader.roster)
     run = slice(reader.windows[0].start, reader.windows[-1].stop)
-    calendar, prices = Calendar.of(rules, reader.grid, run), schedule.prices
+    calendar = Calendar.of(rules, reader.grid, run)
+    own = slice(len(calendar))  # any caps on the run follow
+    prices = schedule.prices[own]
     by_unit = _emitted(reader, calendar)
     units = cap.members - roster.span["generator"].start
     of_covered, uncovered_t = by_unit[:, units], np.delete(by_unit, units, axis=1).sum(axis=1)
     emitted = np.array([owners.sums(cap.members, row) for row in of_covered])
-    ledger = Ledger.of(rules, calendar, prices, of_covered.sum(axis=1), schedule.rounding_t)
+    ledger = Ledger.of(
+        rules, calendar, prices, of_covered.sum(axis=1), schedule.rounding_t, schedule.spare[own]
+    )
 
     shares = owners.free_shares(rules.free_share, cap.members, schedule.uncapped_t)
     free = np.outer(np.maximum(calendar.caps_t, 0.0), shares)
     moves = journal(ledger, owners.names, emitted, free, roster, seller_of(reader))
 
-    sold = calendar.caps_t + ledger.extra_t - ledger.unused_t - free.sum(axis=1)
+    unused_t = ledger.unused_t + ledger.forgone_t
+    sold = calendar.caps_t + ledger.extra_t - unused_t - free.sum(axis=1)
     periods = pd.DataFrame({
         "period": calendar.labels, "price": prices, "cap_t": calendar.caps_t,
         "covered_t": ledger.covered_t, "uncapped_covered_t": schedule.uncapped_covered_t,
         "uncovered_t": uncovered_t, "bank_t": ledger.bank_t,
-        "unused_t": ledger.unused_t, "extra_t": ledger.extra_t, "free_t": free.sum(axis=1),
-        "revenue": prices * sold, "marginal_t": 0.0 - schedule.elsewhere_t,
+        "unused_t": unused_t, "extra_t": ledger.extra_t, "free_t": free.sum(axis=1),
+        "revenue": prices * sold, "marginal_t": 0.0 - schedule.elsewhere_t[own],
     })  # fmt: skip
     totals, everyone = reader.tally.totals, np.arange(len(roster))
     # Under a carbon price, an allowance's own carbon signal is paid for as any other is.

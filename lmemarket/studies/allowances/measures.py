@@ -17,15 +17,15 @@ def measure_allowances(exchange: Exchange, outcome: Outcome) -> Measured:
     buses = len(exchange.market_grid.buses.name)
     charge = carbon_charge(exchange.operator, outcome.window, outcome.offers[-1])
     findings = {"allowances": covered_content(exchange, outcome).to_json()}
-    return Measured(findings=findings, carbon_charge=charge[:buses])
+    return Measured(findings=findings, carbon_charge=charge[:buses, outcome.window.own])
 
 
 def covered_content(exchange: Exchange, outcome: Outcome) -> Verdict:
     """At the compliance period's own price, no covered generator could earn more than it did."""
     grid, window, signals = exchange.market_grid, outcome.window, outcome.clearing.signals
-    assert window.allowances is not None and grid.limits.traded is not None
+    assert window.spans is not None and grid.limits.traded is not None
     prices = signals.lmp.copy()
-    prices[len(grid.buses.name) + grid.limits.nodes - 1] = window.allowances.price
+    prices[len(grid.buses.name) + grid.limits.nodes - 1] = window.spans.price[-1]
     signals = replace(signals, money=replace(signals.money, bus=prices))
     members, truth = grid.limits.traded.members, outcome.truth
     covered = np.isin(truth.plans.variables.agent, members)

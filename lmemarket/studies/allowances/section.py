@@ -9,10 +9,11 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.section import Finished, Launch, Section
 from lmemarket.runs.results.summary import Summary
+from lmemarket.runs.results.wording import whole
 from lmemarket.scenarios.tables.findings import listed
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.rules.allowances.rule import Allowances as AllowanceRule
+from lmemarket.simulation.rules.spans.rule import Spans, saved_schedule
 from lmemarket.studies.allowances.books import Owners
 from lmemarket.studies.allowances.in_run import allowance_section
 from lmemarket.studies.allowances.measures import measure_allowances
@@ -39,7 +40,7 @@ class Allowances(Section):
         return allowance_section(run)
 
     def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
-        rule = exchange.rule(AllowanceRule)
+        rule = exchange.rule(Spans)
         calendar = rule and rule.calendar
         if calendar and calendar.partial:
             yield (
@@ -49,6 +50,15 @@ class Allowances(Section):
         if calendar and len(calendar) > 1 and (interest := calendar.interest) >= 1:
             meant = f"For {interest:g}%, give {interest / 100:g}."
             yield f"allowances.interest is {interest:.0%} a year. {meant}"
+        if run and calendar and (schedule := saved_schedule(run)):
+            spare = dict(zip(calendar.labels, schedule.spare.tolist(), strict=False))
+            if periods := [label for label, tonnes in spare.items() if tonnes]:
+                yield (
+                    "No price was found at which these windows use every allowance, since each "
+                    "sees only its own hours. At the lowest that complies, "
+                    f"{whole(sum(spare.values()))} t are spare in {listed(periods)}, though their "
+                    "price is above the floor."
+                )
 
     def checks(self, summary: Summary) -> list[Check]:
         return checks_of(summary)

@@ -10,7 +10,7 @@ from lmemarket.runs.results.wording import whole
 _CHECKS = {
     "market": (
         "Market clearing",
-        "Allowances cover every tonne, and none is spare above the floor.",
+        "Allowances cover every tonne, and none is spare above the floor unless a warning says so.",
     ),
     "covered": ("Best response", "At its period's price, no covered generator could earn more."),
     "banking": ("Banking", "Nobody would gain by holding more allowances, or fewer."),

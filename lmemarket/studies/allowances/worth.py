@@ -8,8 +8,8 @@ from lmemarket.market.window import horizon_of
 from lmemarket.runs.results.reader import RunReader, read_parquet
 from lmemarket.runs.results.summary import Tally
 from lmemarket.simulation.rules.allowances.calendar import Calendar
-from lmemarket.simulation.rules.allowances.rule import saved_schedule
-from lmemarket.simulation.rules.allowances.schedule import Schedule
+from lmemarket.simulation.rules.spans.rule import saved_schedule
+from lmemarket.simulation.rules.spans.schedule import Schedule
 from lmemarket.studies.allowances.books import Owners, seller_of
 
 
@@ -27,7 +27,7 @@ def free_value(
     owners, everyone = Owners.of(run.settings, run.roster), np.arange(len(value))
     caps_t = Calendar.of(rules, run.grid, horizon_of(run.windows)).caps_t
     shares = owners.free_shares(rules.free_share, cap.members, schedule.uncapped_t)
-    left = schedule.prices @ np.maximum(caps_t, 0.0) * shares[owners.of_asset]
+    left = schedule.prices[: len(caps_t)] @ np.maximum(caps_t, 0.0) * shares[owners.of_asset]
     emitted = np.zeros(len(value))
     emitted[cap.members] = np.maximum(schedule.uncapped_t[cap.members], 0.0)
     for weight in (emitted, np.abs((tally or run.tally).totals["energy_mwh"]), np.ones(len(value))):

@@ -33,6 +33,7 @@ from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.credits.exposure import Exposure, price_that_pays
 from lmemarket.simulation.rules.credits.history import History
 from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.credits.chosen_rules import chosen_rules
 from lmemarket.studies.credits.margins import LEAST_PROGRESS, LEAST_SAVING_T, Margins
 from lmemarket.studies.credits.saved_days import saved_days
@@ -156,19 +157,21 @@ def _windows(reader: RunReader) -> Iterator[_Seen]:
         yield _Seen(
             np.arange(periods.start, periods.stop) - reader.windows[0].start,
             Margins.of(monitor.with_relief(offer).with_carbon_price(price), lmp + price * lme, lme),
-            [lines, *_seller_of_allowances(exchange, window)],
+            [lines, *_sellers(exchange, window)],
         )
 
 
-def _seller_of_allowances(exchange: Exchange, window: Window) -> Iterator[_Limits]:
-    """Under a cap that binds, it could keep one at the floor, or add one at the ceiling."""
-    if (terms := window.allowances) and (rules := exchange.settings.allowances):
-        bounds = [rules.floor] if rules.ceiling is None else [rules.floor, rules.ceiling]
-        money = np.array(bounds)[:, None] - terms.price
-        agent = np.full(
-            len(bounds), exchange.roster.span["limit"].start + exchange.market_grid.limits.nodes - 1
-        )
-        yield _Limits(agent, money, np.broadcast_to(-terms.elsewhere_t, money.shape), money != 0)
+def _sellers(exchange: Exchange, window: Window) -> Iterator[_Limits]:
+    """One whose bound spans windows could keep a unit at the floor, or add one at the ceiling."""
+    terms, rule = window.spans, exchange.rule(Spans)
+    if not (terms and rule and (rows := rule.rows)):
+        return
+    for at, row in enumerate(terms.row):
+        bounds = np.array([rows.floor[row], rows.ceiling[row]])
+        money = bounds[np.isfinite(bounds).all(axis=1)] - terms.price[at]
+        agent = np.full(len(money), exchange.roster.span["limit"].start + terms.limits[at])
+        carbon = np.broadcast_to(-terms.elsewhere_t[at], money.shape)
+        yield _Limits(agent, money, carbon, money != 0)
 
 
 def _signals(

@@ -22,7 +22,7 @@ from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.credits import Settled
 from lmemarket.simulation.payoffs.payoff import Payoffs
-from lmemarket.simulation.rules.allowances.rule import Allowances
+from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.allowances.worth import free_value
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
 from lmemarket.studies.experiments.firms import Firms
@@ -62,7 +62,7 @@ def experiment_section(
         for each in ([found["claims"] for found in truthful_windows["findings"]], claims)
     )
     together = [strategist.accounts for strategist in exchange.strategists]
-    free = free_value(reader, honest.plans.get(Allowances), truthful), free_value(reader)
+    free = free_value(reader, honest.plans.get(Spans), truthful), free_value(reader)
     was = Ledger.of(reader, truthful, together, before_credits, free[0])
     now = Ledger.of(reader, reader.tally, together, after_credits, free[1])
     agents, entries = _agents(exchange, reader, truthful, was, now)

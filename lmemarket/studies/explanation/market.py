@@ -29,8 +29,8 @@ from lmemarket.scenarios.builtin import BUILTINS
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.allowances.charge import carbon_charge
-from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.simulation.widening import Widening
 from lmemarket.studies.explanation.problem import Problem, Slope
 from lmemarket.warn import warn
@@ -51,9 +51,9 @@ ANTICIPATED = (
     "a tonne is worth more or less than that to a unit, its cost here includes the difference."
 )
 UNDER_THE_CAP = (
-    "The LME is the one under the cap, not the one at a fixed price. The row `allowances` is the "
-    "cost and tonnes by which the rest of the run makes room. Its price is held still here, so a "
-    "range ends sooner if that moves."
+    "The LME is the one under the cap, not the one at a fixed price. The cap's own row is the cost "
+    "and tonnes by which the rest of the run makes room. Its price is held still here, so a range "
+    "ends sooner if that moves."
 )
 
 Found = TypeVar("Found")
@@ -111,11 +111,11 @@ class Market:
         if self.run is not None and not self.windows:
             raise InputError(f"{self.run.folder} has no finished window to explain.")
         self._saved = None if departs else self.run
-        self._replay, self._allowances = Replay(exchange, self._saved), exchange.rule(Allowances)
+        self._replay, self._spans = Replay(exchange, self._saved), exchange.rule(Spans)
         applies = {
             STRATEGIES_LEFT_OUT: departs,
             GIVEN_COMMITMENT: exchange.rule(Commitments),
-            UNDER_THE_CAP: self._allowances,
+            UNDER_THE_CAP: self._spans and self._spans.rows,
             ANTICIPATED: settings.anticipates_credits,
             HOURS_AHEAD: settings.lookahead and len(exchange.windows) > 1,
         }
@@ -186,13 +186,13 @@ class Market:
 
     def rationed(self, period: Period) -> bool:
         """Whether a published quantity of allowances settled a tie in this period's window."""
-        rule = self._allowances
+        rule = self._spans
         return rule is not None and period.window.index in rule.plan.quantities_t
 
     def carbon_charge(self, period: Period, bus: int) -> float:
         """The part of what a load pays that is due to a carbon price or allowances."""
         exchange, position = self.exchange, self._position(period.time)
-        if not self._allowances:
+        if not exchange.settings.allowances:
             return exchange.settings.carbon_price * float(period.published.lme[bus])
         index = self._window_of(position)
         charge = carbon_charge(exchange.operator, *self._replay.open(index))

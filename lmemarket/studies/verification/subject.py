@@ -18,8 +18,8 @@ from lmemarket.scenarios.load import load_scenario
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import ExperimentSettings
 from lmemarket.simulation.exchange import Exchange
-from lmemarket.simulation.rules.allowances.rule import Allowances
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.verification.given import GivenTable, read_given
 from lmemarket.studies.verification.schedules import SCHEDULES
 from lmemarket.warn import warn
@@ -139,7 +139,7 @@ def subject_of(
         settings = _within_tables(settings, case.grid, list(read.values()))
     exchange = Exchange(case.grid, settings)
     replay = Replay(exchange, run)
-    if run and run.summary["agents_depart"] and (rule := exchange.rule(Allowances)) and rule.plan:
+    if run and run.summary["agents_depart"] and (rule := exchange.rule(Spans)) and rule.plan:
         rule.plan = replace(rule.plan, quantities_t={})  # those settled the strategies' ties
     windows = range(len(exchange.windows)) if run is None else _windows_of(run, overrides)
 

@@ -1,1 +1,1 @@
-"""Finding the prices of allowances, before the first window is played."""
+"""What is particular to allowances. Their prices are found in `spans`."""

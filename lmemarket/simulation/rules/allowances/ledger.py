@@ -16,7 +16,7 @@ from lmemarket.simulation.rules.allowances.calendar import Calendar
 
 @dataclass(frozen=True)
 class Ledger:
-    """By compliance period: cap + last bank + extra = covered + bank + unused − short."""
+    """By compliance period: cap + last bank + extra = covered + bank + unused + forgone − short."""
 
     rules: AllowanceSettings
     calendar: Calendar
@@ -27,6 +27,7 @@ class Ledger:
     unused_t: Floats  # not sold, or left to expire
     short_t: Floats  # emitted with no allowance
     rounding_t: float
+    forgone_t: Floats
 
     @classmethod
     def of(
@@ -36,10 +37,14 @@ class Ledger:
         prices: Floats,
         covered_t: Floats,
         rounding_t: float,
+        forgone_t: Floats | float = 0.0,
     ) -> "Ledger":
-        """What is spare is banked; but at a floor, only as much as later periods will use."""
+        """What is spare is banked; but at a floor, only as much as later periods will use.
+
+        `forgone_t` was published as spare, where no price would have brought it into use.
+        """
         count, near = len(calendar), RELATIVE_TOLERANCE * prices
-        spare, wanted = calendar.caps_t - covered_t, np.zeros(count)
+        spare, wanted = calendar.caps_t - covered_t - forgone_t, np.zeros(count)
         for k in reversed(range(count - 1)):
             if prices[k + 1] >= calendar.growth[k] * (prices[k] - near[k]):
                 wanted[k] = max(wanted[k + 1] - spare[k + 1], 0.0)
@@ -54,7 +59,18 @@ class Ledger:
                 at_floor = 0 < prices[k] <= rules.floor + near[k]
                 bank[k] = min(left, wanted[k]) if at_floor else left
             unused[k] = left - bank[k]
-        return cls(rules, calendar, prices, covered_t, extra, bank, unused, short, rounding_t)
+        return cls(
+            rules,
+            calendar,
+            prices,
+            covered_t,
+            extra,
+            bank,
+            unused,
+            short,
+            rounding_t,
+            forgone_t + 0 * bank,
+        )
 
     def market_clears(self) -> Verdict:
         """Every covered tonne has an allowance, and none is left over above the floor."""

@@ -5,64 +5,68 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lmemarket.market.arrays import Floats, Ints
-from lmemarket.simulation.rules.allowances.master import Menu
-from lmemarket.simulation.rules.allowances.trials import Trial
+from lmemarket.simulation.rules.spans.master import Menu
+from lmemarket.simulation.rules.spans.trials import Trial
 
-SAME_TONNES = 1e-10  # of a part's own
+SAME_AMOUNT = 1e-10  # of a part's own
 SAME_PRICE = 2e-12
-MOST_CURVED = 10  # dispatches kept for each compliance period, since their curves take memory
+MOST_CURVED = 10  # dispatches kept for each row, since their curves take memory
 
 
 @dataclass(frozen=True)
 class Option:
-    hourly_t: Floats  # covered
-    tonnes: Floats  # the same, by the part's compliance periods
-    cost: float
-    emissions_t: float
+    hourly: Floats  # limit × hour
+    used: Floats  # the same, by the part's rows
+    cost: Floats  # by hour, so that the hours that stay the same cancel exactly
+    emissions_t: Floats
     curves: Floats
     best_at: tuple[Floats, ...] = ()  # the prices at which it was found best, the latest last
 
 
 @dataclass
 class Part:
-    """A window whose periods are linked, or else its hours in one compliance period."""
+    """A window whose periods are linked, or else its hours that count in the same rows."""
 
     window: int
     hours: Ints  # positions in the window
-    periods: Ints  # the compliance periods that those touch
-    position: Ints  # of each hour's, among them
+    limits: Ints
+    rows: Ints  # that those hours touch
+    position: Ints  # limit × hour: of its row, among them
     linked: bool
-    rounding_t: float
+    rounding: float
     options: list[Option] = field(default_factory=list)  # the first is best at the latest prices
 
     @classmethod
-    def all_of(cls, window: int, period_of: Ints, first: Trial) -> list["Part"]:
-        groups = 0 * period_of if first.linked else period_of
+    def all_of(
+        cls, window: int, limits: Ints, row_of: Ints, first: Trial, least_rounding: float
+    ) -> list["Part"]:
+        groups = row_of.sum(axis=0) * (not first.linked)  # rows only rise with time
         parts = []
         for group in np.unique(groups):
             hours = np.flatnonzero(groups == group)
-            periods, position = np.unique(period_of[hours], return_inverse=True)
-            rounding_t = SAME_TONNES * (np.abs(first.covered_t[hours]).sum() + 1e-3)
-            parts.append(cls(window, hours, periods, position, first.linked, rounding_t))
+            rows, position = np.unique(row_of[:, hours].ravel(), return_inverse=True)
+            rounding = SAME_AMOUNT * np.abs(first.used[limits][:, hours]).sum() + least_rounding
+            parts.append(cls(window, hours, limits, rows, position, first.linked, rounding))
         return parts
 
     def option(self, trial: Trial) -> Option:
         hours = self.hours
+        hourly = trial.used[self.limits][:, hours]
         return Option(
-            trial.covered_t[hours],
-            np.bincount(self.position, trial.covered_t[hours]).astype(float),
-            float(trial.cost[hours].sum()),
-            float(trial.emissions_t[hours].sum()),
+            hourly,
+            np.bincount(self.position, hourly.ravel()).astype(float),
+            trial.cost[hours],
+            trial.emissions_t[hours],
             trial.curves[:, hours].ravel(),
         )
 
     def same(self, one: Option, other: Option) -> bool:
-        return bool(np.abs(one.tonnes - other.tonnes).sum() <= self.rounding_t)
+        return bool(np.abs(one.used - other.used).sum() <= self.rounding)
 
     def add(self, option: Option, prices: Floats) -> bool:
         """Put it first, as the best at these prices, and say whether it is new."""
         known = [each for each in self.options if self.same(each, option)]
-        best_at = (*(at for each in known for at in each.best_at), prices[self.periods])
+        best_at = (*(at for each in known for at in each.best_at), prices[self.rows])
         others = [each for each in self.options if not self.same(each, option)]
         self.options = [replace(option, best_at=best_at), *others]
         return not known
@@ -70,9 +74,9 @@ class Part:
     def recall(self, prices: Floats) -> bool:
         """Put first the option that is best at these prices, if earlier trials show which.
 
-        Tonnes only fall as a price rises, so what is best at two prices is best between them.
+        Use only falls as a price rises, so what is best at two prices is best between them.
         """
-        own = prices[self.periods]
+        own = prices[self.rows]
         near = SAME_PRICE * np.abs(own).max()
         for at, option in enumerate(self.options):
             seen = np.array(option.best_at) - own
@@ -83,52 +87,52 @@ class Part:
                 return True
         return False
 
-    def holds(self, prices: Floats, way: int) -> bool:
+    def holds(self, prices: Floats, way: int, usual_price: float) -> bool:
         """Whether its first option is known to stay best above these prices (+1), or below."""
-        own = prices[self.periods]
+        own = prices[self.rows]
         seen = way * (np.array(self.options[0].best_at) - own)
-        return len(own) == 1 and bool(seen.max() > 1e-6 * (1 + own[0]))
+        return len(own) == 1 and bool(seen.max() > 1e-6 * (usual_price + abs(own[0])))
 
     def forget(self, weights: Floats) -> Floats:
         """Drop old curved options that the mixture does not use, and give the weights left."""
         if not self.options[0].curves.size:
             return weights
-        kept = (weights > 0) | (np.arange(len(weights)) < MOST_CURVED * len(self.periods))
+        kept = (weights > 0) | (np.arange(len(weights)) < MOST_CURVED * len(self.rows))
         self.options = [each for each, keep in zip(self.options, kept, strict=True) if keep]
         return weights[kept]
 
     def mixed(self, weights: Floats) -> Option:
         def mean(name: str) -> Floats:
-            return np.asarray(weights @ np.array([getattr(each, name) for each in self.options]))
+            values = [getattr(each, name) for each in self.options]
+            return np.asarray(np.tensordot(weights, values, 1))
 
-        cost, emissions_t = float(mean("cost")), float(mean("emissions_t"))
-        return Option(mean("hourly_t"), mean("tonnes"), cost, emissions_t, np.empty(0))
+        return Option(mean("hourly"), mean("used"), mean("cost"), mean("emissions_t"), np.empty(0))
 
     @property
-    def tonnes(self) -> Floats:
-        return np.array([each.tonnes for each in self.options])
+    def used(self) -> Floats:
+        return np.array([each.used for each in self.options])
 
     def by_cost(self) -> Menu:
         """The cost of a small move is a difference of large sums, and so mostly rounding error.
 
         Each end of the move is best at its own price, which bounds that cost exactly.
         """
-        tonnes, options = self.tonnes, self.options
+        used, options = self.used, self.options
         curves = np.array([each.curves for each in options]) - options[0].curves
-        moved, bend = tonnes - tonnes[0], (curves**2).sum(axis=1)
+        moved, bend = used - used[0], (curves**2).sum(axis=1)
         prices = np.array([each.best_at[-1] for each in options])
-        curves[bend <= SAME_PRICE * (1 + prices[0].max()) * np.abs(moved).sum(axis=1)] = 0.0
-        slope = np.array([each.cost for each in options]) - options[0].cost - bend
+        curves[bend <= SAME_PRICE * np.abs(prices).max() * np.abs(moved).sum(axis=1)] = 0.0
+        slope = np.array([(each.cost - options[0].cost).sum() for each in options]) - bend
         least, most = -moved @ prices[0], -(moved * prices).sum(axis=1) - 2 * bend
-        return Menu(self.periods, tonnes, np.maximum(np.minimum(slope, most), least), curves)
+        return Menu(self.rows, used, np.maximum(np.minimum(slope, most), least), curves)
 
     def smoothed(self) -> Menu:
         """A guess at what lies between the options: as even a slope as their costs allow."""
         menu = self.by_cost()
-        if len(self.periods) > 1 or menu.curves.size:
+        if len(self.rows) > 1 or menu.curves.size:
             return menu
-        order = np.argsort(-menu.tonnes[:, 0])  # by rising price
-        cut = -np.diff(menu.tonnes[order, 0])
+        order = np.argsort(-menu.used[:, 0])  # by rising price
+        cut = -np.diff(menu.used[order, 0])
         tie = np.diff(menu.slope[order]) / cut
         seen = [np.array(self.options[at].best_at) for at in order]
         below, above = [each.max() for each in seen[:-1]], [each.min() for each in seen[1:]]
@@ -138,10 +142,11 @@ class Part:
         return replace(menu, slope=menu.slope - (curves**2).sum(axis=1), curves=curves)
 
     def by_emissions(self) -> Menu:
-        slope = np.array([each.emissions_t for each in self.options])
-        return Menu(self.periods, self.tonnes, slope - slope[0], np.empty((len(slope), 0)))
+        first = self.options[0].emissions_t
+        slope = np.array([(each.emissions_t - first).sum() for each in self.options])
+        return Menu(self.rows, self.used, slope, np.empty((len(slope), 0)))
 
-    def by_share(self, cleanest: Option, room_t: float) -> Menu:
-        """Σ (tonnes − cleanest)² / room, which is least where all parts use equal shares."""
-        roots = (self.tonnes - cleanest.tonnes) / np.sqrt(room_t)
-        return Menu(self.periods, self.tonnes, 2 * (roots - roots[0]) @ roots[0], roots - roots[0])
+    def by_share(self, cleanest: Option, room: float) -> Menu:
+        """Σ (used − cleanest)² / room, which is least where all parts use equal shares."""
+        roots = (self.used - cleanest.used) / np.sqrt(room)
+        return Menu(self.rows, self.used, 2 * (roots - roots[0]) @ roots[0], roots - roots[0])

@@ -1,0 +1,76 @@
+"""The least setting of one dial at which a replay complies. Its excess may slope, or jump."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lmemarket.market.arrays import Floats
+from lmemarket.simulation.rules.spans.replays import Played
+
+MOST_STEPS, NARROW, FIRST_GAP = 200, 1e-12, 2e-11
+
+
+@dataclass(frozen=True)
+class Point:
+    x: float
+    side: int  # of a tie at x: +1 for the end that complies best, −1 for the other, or 0
+    excess: float  # in roundings, so it complies up to 1
+    dials: Floats
+    played: list[Played]
+
+
+@dataclass
+class Bracket:
+    """`low` does not comply, and `high` does."""
+
+    low: Point
+    high: Point
+    at: Callable[[float, int, Point, Point], Point]  # given x, a side, and the points either side
+    tie: Callable[[Point, Point], float | None]  # where one may lie between two points
+
+    @property
+    def on_a_tie(self) -> bool:
+        return self.low.side < 0 < self.high.side and self.low.x == self.high.x
+
+    def split(self, x: float) -> None:
+        """Try both sides of x."""
+        for side in (1, -1):
+            point = self.at(x, side, self.low, self.high)
+            if point.excess > 1:
+                self.low = point
+                return
+            self.high = point
+
+    def close(self, steps: bool = False) -> None:
+        """By secants, and by ties where those stall, until the bound is met or both are at one x.
+
+        Where the excess only falls in `steps`, no secant is tried.
+        """
+        stalled, gap, pull, last = False, FIRST_GAP, [1.0, 1.0], -1
+        for _ in range(MOST_STEPS):
+            low, high = self.low, self.high
+            size = max(abs(low.x), abs(high.x))
+            if high.x - low.x <= NARROW * size:
+                return
+            level = high.excess >= -1  # it may comply just as well further down
+            if (stalled or level or steps) and (x := self.tie(low, high)) is not None:
+                # Rounding can leave x just beside its tie, so an end is not tried twice.
+                ends = low.x + gap * size * (low.side > 0), high.x - gap * size * (high.side < 0)
+                inside = min(max(x, ends[0]), ends[1]) if ends[0] < ends[1] else _middle(low, high)
+                gap *= 8 if inside != x else 1
+                self.split(inside)
+                stalled = False
+                continue
+            over, under = low.excess * pull[0], -high.excess * pull[1]
+            share = 0.5 if level or over == float("inf") else over / (over + under)
+            point = self.at(low.x + share * (high.x - low.x), 0, low, high)
+            moved = int(point.excess <= 1)
+            self.low, self.high = (low, point) if moved else (point, high)
+            if moved and point.excess >= -1 and not level:
+                return
+            stalled = abs(point.excess) > 0.5 * abs((low, high)[moved].excess)
+            pull[moved], pull[1 - moved] = 1.0, pull[1 - moved] / (2 if moved == last else 1)
+            last = moved
+
+
+def _middle(low: Point, high: Point) -> float:
+    return (low.x + high.x) / 2

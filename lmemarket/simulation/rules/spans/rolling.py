@@ -1,0 +1,265 @@
+"""Prices for windows that hand on a state. They foresee nothing, so no one program describes them.
+
+The rows that banking joins share one price, at interest, as far as the last that binds. Replays
+find the lowest that complies. If that is on a tie, they find the second signal, and then the share.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lmemarket.errors import InfeasibleError
+from lmemarket.market.arrays import Floats
+from lmemarket.simulation.rules.spans.bracket import Bracket, Point
+from lmemarket.simulation.rules.spans.parts import SAME_AMOUNT
+from lmemarket.simulation.rules.spans.proof import described
+from lmemarket.simulation.rules.spans.replays import Played, Replays
+from lmemarket.simulation.rules.spans.schedule import Schedule
+from lmemarket.simulation.rules.spans.ties import FAR
+from lmemarket.simulation.rules.spans.trials import usual_price
+
+LADDER = 4.0 ** np.arange(-1, 12)  # in usual prices
+EXACT_SWEEPS, MOST_SWEEPS = 4, 20  # over rows that affect each other; the later ones aim below
+BESIDE, NUDGE = 1e-8, 1e-5  # of a price
+
+
+class NoPriceFound(InfeasibleError):
+    """Which does not show that no dispatch complies."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The rows of `chain` follow one price, and the first `count` of them must comply."""
+
+    chain: range
+    count: int
+    way: float = 1.0  # −1 where too little is used, so that the price is negative
+    price: float = 0.0  # the size of the first row's, before any floor or ceiling
+    favour: int = 1  # whether a price that is just at one of those lets it trade
+
+    @property
+    def rows(self) -> range:
+        return self.chain[: self.count]
+
+
+class Rolling:
+    def __init__(self, replays: Replays, free: list[Played], leaks: bool) -> None:
+        self.replays, self.rows, self.leaks = replays, replays.rows, leaks
+        used = replays.used(free)
+        self.usual = usual_price([each.trial for each in free], used)
+        self.rounding = SAME_AMOUNT * (float(np.abs(used).mean()) or 1.0)
+        self.dials, self.played, self.margin = free[0].dials, free, 0.0
+
+    def schedule(self) -> Schedule:
+        rows, entangled = self.rows, self.replays.entangled
+        for sweep in range(MOST_SWEEPS):
+            self.margin = (
+                1e3 * self.rounding * 4.0 ** (sweep - EXACT_SWEEPS) * (sweep >= EXACT_SWEEPS)
+            )
+            pools = [pool for chain in rows.chains for pool in self._pools_or_sooner(chain)]
+            pools = [  # a row that stands alone may since have been raised for a later one
+                replace(p, price=abs(self.dials[0, p.chain[0]])) if len(p.chain) == 1 else p
+                for p in pools
+            ]
+            self.played, self.margin = self.replays.play(self.dials, None, self.played), 0.0
+            excess = np.array([self._deficits(pool, self.played).max() for pool in pools])
+            priced = np.array([pool.price > rows.floor[pool.chain[0]] for pool in pools])
+            spare = np.where(priced & (excess < -3), -excess * self.rounding, 0.0)
+            if excess.max() <= 3 and not (spare.any() and entangled and sweep < EXACT_SWEEPS):
+                break
+        else:
+            raise NoPriceFound(self._failure(pools[int(excess.argmax())], self.played))
+        spare_t = np.zeros(len(rows))
+        spare_t[[pool.rows[-1] for pool in pools]] = spare
+        quantities = {at: e.quantity for at, e in enumerate(self.played) if e.quantity is not None}
+        return Schedule(self.dials[0] + 0.0, self.dials[1] + 0.0, quantities, spare_t)
+
+    def _pools_or_sooner(self, chain: range) -> list[Pool]:
+        """Ramps may put a row out of reach, unless rows that cannot bank for it are dear too."""
+        try:
+            return self._pools(chain)
+        except NoPriceFound:
+            first, back = next(int(row[0]) for row in self.rows.row_of if chain[0] in row), 1
+            while not self._raise_before(chain[0], start := max(chain[0] - back, first)):
+                if start == first:
+                    raise
+                back *= 2
+        return self._pools(chain)
+
+    def _raise_before(self, row: int, start: int) -> bool:
+        """To the lowest price at which this row, paying the same, would comply."""
+        pool = Pool(range(start, row + 1), row + 1 - start)
+        low = self._at(pool, 0.0, np.nan, self.played)
+        if start == row or low.excess <= 1:
+            return False
+        try:
+            pool = self._lowest(pool, low)[0]
+        except NoPriceFound:
+            return False
+        self.dials = self._at(replace(pool, price=pool.price * (1 + BESIDE)), 0.0, np.nan).dials
+        return True
+
+    def _pools(self, chain: range) -> list[Pool]:
+        """Set a chain's dials. A pool takes in later rows for as long as they would be short."""
+        pools = []
+        while chain:
+            lowest = self.rows.floor[chain[0]] / self._growth(chain)[-1]
+            pool = Pool(chain, len(chain), price=lowest)
+            point = self._at(pool, 0.0, np.nan, self.played)
+            if self.replays.used(point.played)[chain[0]] < self.rows.least[chain[0]] + self.margin:
+                pool = replace(pool, way=-1.0)
+            done = 0
+            while (deficits := self._deficits(pool, point.played, True))[done:].max(initial=0) > 1:
+                done = done + int(deficits[done:].argmax()) + 1
+                low = replace(point, x=pool.price, side=0, excess=float(deficits[:done].max()))
+                pool, point = self._lowest(replace(pool, count=done), low)
+                point = replace(
+                    point, played=self.replays.play(point.dials, chain[-1], point.played)
+                )
+            if done:
+                binding = np.flatnonzero(deficits[:done] >= deficits[:done].max() - 2)
+                pool = replace(pool, count=int(binding[-1]) + 1)
+            self.dials, self.played = point.dials, point.played
+            pools.append(pool)
+            chain = chain[pool.count :]
+        return pools
+
+    def _lowest(self, pool: Pool, low: Point) -> tuple[Pool, Point]:
+        def at(price: float, side: int, *known: Point) -> Point:
+            signal = side * FAR or -pool.way * self.rows.in_tonnes[pool.chain[0]]
+            priced = replace(pool, price=price, favour=side or 1)
+            return replace(self._at(priced, signal, np.nan, *_played(known)), x=price, side=side)
+
+        bounds = self.rows.floor[pool.rows], self.rows.ceiling[pool.rows]
+        stops = {each for each in (bounds / self._growth(pool.rows)).ravel() if 0 < each < np.inf}
+        for price in sorted(
+            each for each in {*(low.x + self.usual * LADDER), *stops} if each > low.x
+        ):
+            if (high := at(price, int(price in stops), low)).excess <= 1:
+                break
+            low = high if high.played else low
+        else:
+            raise NoPriceFound(self._failure(pool, low.played))
+        prices = Bracket(low, high, at, partial(self._tie, pool, 0))
+        if price in stops:
+            prices.split(price)
+        prices.close()
+        high = prices.high
+        pool = replace(pool, price=high.x)
+        if prices.on_a_tie:
+            return self._on_a_tie(pool, prices, high.x in stops)
+        if high.side:
+            pool = replace(pool, price=high.x * (1 + BESIDE * (high.side > 0)))
+            high = at(pool.price, 0)
+        return pool, self._with_its_slope(pool, high)
+
+    def _on_a_tie(self, pool: Pool, prices: Bracket, at_a_stop: bool) -> tuple[Pool, Point]:
+        if at_a_stop:  # where a floor or a ceiling takes up the difference, nothing is displaced
+            point, strict = self._at(pool, 0.0, np.nan), replace(pool, favour=-1)
+            if point.excess <= 1:
+                if self._deficits(strict, point.played).max() > 1:
+                    return pool, point
+                pool = strict
+
+        def at_signal(signal: float, side: int, *known: Point) -> Point:
+            share = (1 - side * pool.way) / 2 if side else np.nan
+            return replace(self._at(pool, signal, share, *_played(known)), x=signal, side=side)
+
+        ends = [replace(e, x=e.side * FAR, side=0) for e in (prices.low, prices.high)]
+        signals = Bracket(ends[0], ends[1], at_signal, partial(self._tie, pool, 1))
+        signals.close(steps=True)
+        if not signals.on_a_tie:
+            return pool, signals.high
+
+        def at_share(x: float, side: int, *known: Point) -> Point:
+            share = 1 - x if pool.way > 0 else x
+            return replace(self._at(pool, signals.high.x, share, *_played(known)), x=x)
+
+        low, high = replace(signals.low, x=0.0, side=0), replace(signals.high, x=1.0, side=0)
+        shares = Bracket(low, high, at_share, lambda low, high: None)
+        if high.excess < -1:
+            shares.close()
+        return pool, shares.high
+
+    def _at(self, pool: Pool, signal: float, share: float, *known: list[Played]) -> Point:
+        """A price at which some window cannot be cleared counts as one that does not comply."""
+        rows, chain, dials = self.rows, pool.chain, self.dials.copy()
+        prices = pool.price * self._growth(chain)
+        dials[0, chain] = pool.way * np.clip(prices, rows.floor[chain], rows.ceiling[chain])
+        trading = (prices < rows.floor[chain]) | (prices > rows.ceiling[chain])
+        dials[1, chain] = np.where(trading, 0.0, pool.way * signal)
+        dials[2, chain] = np.where(trading, np.nan, share)
+        try:
+            played = self.replays.play(dials, pool.rows[-1], *known)
+        except InfeasibleError:
+            if pool.price <= rows.floor[chain[0]] and not signal:
+                raise
+            return Point(0.0, 0, np.inf, dials, [])
+        return Point(0.0, 0, float(self._deficits(pool, played).max()), dials, played)
+
+    def _deficits(self, pool: Pool, played: list[Played], whole_chain: bool = False) -> Floats:
+        """By row, in roundings: what it lacks, after what the earlier rows could bank for it."""
+        rows, chain = self.rows, pool.chain if whole_chain else pool.rows
+        bound = rows.most if pool.way > 0 else rows.least
+        over = pool.way * (self.replays.used(played) - bound)[chain] + self.margin
+        prices = pool.price * self._growth(chain) * (1 + 1e-13 * pool.favour)
+        for at, row in enumerate(chain):
+            banked = at and rows.banks[row - 1] and prices[at - 1] >= rows.floor[row - 1]
+            over[at] += over[at - 1] if banked else 0.0
+            over[at] = min(over[at], 0.0) if prices[at] >= rows.ceiling[row] else over[at]
+        return np.asarray(over / self.rounding)
+
+    def _growth(self, chain: range) -> Floats:
+        return np.asarray(self.rows.discount[chain[0]] / self.rows.discount[chain])
+
+    def _tie(self, pool: Pool, layer: int, low: Point, high: Point) -> float | None:
+        """Where the first window that chooses differently would value both choices alike."""
+        weights, windows = np.zeros(len(self.rows)), self.replays.windows
+        weights[pool.chain] = pool.way * (1.0 if layer else self._growth(pool.chain))
+        weights *= np.abs(high.dials[layer] - low.dials[layer]) + ~np.isnan(high.dials[2]) > 0
+
+        def moved(at: int, one: Played, other: Played) -> float:
+            return float(weights @ self.rows.total(windows[at], one.trial.used - other.trial.used))
+
+        pairs = list(enumerate(zip(low.played, high.played, strict=False)))
+        least = 1e-3 * max((abs(moved(at, *pair)) for at, pair in pairs), default=0.0)
+        for at, (one, other) in pairs:
+            if abs(moved(at, one, other)) > least:
+                other = self.replays.window(at, high.dials, one.opening)
+                if (cut := moved(at, one, other)) > least:
+                    name = "emissions_t" if layer else "cost"
+                    added = (getattr(other.trial, name) - getattr(one.trial, name)).sum()
+                    rest = self.rows.total(windows[at], other.trial.used - one.trial.used)
+                    return float(added + high.dials[layer] @ (rest * (weights == 0))) / cut
+        return None
+
+    def _with_its_slope(self, pool: Pool, point: Point) -> Point:
+        """With the second signal of curves: the tonnes that follow the pool's as a price rises."""
+        if not ((self.leaks or self.replays.entangled) and point.played[0].trial.curves.size):
+            return point
+        higher = self._at(replace(pool, price=pool.price * (1 + NUDGE)), 0.0, np.nan)
+        if not higher.played:
+            return point
+        ends = [self.replays.play(e.dials, pool.rows[-1], e.played) for e in (point, higher)]
+        emitted = np.diff([sum(each.trial.true_t.sum() for each in end) for end in ends])
+        used = self.replays.used(ends[1]) - self.replays.used(ends[0])
+        own = np.isin(np.arange(len(used)), pool.chain)
+        if abs(used[own].sum()) < 1e2 * self.rounding:
+            return point
+        follows = float(emitted[0] + point.dials[1, ~own] @ used[~own]) / used[own].sum()
+        sloped = self._at(pool, -pool.way * follows, np.nan)
+        return sloped if sloped.excess <= 3 else point
+
+    def _failure(self, pool: Pool, played: list[Played]) -> str:
+        used = self.replays.used(played)[pool.rows].sum()
+        return (
+            "No price was found at which these windows meet "
+            f"{described(self.rows, pool.rows, pool.way)}: at the last that was tried, the total "
+            f"is {used:,.8g}. Each window sees only its own hours, and opens where the last one "
+            "closed, so a longer window may comply."
+        )
+
+
+def _played(points: tuple[Point, ...]) -> list[list[Played]]:
+    return [each.played for each in points]

@@ -1,0 +1,1 @@
+"""Caps on the whole run."""
