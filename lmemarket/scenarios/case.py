@@ -18,7 +18,7 @@ from lmemarket.scenarios.save import conversion_notes, save_folder
 from lmemarket.scenarios.schema import PROFILES, TABLE_NAMES, TABLES
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.tables.doubts import is_accepted, is_implausible, subject_of
-from lmemarket.scenarios.tables.source import RawTable, Source
+from lmemarket.scenarios.tables.source import RawTable, Source, Unread
 from lmemarket.scenarios.tables.times import TIME
 from lmemarket.scenarios.validate import CleanTables, Columns, validate
 
@@ -44,6 +44,7 @@ class Case:
     _grid: Grid
     _implied: Mapping[str, object]
     _origin: Origin | None = None
+    _unread = Unread()
 
     def __init__(
         self,
@@ -70,6 +71,7 @@ class Case:
         vars(self).update(
             _name=str(name), _clean=clean, _grid=assemble(clean), _implied=dict(source.settings)
         )
+        vars(self)["_unread"] = source.unread
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Case never changes. Use case.replace({name}=...) for a new one.")
@@ -228,6 +230,10 @@ def implied_settings(case: Case) -> Mapping[str, object]:
     return case._implied
 
 
+def unread_in(case: Case) -> Unread:
+    return case._unread
+
+
 def read_again(case: Case, settings: Settings) -> Case:
     """The case under these settings; itself, if they say nothing about reading."""
     curved = case._clean.quadratic or case.grid.generators.quadratic_cost.any()
@@ -274,6 +280,8 @@ def successor(case: Case, source: Source, settings: Settings, name: str) -> Case
 
     warnings = tuple(dict.fromkeys([*filter(holds, case.warnings), *new.warnings]))
     vars(new)["_clean"] = replace(new._clean, warnings=warnings)
+    if new.grid.times.tz_localize(None).equals(case.grid.times.tz_localize(None)):
+        vars(new)["_unread"] = case._unread
     if case._origin:
         vars(new)["_origin"] = replace(case._origin, edited=True)
     return new

@@ -19,6 +19,7 @@ from lmemarket.scenarios.tables.doubts import misread
 from lmemarket.scenarios.tables.findings import Findings, listed, quoted
 
 RATE = "co2_t_per_mwh"
+NO_RATE = "found no emission rate"
 
 
 def read_rates(path: Path, key: str, settings: FileSettings) -> dict[str, float]:
@@ -154,7 +155,7 @@ def _fill_defaults(units: Draft, needed: Bools, default: float | None, findings:
             needed.sum() == (~idle).sum()
         )
         findings.problems.append(
-            f"{units.raw.where(first, RATE)}: found no emission rate, and {cause}, for {who}. Fill "
+            f"{units.raw.where(first, RATE)}: {NO_RATE}, and {cause}, for {who}. Fill "
             "the column, or give emissions.by_fuel, emissions.by_unit or a rate for all such "
             f"units, as in --set emissions.default=0.5.{advice}"
         )

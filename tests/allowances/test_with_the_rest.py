@@ -36,7 +36,7 @@ def no_search(monkeypatch):
 
 
 def test_a_saved_run_is_verified_explained_and_traded_at_its_own_prices(saved, no_search):
-    assert lmemarket.verify(saved.folder).holds
+    assert lmemarket.verify(saved.folder, samples=0).holds  # a sample finds its prices afresh
     why = lmemarket.explain(saved.folder, "2")
     assert (why.lme, why.lmp, why.carbon_charge) == approx((0, 10 + TIE, 0.4 * TIE))
     assert why.unique and "under the cap" in why.text

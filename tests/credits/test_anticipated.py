@@ -168,6 +168,8 @@ def test_one_worth_for_all_is_a_carbon_price(settings):
     if settings:
         regrets = [each.summary["whole_run"]["regret"] for each in (credits, taxed)]
         assert regrets[0] == pytest.approx(regrets[1])
+        judged = lmemarket.verify(credits, samples=0).summary["whole_run"]["regret"]
+        assert judged == pytest.approx(regrets[1], abs=1e-6)
     assert bool(lmemarket.verify(credits, samples=2)) == bool(lmemarket.verify(taxed, samples=2))
 
 

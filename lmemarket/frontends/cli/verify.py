@@ -43,7 +43,7 @@ def verify(
     mw_tolerance: Annotated[float | None, _tolerance("MW; 0.01 by default.")] = None,
     samples: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, help="Signals to test by clearing again; 5 by default."),
+        typer.Option(metavar="N", min=0, help="Signals to test by running again; 5 by default."),
     ] = None,
     start: options.StartOption = None,
     hours: options.HoursOption = None,

@@ -10,6 +10,8 @@ from lmemarket.scenarios.tables.sheet import DAY_ZERO
 
 # How the note begins by which a source says that it implies these settings.
 OWN_LIMITS = {"caps": "The source's caps apply", "reserves": "The source's reserves apply"}
+# How the note begins by which a source says that its periods have other times here.
+RETIMED = "The snapshots are not times"
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,14 @@ class Extra:
 
 
 @dataclass(frozen=True)
+class Unread:
+    """What a source holds that its case has no place for, and that `verify` must know of."""
+
+    results: str = ""  # the names of a solution that it holds
+    times: pd.DatetimeIndex | None = None  # its own for each period, where they are `RETIMED`
+
+
+@dataclass(frozen=True)
 class Source:
     tables: Mapping[str, RawTable]  # by table name: "buses", "lines", ...
     notes: Sequence[str] = ()  # what the source holds that is left out or approximated
@@ -67,3 +77,4 @@ class Source:
     judged: bool = False  # `warnings` are whole, as a run saved them: validation adds none
     # By the setting that asks for each. They are read only then, and must pickle.
     extras: Mapping[str, Callable[[], Extra]] = field(default_factory=dict)
+    unread: Unread = Unread()

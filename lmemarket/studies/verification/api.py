@@ -1,17 +1,15 @@
 """`lmemarket.verify` and `lmemarket.assert_equilibrium`."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import asdict
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmemarket.errors import InputError
+from lmemarket.agents.state import State
 from lmemarket.market.arrays import Floats
 from lmemarket.market.verdicts import Verdict
 from lmemarket.market.window import time_label
@@ -26,8 +24,15 @@ from lmemarket.studies.verification.credit_prices import credit_prices
 from lmemarket.studies.verification.examiner import Answer, Examiner, Question
 from lmemarket.studies.verification.findings import FORMAT, Verification
 from lmemarket.studies.verification.judge import Tolerances, judges_carbon
+from lmemarket.studies.verification.planning import whole_run
+from lmemarket.studies.verification.reruns import first_to_see, whole_run_decides
+from lmemarket.studies.verification.samples import by_window, described, places_in, run_again
 from lmemarket.studies.verification.schedules import SCHEDULES, direction
-from lmemarket.studies.verification.subject import Subject, priced_buses, subject_of
+from lmemarket.studies.verification.subject import Subject, subject_of
+from lmemarket.studies.verification.units import doubts_about_units
+from lmemarket.studies.whole_run.planners import Planners
+from lmemarket.studies.whole_run.wording import warning
+from lmemarket.warn import warn
 
 SAMPLES = 5
 
@@ -54,6 +59,7 @@ def verify(
     """Test whether signals and a dispatch are a competitive equilibrium, and who would deviate.
 
     With no tables it tests lmemarket's own, and the first theorem over every best response.
+    Whatever it was given and did not judge is named first, and in `summary["left_out"]`.
     A table is a time × name DataFrame or CSV file, a Series by name or by time, or one number.
 
     Args:
@@ -67,7 +73,8 @@ def verify(
             tables cover. Of a run, only `start` and `hours` can be chosen.
         lmp_tolerance, lme_tolerance, mw_tolerance: How far an entry may be from the exact one.
         samples: At how many buses and periods to add a little demand, clear again, and compare the
-            change with the signals. Not done for given tables.
+            change with the signals. Where anything spans windows, each may cost another run or
+            two. Not done for given tables.
         workers: Local processes. By default all cores, where that saves time.
 
     Raises:
@@ -113,7 +120,16 @@ def examine(
     exchange = subject.exchange
     checks: dict[str, list[Verdict]] = defaultdict(list)
     theorems: dict[str, list[Verdict]] = defaultdict(list)
-    answers = _answers(subject, tolerances, progress, _sampled(subject, samples), workers)
+    places = places_in(subject, samples)
+    check_workers(workers)
+    exchange.prepare(on_workers(workers, None, progress))
+    planners = Planners(exchange) if subject.whole and not exchange.independent_windows else None
+    answers, openings = _answers(subject, tolerances, planners, places, workers, progress)
+    regret = {"whole_run": _regret(subject, planners, answers, tolerances)} if planners else {}
+    sampled = [sample for answer in answers for sample in answer.samples]
+    reruns = run_again(subject, sampled, openings, workers, progress)
+    if reruns and whole_run_decides(exchange):
+        checks["finite_differences"] = [by_window(exchange, sampled, reruns)]
     for answer in answers:
         for verdicts, of_window in ((checks, answer.checks), (theorems, answer.theorems)):
             for name, verdict in of_window.items():
@@ -125,71 +141,76 @@ def examine(
     worst = {name: Verdict.worst(verdicts) for name, verdicts in checks.items()}
     worst |= compliance(subject, [answer.covered for answer in answers], tolerances.mw)
     worst |= credit_prices(subject)
-    summary = {
+    holds = all(verdict.holds for verdict in worst.values())
+    doubts = [] if holds else list(doubts_about_units(exchange.market_grid, subject.given))
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "name": subject.name,
-        "holds": all(verdict.holds for verdict in worst.values()),
+        "holds": holds,
+        "left_out": subject.left_out,
+        "warnings": doubts,
         "first_period": time_label(times[0]),
         "periods": len(times),
         "period_hours": exchange.market_grid.period_hours,
         "windows": len(subject.windows),
         "given": list(subject.given),
         "from_run": subject.from_run,
-        "carbon_judged": judges_carbon([*subject.given, *subject.from_run]),
+        "carbon_judged": subject.rated and judges_carbon([*subject.given, *subject.from_run]),
+        "carries_state": not exchange.independent_windows,
+        "strategies_set_aside": subject.strategic,
         "given_commitment": subject.committed,
         "outages": exchange.market_grid.limits.outages is not None,
         "tolerances": {name: float(value) for name, value in asdict(tolerances).items()},
         "checks": {name: verdict.to_json() for name, verdict in worst.items()},
         "first_theorem": {name: _worst_case(verdicts) for name, verdicts in theorems.items()},
+        **regret,
+        "samples": described(exchange, sampled, reruns),
         "notes": subject.notes,
     }
+    warn(*doubts, *filter(None, map(warning, regret.values())))
     found = pd.concat([part for part in deviations if len(part)] or deviations[:1])
     broken = not all(verdict.holds for verdict in theorems.get("printed", []))
     schedules = _schedules(exchange, np.hstack(witness), times) if broken else {}
     return Verification(summary, found.reset_index(drop=True), schedules)
 
 
-def _sampled(subject: Subject, samples: int) -> dict[int, list[tuple[int, int]]]:
-    """By window, periods and buses. Which they are depends on the seed, and not on row order."""
-    if isinstance(samples, bool) or not isinstance(samples, Integral) or samples < 0:
-        raise InputError(f"samples: found {samples!r}, expected a whole number of 0 or more.")
-    exchange, periods = subject.exchange, subject.periods
-    buses = np.argsort(exchange.market_grid.buses.name)
-    buses = buses[priced_buses(exchange)[buses]]
-    places = 0 if subject.given else len(buses) * (periods.stop - periods.start)
-    found = defaultdict(list)
-    rng = np.random.default_rng(exchange.settings.seed)
-    for place in np.sort(rng.choice(places, min(samples, places), replace=False)).tolist():
-        period = periods.start + place // len(buses)
-        index = bisect_right(exchange.windows, period, key=lambda window: window.stop)
-        found[index].append(
-            (period - exchange.windows[index].start, int(buses[place % len(buses)]))
-        )
-    return found
-
-
 def _answers(
     subject: Subject,
     tolerances: Tolerances,
-    progress: Progress,
-    sampled: Mapping[int, list[tuple[int, int]]],
+    planners: Planners | None,
+    places: Mapping[int, list[tuple[int, int]]],
     workers: int | None,
-) -> list[Answer]:
-    check_workers(workers)
+    progress: Progress,
+) -> tuple[list[Answer], dict[int, State]]:
+    """With the states from which the samples are to be run again."""
     exchange, windows = subject.exchange, subject.windows
-    exchange.prepare(on_workers(workers, None, progress))
     exchange.state = subject.replay.state(windows[0])
-    questions = (
-        Question(index, subject.tables(index), sampled.get(index, [])) for index in windows
-    )
-    examiner, answers = Examiner(exchange, subject.exact, list(subject.given), tolerances), []
+    questions = (Question(index, subject.tables(index), places.get(index, [])) for index in windows)
+    examiner = Examiner(exchange, subject.exact, list(subject.given), tolerances, planners)
+    starts = {first_to_see(exchange, period) for each in places.values() for period, _ in each}
+    answers, openings = [], {}
     workers = workers if exchange.independent_windows else 1
     with closing(Crew(examiner, examiner.recipe(), len(windows), workers)) as crew:
         progress(0, len(windows))
-        for answer in crew.each(questions, len(windows)):
+        for index, answer in enumerate(crew.each(questions, len(windows)), windows.start + 1):
             answers.append(answer)
+            if index in starts:
+                openings[index] = exchange.state
             progress(len(answers), len(windows))
-    return answers
+    return answers, openings
+
+
+def _regret(
+    subject: Subject, planners: Planners, answers: list[Answer], tolerances: Tolerances
+) -> dict[str, Any]:
+    times, windows = subject.exchange.market_grid.times, subject.exchange.windows
+    settled = [
+        answer.deviations[answer.deviations["time"] <= times[periods.stop - 1]]
+        for answer, periods in zip(answers, windows, strict=True)
+    ]
+    deviations = pd.concat([part for part in settled if len(part)] or settled[:1])
+    doubt_mw = tolerances.mw if subject.given.keys() & SCHEDULES else 0.0
+    return whole_run(planners, [a.settled for a in answers if a.settled], deviations, doubt_mw)
 
 
 def _worst_case(verdicts: list[Verdict]) -> dict[str, Any]:

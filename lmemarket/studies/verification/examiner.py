@@ -18,19 +18,21 @@ from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.simulation.rules.credits.as_money import as_money
 from lmemarket.studies.verification.compliance import Covered, covered_in
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
-from lmemarket.studies.verification.finite_differences import FiniteDifferences
+from lmemarket.studies.verification.finite_differences import FiniteDifferences, step_of
 from lmemarket.studies.verification.given_commitment import fitting_commitment
 from lmemarket.studies.verification.judge import Tolerances, judge
+from lmemarket.studies.verification.planning import settled_in
+from lmemarket.studies.verification.reruns import Sample, whole_run_decides
 from lmemarket.studies.verification.schedules import injections
-
-STEP_MW = 0.1
+from lmemarket.studies.whole_run.planners import Planners
+from lmemarket.studies.whole_run.regret import Settled
 
 
 @dataclass(frozen=True)
 class Question:
     window: int
     tables: Mapping[str, Floats]
-    places: list[tuple[int, int]]  # periods and buses at which to add demand and clear again
+    places: list[tuple[int, int]]  # the case's periods and buses at which to add demand
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Answer:
     deviations: pd.DataFrame
     witness_mw: Floats | None  # the worst of the best responses, under the theorem as printed
     covered: Covered
+    samples: list[Sample]
+    settled: Settled | None  # where whole-run regret is measured
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Examiner:
     exact: Exchange | None  # the user's own problem, where `exchange` approximates it
     given: Collection[str]  # the tables that are the user's
     tolerances: Tolerances
+    planners: Planners | None = None  # only where state is carried, and so never on a worker
 
     def recipe(self) -> Callable[[], "Examiner"]:
         """What a worker needs to make another."""
@@ -70,14 +75,20 @@ class Examiner:
             )
         outcome, tables = as_money(exchange.play(asked.window), tables)
         asked = replace(asked, tables=tables)
-        checks = (
-            {"finite_differences": self._slopes(outcome, opening, asked)} if asked.places else {}
-        )
+        if rule:
+            rule.plan[asked.window] = outcome.fixed[Commitments]  # for running it again
+        samples, checks = self._samples(outcome, asked), {}
+        if samples and not whole_run_decides(exchange):
+            checks["finite_differences"] = self._slopes(outcome, opening, samples)
         units = outcome.truth.plans.variables.role != Role.RELIEF  # which comes last
         variables = outcome.truth.plans.variables.select(units)
         judgement = judge(exchange, outcome, tables, self.tolerances)
         covered = covered_in(exchange, outcome, judgement.dispatch)
-        answer = Answer(checks | judgement.checks, {}, judgement.deviations, None, covered)
+        planners = self.planners
+        settled = settled_in(planners, outcome, judgement, self.given) if planners else None
+        answer = Answer(
+            checks | judgement.checks, {}, judgement.deviations, None, covered, samples, settled
+        )
         own = slice(len(variables)), outcome.window.own
         if not self.given:
             completed = completed_theorem(outcome.network, outcome, exchange.settings.carbon_price)
@@ -93,22 +104,30 @@ class Examiner:
         exchange.state = exchange.traders.state_after(opening, judgement.dispatch.plan[own])
         return answer
 
-    def _slopes(self, outcome: Outcome, opening: State, asked: Question) -> Verdict:
+    def _samples(self, outcome: Outcome, asked: Question) -> list[Sample]:
+        exchange, saved, samples = self.exchange, asked.tables, []
+        lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
+        for period, bus in asked.places:
+            at = bus, period - exchange.windows[asked.window].start
+            signals = float(lmp[at] + exchange.settings.carbon_price * lme[at]), float(lme[at])
+            where = f"bus {exchange.market_grid.buses.name[bus]}, {outcome.window.label(at[1])}"
+            samples.append(Sample(bus, period, signals, where))
+        return samples
+
+    def _slopes(self, outcome: Outcome, opening: State, samples: list[Sample]) -> Verdict:
         exchange, window, offer = self.exchange, outcome.window, outcome.truth
         if self.exact:
             if rule := self.exact.rule(Commitments):
                 rule.plan = {window.index: outcome.fixed[Commitments]}
-            offer = outcome.monitor.with_relief(
-                with_credits(self.exact.offer(window, opening), window.credits)
-            )
-        price, saved = exchange.settings.carbon_price, asked.tables
-        lmp, lme = saved.get("lmp", outcome.signals.lmp), saved.get("lme", outcome.signals.lme)
-        problem = outcome.network, offer.with_carbon_price(price), outcome.limits
-        differences, verdicts = FiniteDifferences(*problem), []
-        for period, bus in asked.places:
-            signals = lmp[bus, period] + price * lme[bus, period], lme[bus, period]
-            where = f"bus {exchange.market_grid.buses.name[bus]}, {window.label(period)}"
-            verdicts.append(differences.verdict(bus, period, signals, STEP_MW, where))
+            offer = with_credits(self.exact.offer(window, opening), window.credits)
+            offer = outcome.monitor.with_relief(offer)
+        offer = offer.with_carbon_price(exchange.settings.carbon_price)
+        differences = FiniteDifferences(outcome.network, offer, outcome.limits)
+        first, step = exchange.windows[window.index].start, step_of(exchange.market_grid)
+        verdicts = (
+            differences.verdict(each.bus, each.period - first, each.signals, step, each.where)
+            for each in samples
+        )
         return Verdict.of(**Verdict.worst(verdicts).gaps)
 
 

@@ -16,12 +16,14 @@ from lmemarket.scenarios.folders.files import as_json
 from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.tables.spreadsheet import csv_files
 from lmemarket.studies.verification.schedules import SCHEDULES
+from lmemarket.studies.whole_run.wording import has_regret, statement
 
 FORMAT = 1
 SUMMARY = "verification.json"
 FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULES))
 SHOWN = 10  # rows of a table in the text
 
+_CLEARED_AGAIN = (*CHECKS, "every_best_response")
 _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
     "allowances": ("Market clearing", "The market for allowances clears.", ""),
     "credit_price": ("Credit price", "Credits trade at the price that agents anticipated.", ""),
@@ -32,7 +34,11 @@ _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
         "A little more demand costs and emits what the signals say.",
         "",
     ),
-    "no_deviation": ("Best response", "No agent would deviate.", "Some agent would deviate."),
+    "no_deviation": (
+        "Best response",
+        "In each window, no agent would deviate.",
+        "Within a window, some agent would deviate.",
+    ),
 }
 
 
@@ -41,7 +47,8 @@ class Verification:
     """What `verify` returns. It is true if it holds, and printing it gives the report."""
 
     summary: dict[str, Any]
-    """Each check's worst gap beside its tolerance, and both readings of the first theorem."""
+    """Each check's worst gap beside its tolerance, both readings of the first theorem, what was
+    `left_out`, the `samples`, and any `whole_run` regret."""
     deviations: pd.DataFrame
     """A row for each agent and period in which the agent would leave the dispatch."""
     witness: dict[str, pd.DataFrame]
@@ -61,7 +68,7 @@ class Verification:
         return as_text(*self._blocks())
 
     def _blocks(self) -> list[Block]:
-        summary = self.summary
+        summary, left_out = self.summary, self.summary["left_out"]
         periods = counted(summary["periods"], "period")
         span = f"{periods} of {summary['period_hours']:g} h from {summary['first_period']}"
         windows = f"{summary['windows']:,} windows"
@@ -70,12 +77,16 @@ class Verification:
             for name, saved in summary["checks"].items()
         ]
         return [
+            *(Text(f"Left out: {text}", "finding") for text in left_out),
+            *(Text(f"Warning: {text}", "finding") for text in summary["warnings"]),
             Heading(summary["name"], f"{self._verdict()}."),
             Text(f"{span}. {self._sources()}", "aside"),
-            Verdicts(checks),
+            *self._by_market(checks),
+            Text(statement(summary["whole_run"]) if "whole_run" in summary else ""),
+            *self._samples(),
             *self._deviations(),
             *self._first_theorem(),
-            *(Text(f"Note: {note}") for note in summary["notes"]),
+            *(Text(f"Note: {note}") for note in summary["notes"] if note not in left_out),
         ]
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -92,10 +103,60 @@ class Verification:
         layer = "" if self.summary["carbon_judged"] else " in money (no LME was given)"
         layer += ", given the commitment" if self.summary.get("given_commitment") else ""
         failed = [name for name, check in self.summary["checks"].items() if not check["holds"]]
-        what = "a competitive equilibrium"
+        what = "a competitive equilibrium" + " in each window" * self.summary["carries_state"]
+        if self.summary["carries_state"] and not self.holds:
+            what += " taken alone"
+        if self.summary["left_out"] and self.holds:
+            own = not (self.summary["given"] or self.summary["from_run"])
+            layer += ", as lmemarket solves it" if own else ", in what was judged"
         if failed == ["finite_differences"]:
             return f"{what} as modelled{layer}, but its signals are NOT your problem's"
+        if self.holds and has_regret(self.summary.get("whole_run", {})):
+            layer += ", but NOT over the whole run"
         return f"{'' if self.holds else 'NOT '}{what}{layer}"
+
+    def _by_market(self, checks: list[Check]) -> list[Block]:
+        """A run's own tables answer some checks, and its market, cleared again, the others."""
+        summary = self.summary
+        if summary["given"] or not summary["from_run"]:
+            return [Verdicts(checks)]
+        saved = "the run's saved signals and dispatch"
+        again = "its market, cleared again"
+        if summary["strategies_set_aside"]:
+            saved += ", as its strategies left them"
+            again = "another market, with the same units and every agent truthful"
+        return [
+            Text(f"Of {saved}:", "lead"),
+            Verdicts([each for each in checks if each.name not in _CLEARED_AGAIN]),
+            Text(f"Of {again}:", "lead"),
+            Verdicts([each for each in checks if each.name in _CLEARED_AGAIN]),
+        ]
+
+    def _samples(self) -> list[Block]:
+        if not (samples := self.summary["samples"]):
+            return []
+        places = [f"bus {each['bus']} at {each['time']}" for each in samples]
+        more = f"; and {len(places) - SHOWN:,} more" if len(places) > SHOWN else ""
+        said = f"Finite differences were sampled at {'; '.join(places[:SHOWN])}{more}."
+        again = [each for each in samples if "whole_run" in each]
+        differ = [each for each in again if not each["whole_run"]["agrees"]]
+        if again and not self.summary["carries_state"]:
+            said += " Each ran the whole horizon again, with its prices found afresh."
+        elif differ:
+            said += (
+                f"\nOver the whole run they DIFFER from the signals at {len(differ):,} of "
+                f"{len(again):,}. The signals are those of one window, and more demand also "
+                "changes other windows. That decides nothing here."
+            )
+        elif again:
+            said += f"\nOver the whole run they agree with the signals at all {len(again):,} tried."
+        rows = [
+            [each["bus"], each["time"]]
+            + [f"{of[name]:z,.6g}" for name in ("lmp", "lme") for of in (each, each["whole_run"])]
+            for each in differ[:SHOWN]
+        ]
+        header = ["Bus", "When", "LMP", "Over the run", "LME", "Over the run"]
+        return [Text(said), Rows(header, rows, 2)]
 
     def _sources(self) -> str:
         given, within = self.summary["given"], self.summary["tolerances"]
@@ -104,6 +165,8 @@ class Verification:
         return (
             f"Judged {what},\nto within {within['lmp']:g} $/MWh, {within['lme']:g} t/MWh and "
             f"{within['mw']:g} MW."
+            + " Its saved flows and accounts were not read."
+            * bool(self.summary["from_run"])
         )
 
     def _deviations(self) -> list[Block]:
@@ -135,7 +198,8 @@ class Verification:
             )
             if chosen.any()
         ]  # fmt: skip
-        text += f"Gains in all: {' and '.join(totals)}."
+        alone = ", in each window taken alone" * self.summary["carries_state"]
+        text += f"Gains in all{alone}: {' and '.join(totals)}."
         if self.summary.get("outages") and (table["kind"] == "network").any():
             text += " The network's may be less under outages that the dispatch does not reach."
         if not self.summary["checks"].get("feasible_dispatch", {"holds": True})["holds"]:
@@ -152,7 +216,8 @@ class Verification:
             return [amount(float("inf") if each[key] is None else each[key], unit) for each in both]
 
         windows = self.summary["windows"]
-        header = ["First theorem, over every best response", "Completed", "As printed"]
+        whose = " of the truthful market" * self.summary["strategies_set_aside"]
+        header = [f"First theorem{whose}, over every best response", "Completed", "As printed"]
         rows = [
             ["Windows in which it fails", *(f"{e['failed_windows']} of {windows}" for e in both)],
             ["Cost above the optimum, at worst", *extra("extra_cost", "$")],

@@ -3,8 +3,8 @@
 import numbers
 import os
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +14,14 @@ from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Bools, Floats, Names
 from lmemarket.market.grid import Grid
 from lmemarket.market.window import time_label
+from lmemarket.runs.results.wording import counted
+from lmemarket.scenarios.case import Case, unread_in
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.tables.cells import header_key, to_name
 from lmemarket.scenarios.tables.csv_files import read_numbers, read_table, read_time_table
 from lmemarket.scenarios.tables.findings import Findings, listed
 from lmemarket.scenarios.tables.long_table import NAME_HEADERS
+from lmemarket.scenarios.tables.source import RETIMED
 from lmemarket.scenarios.tables.spreadsheet import unescape
 from lmemarket.scenarios.tables.time_columns import is_time_header
 from lmemarket.scenarios.tables.times import zone_name
@@ -55,7 +58,7 @@ class GivenTable:
                     f"for each {kind}.{did_you_mean(missing[0], others)}"
                 )
             if others:
-                notes.append(f"{self.origin}: the case has no {kind} {listed(others)}; left out.")
+                notes.append(self._strangers(kind, others))
             values = np.column_stack([values, np.full(len(values), np.nan)])[:, column]
         if len(bad := np.argwhere(~np.isfinite(values) & needed)):
             period, name = bad[0]
@@ -66,6 +69,47 @@ class GivenTable:
                 f"found {found}, expected a number.{more}"
             )
         return values.T
+
+    def unused(self, kind: str, names: Names, times: pd.DatetimeIndex) -> Iterator[str]:
+        """The columns and rows that `lined_up` does not take."""
+        if others := sorted(set(self.names or ()) - set(names)):
+            yield self._strangers(kind, others)
+        if self.times is not None and len(rest := self.times.delete(self._rows(times))):
+            yield (
+                f"{self.origin}: {len(rest):,} of its {len(self.times):,} rows were not judged: "
+                f"{_some(rest)}."
+            )
+
+    def off_the_clock(self, times: pd.DatetimeIndex) -> Iterator[str]:
+        """A warning of rows that no choice of hours would judge."""
+        if self.times is not None and len(rest := self.times.difference(self.on_own_clock(times))):
+            yield (
+                f"{self.origin}: no period of the case starts at {_some(rest)}, so "
+                f"{counted(len(rest), 'row')} could not be judged."
+            )
+
+    def on_periods_of(self, case: Case) -> "GivenTable":
+        """Where an importer gave its source's snapshots other times, a row goes with its own."""
+        if self.times is None or not any(RETIMED in note for note in case.notes):
+            return self
+        stamps, periods = unread_in(case).times, case.grid.times
+        own = self.times.tz_localize(None)
+        if stamps is not None and (at := stamps.get_indexer(own)).min() >= 0:
+            said = f"{self.origin}: its rows were matched to the source's snapshots."
+            order = np.argsort(at)
+            return replace(
+                self, values=self.values[order], times=periods[at[order]], notes=[*self.notes, said]
+            )
+        if len(rest := own.difference(periods.tz_localize(None))):
+            raise InputError(
+                f"{self.origin}: found a row for {time_label(rest[0])}. The source's snapshots are "
+                f"taken as periods of {case.grid.period_hours:g} h from {time_label(periods[0])}. "
+                "Label every row so, or verify the source itself with its own snapshots."
+            )
+        return self
+
+    def _strangers(self, kind: str, others: list[str]) -> str:
+        return f"{self.origin}: the case has no {kind} {listed(others)}; left out."
 
     def _rows(self, times: pd.DatetimeIndex) -> list[int]:
         if self.constant:
@@ -101,6 +145,14 @@ class GivenTable:
             # A market's own clock is the one that its case would keep.
             return times.tz_localize(self.times.tz, ambiguous="NaT", nonexistent="NaT")
         return times.tz_convert(self.times.tz)
+
+
+def _some(times: pd.DatetimeIndex) -> str:
+    if len(times) <= 3:
+        return ", ".join(map(time_label, times))
+    return (
+        f"{time_label(times[0])}, {time_label(times[1])} and others up to {time_label(times[-1])}"
+    )
 
 
 def read_given(

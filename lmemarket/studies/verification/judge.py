@@ -48,6 +48,7 @@ class Judgement:
     dispatch: Dispatch  # the one that agents were asked about
     deviations: pd.DataFrame
     checks: dict[str, Verdict]
+    layers: list[Layer]  # the signals that they were asked about
 
 
 def judge(
@@ -72,7 +73,7 @@ def _judge(
     deviations = Deviations(outcome.network, exchange.roster, outcome, layers, tolerances.mw)
     if not tables.keys() & SCHEDULES:
         found = deviations.at(outcome.settled)
-        return Judgement(outcome.settled, found, _verdict(found, deviations, outcome)), []
+        return Judgement(outcome.settled, found, _verdict(found, deviations, outcome), layers), []
 
     injection = injections(exchange.roster, tables, outcome.window.periods)
     schedule = Schedule(outcome.network, outcome, exchange.settings.carbon_price, injection)
@@ -87,7 +88,7 @@ def _judge(
     gap = Gap(float(distance[agent, period]), deviations.least_mw, "MW", where)
     checks = {"feasible_dispatch": Verdict.of(distance=gap)}
     checks |= _verdict(found, deviations, outcome)
-    return Judgement(dispatch, found, checks), [
+    return Judgement(dispatch, found, checks, layers), [
         dispatch.flow,
         *([] if reading else schedule.flows()),
     ]

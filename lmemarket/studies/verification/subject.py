@@ -1,7 +1,7 @@
 """What is to be verified: a market of truthful agents, its windows, and any tables to judge."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Recorder
 from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import as_run, reader_of
-from lmemarket.scenarios.load import load_scenario
+from lmemarket.scenarios.case import unread_in
+from lmemarket.scenarios.emissions import NO_RATE
+from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import ExperimentSettings
 from lmemarket.simulation.exchange import Exchange
@@ -34,8 +36,12 @@ class Subject:
     replay: Replay
     windows: range  # of the exchange's
     given: Mapping[str, Floats]  # the user's tables, as name × the periods of those windows
-    notes: list[str] = field(default_factory=list)
-    exact: Exchange | None = None  # the user's own problem, where `exchange` approximates it
+    notes: list[str]
+    left_out: list[str]  # what was given, and is not judged
+    grid: Grid  # the case's, with its exact curves
+    exact: Exchange | None  # the user's own problem, where `exchange` approximates it
+    rated: bool  # the case has its emission rates
+    strategic: bool  # it named strategies, which are set aside
 
     @property
     def exchange(self) -> Exchange:
@@ -56,11 +62,14 @@ class Subject:
         return self.exchange.rule(Commitments) is not None
 
     @property
+    def whole(self) -> bool:
+        return len(self.windows) == len(self.exchange.windows)
+
+    @property
     def judges_allowances(self) -> bool:
         """That takes all the hours, and the agents whose offers set the prices."""
-        whole = len(self.windows) == len(self.exchange.windows)
         departs = self.run is not None and self.run.summary["agents_depart"]
-        return self.exchange.settings.allowances is not None and whole and not departs
+        return self.exchange.settings.allowances is not None and self.whole and not departs
 
     @property
     def from_run(self) -> list[str]:
@@ -77,11 +86,7 @@ class Subject:
         within = slice(periods.start - first, periods.stop - first)
         saved = {name: self._saved(window, *_SAVED_AS[name]) for name in self.from_run}
         if self.run is not None and "lmp" not in self.given and "lme" not in self.given:
-            limits = self.exchange.market_grid.limits
-            at_nodes = self.run.window(window, "limits", ["price", "marginal_t"])
-            at_nodes["marginal_t"] = at_nodes["marginal_t"] * np.where(limits.kind == "cap", -1, 1)
-            for name, values in zip(("lmp", "lme"), at_nodes.values(), strict=True):
-                saved[name] = np.vstack([saved[name], values.T[: limits.nodes]])
+            saved["lmp"], saved["lme"] = self.run.signals(window)  # the limits' too
         return saved | {name: values[:, within] for name, values in self.given.items()}
 
     def _saved(self, window: int, table: str, column: str) -> Floats:
@@ -104,16 +109,17 @@ def subject_of(
     """`source` is a scenario or a run. `tables` are the user's, by the names in KIND_OF_TABLE."""
     opened = as_run(source)
     run = reader_of(opened) if opened else None
+    rated = True
     if run is None:
-        scenario = load_scenario(source, overrides)
+        scenario, overrides, rated = _loaded(source, overrides, tables)
         name, case, settings = scenario.name, scenario.case, scenario.settings
-        warn(*case.warnings)
+        warn(*(text for text in case.warnings if rated or "emissions.default" not in text))
     else:
         name, case, settings = run.summary["name"], run.case, run.settings
     read = {
         table: read_given(
             table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1, case.grid
-        )
+        ).on_periods_of(case)
         for table, given in tables.items()
     }
     if (
@@ -126,8 +132,15 @@ def subject_of(
 
     # Only the settings that describe the market: no strategy is loaded, and none is played.
     defaults = dict(ExperimentSettings())
-    notes = []
-    if settings.strategies:
+    notes, left_out, strategic = [], [], bool(settings.strategies)
+    if (unread := unread_in(case).results) and not read:
+        left_out.append(
+            f"The results in the source itself ({unread}) were not judged. To judge them, give "
+            "them as the lmp and dispatch tables."
+        )
+    if not rated:
+        left_out.append("The case has no emission rates, so carbon was not judged.")
+    if strategic:
         notes.append("Strategies are set aside: every agent is judged as a truthful price-taker.")
     if "lmp" in read and any(note.startswith("Quadratic costs") for note in case.notes):
         notes.append(
@@ -151,17 +164,46 @@ def subject_of(
             names = exchange.roster.name[span] if span else case.grid.buses.name
             needed = np.ones(len(names), dtype=bool) if span else priced_buses(exchange)
             given[table] = read[table].lined_up(kind, names, times, needed, notes)
-    exact = None
+            left_out += read[table].unused(kind, names, times)
+            warn(*read[table].off_the_clock(case.grid.times))
+    exact, grid = None, case.grid
     if run is None and settings.quadratic_blocks:
-        curves = load_scenario(source, {**overrides, "quadratic_blocks": None}).case
-        exact = Exchange(curves.grid, settings)
-    subject = Subject(name, replay, windows, given, notes, exact)
+        grid = load_scenario(source, {**overrides, "quadratic_blocks": None}).case.grid
+        exact = Exchange(grid, settings)
+    subject = Subject(name, replay, windows, given, notes, left_out, grid, exact, rated, strategic)
+    if run and len(run.windows) < len(exchange.windows):
+        left_out.append(
+            f"The run finished only {len(run.windows):,} of its {len(exchange.windows):,} windows."
+        )
     notes += _notes_on_rules(subject)
     return subject
 
 
+def _loaded(
+    source: object, overrides: Mapping[str, object], tables: Mapping[str, object]
+) -> tuple[Scenario, Mapping[str, object], bool]:
+    """With the overrides that it took, and whether it has emission rates.
+
+    Tables with no LME need none, unless some rule puts a price on tonnes.
+    """
+    try:
+        return load_scenario(source, overrides), overrides, True
+    except InputError as error:
+        if not tables or "lme" in tables or not any(NO_RATE in each for each in error.problems):
+            raise
+        overrides = {**overrides, "emissions.default": 0.0}
+        scenario = load_scenario(source, overrides)
+        settings = scenario.settings
+        capped = any(cap.max_t is not None for cap in settings.caps)
+        if settings.carbon_price or settings.allowances or settings.anticipates_credits or capped:
+            raise
+        return scenario, overrides, False
+
+
 def _notes_on_rules(subject: Subject) -> Iterator[str]:
     limits, given = subject.exchange.market_grid.limits, subject.given
+    if not (subject.whole or subject.exchange.independent_windows):
+        yield "Whole-run regret is not measured, since only part of the run is judged."
     if subject.committed:
         whose = "the run's" if subject.run else "lmemarket's"
         if "dispatch" in given:
@@ -171,7 +213,10 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             "or stop is not judged."
         )
     if subject.exchange.settings.anticipates_credits:
-        yield "Agents count credits at the prices that they anticipated, which the LMP leaves out."
+        yield (
+            "Agents count credits at the prices that they anticipated, which the LMP leaves out. "
+            "Finite differences hold those prices, and clear only the sample's window again."
+        )
     if subject.exchange.settings.allowances:
         yield (
             "The LME is the one under the cap, and the LMP includes allowances at "

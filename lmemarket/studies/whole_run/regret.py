@@ -32,19 +32,19 @@ class Settled:
     mwh: Floats  # by planner: all that it injected and drew
     on: Floats | None  # a solved commitment
     doubt: Floats  # by layer: how far a given signal may be from the exact one
-    worth: Floats | None = (
-        None  # planner × period: $/t of anticipated credits, which `profit` counts
-    )
+    worth: Floats | None = None  # planner × period: $/t of anticipated credits, as in `profit`
 
     @classmethod
     def join(cls, windows: list["Settled"]) -> "Settled":
         on = [each.on for each in windows if each.on is not None]
+        worth = [each.worth for each in windows if each.worth is not None]
         return cls(
             np.concatenate([each.signals for each in windows], axis=2),
             np.sum([each.profit for each in windows], axis=0),
             np.sum([each.mwh for each in windows], axis=0),
             np.hstack(on) if on else None,
             np.max([each.doubt for each in windows], axis=0),
+            np.hstack(worth) if worth else None,
         )
 
 

@@ -12,7 +12,7 @@ from lmemarket.scenarios.importers.foreign import ForeignTable, Remarks, note
 from lmemarket.scenarios.importers.matpower.fields import COLUMNS, RULE_FIELDS, Fields, Matrix
 from lmemarket.scenarios.importers.matpower.market_rules import interfaces, reserves
 from lmemarket.scenarios.tables.cells import misspelling_of
-from lmemarket.scenarios.tables.source import RawTable, Source
+from lmemarket.scenarios.tables.source import RawTable, Source, Unread
 
 _REFERENCE, _ISOLATED = 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -38,7 +38,9 @@ def to_source(fields: Fields, origin: str) -> Source:
     if found := interfaces(fields, origin, tables["lines"].frame["line"].to_numpy(), case):
         tables["interfaces"] = found
     settings = {"reserves": case.reserves} if case.reserves else {}
-    return Source(tables, case.notes, settings, warnings=case.warnings)
+    solved = fields.matrices["bus"].values.shape[1] > len(COLUMNS["bus"])
+    unread = Unread("LAM_P and PG" if solved else "")
+    return Source(tables, case.notes, settings, warnings=case.warnings, unread=unread)
 
 
 class _Case(Remarks):

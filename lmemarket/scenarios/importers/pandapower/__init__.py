@@ -10,7 +10,7 @@ from lmemarket.scenarios.importers.foreign import MAX_FILE_BYTES
 from lmemarket.scenarios.importers.pandapower.branches import branches, energised
 from lmemarket.scenarios.importers.pandapower.injections import generators, links, loads
 from lmemarket.scenarios.importers.pandapower.net import Net, parse_json
-from lmemarket.scenarios.tables.source import Source
+from lmemarket.scenarios.tables.source import Source, Unread
 from lmemarket.scenarios.tables.text import read_bytes
 
 
@@ -25,4 +25,5 @@ def read(source: object) -> Source:
         tables["generators"], tables["offers"] = generators(net)
         tables["loads"], tables["links"] = loads(net), links(net)
         net.account_for_the_rest()
-        return Source(tables, list(dict.fromkeys(net.notes)), warnings=net.warnings)
+        unread = Unread("res_bus and res_gen" if net.solved else "")
+        return Source(tables, list(dict.fromkeys(net.notes)), warnings=net.warnings, unread=unread)

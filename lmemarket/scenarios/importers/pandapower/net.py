@@ -30,7 +30,7 @@ def parse_json(data: bytes, origin: str) -> dict[str, object]:
     return {
         name: _frame(entry, f"{origin}, {name}")
         for name, entry in net.items()
-        if _is_frame(entry) and _is_input(name)
+        if _is_frame(entry) and (_is_input(name) or name == "res_bus")
     }
 
 
@@ -69,7 +69,8 @@ class Net(Remarks):
 
     def __init__(self, entries: Mapping[str, object], origin: str) -> None:
         super().__init__()
-        self.origin = origin
+        self.origin, results = origin, entries.get("res_bus")
+        self.solved = isinstance(results, pd.DataFrame) and len(results) > 0
         self._frames = {
             name: entry
             for name, entry in entries.items()

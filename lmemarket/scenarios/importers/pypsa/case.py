@@ -61,7 +61,8 @@ def to_source(network: Network, ignore: Collection[str]) -> Source:
     elif round(Settings().window / profiles.period_hours, 9) % 1:
         settings["window"] = profiles.period_hours
     tables["profiles"] = profiles.table()
-    return Source(tables, network.notes, settings, warnings=network.warnings, extras=extras)
+    notes, warnings, unread = network.notes, network.warnings, network.unread()
+    return Source(tables, notes, settings, warnings=warnings, extras=extras, unread=unread)
 
 
 def _check_whole(network: Network) -> None:

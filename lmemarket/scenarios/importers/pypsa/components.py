@@ -11,6 +11,7 @@ from lmemarket.market.arrays import Bools, Floats, Ints, Names
 from lmemarket.scenarios.importers.foreign import ForeignTable, Profiles, Remarks, note
 from lmemarket.scenarios.importers.pypsa.attributes import BINDING, IDLE, LISTED
 from lmemarket.scenarios.importers.pypsa.slips import PORT, inputs_of
+from lmemarket.scenarios.tables.source import RETIMED, Unread
 from lmemarket.scenarios.tables.times import FIRST_TIME
 
 _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
@@ -220,10 +221,18 @@ class Network(Remarks):
             raise InputError(f"{self.origin}: its snapshots span too many years.") from None
         if len(snapshots) > 1 and not (dated and (times == snapshots).all()):
             (self.warn if dated else self.notes.append)(
-                f"The snapshots are not times {hours:g} h apart, as their weighting is. "
+                f"{RETIMED} {hours:g} h apart, as their weighting is. "
                 f"They are taken in order, as periods of {hours:g} h from {start}."
             )
         return Profiles(times, step / pd.Timedelta(hours=1), f"{self.origin}, snapshots")
+
+    def unread(self) -> Unread:
+        held = (("buses", "marginal_price"), ("generators", "p"))
+        tables = ((kind, name, self.source.components[kind].dynamic[name]) for kind, name in held)
+        results = " and ".join(f"{kind}_t.{name}" for kind, name, each in tables if each.size)
+        times = self.source.snapshots
+        dated = isinstance(times, pd.DatetimeIndex) and times.is_unique
+        return Unread(results, times.tz_localize(None) if dated else None)
 
     def storage_stretch(self) -> float:
         """How many times longer a period is than the step that PyPSA's stores take in it."""
