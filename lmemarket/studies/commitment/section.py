@@ -53,7 +53,7 @@ class Commitment(Section):
         if late := found.get("windows_past_gap"):
             yield (
                 f"In {late:,} of the windows the commitment stopped at commitment_seconds, with a "
-                f"gap of up to {found['gap']:.2%}."
+                f"gap of up to {100 * found['gap']:.3g}%."
             )
 
     def conclusion(self, summary: Summary) -> Conclusion | None:
