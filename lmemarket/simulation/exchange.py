@@ -26,7 +26,7 @@ from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.payoffs.expected import Expectation
+from lmemarket.simulation.payoffs.expected import ExpectedCredits
 from lmemarket.simulation.payoffs.payoff import Payoffs
 from lmemarket.simulation.payoffs.positions import Positions
 from lmemarket.simulation.presence import Key, Presence
@@ -69,7 +69,7 @@ class Exchange:
         )  # fmt: skip
         self.strategists = presence.seated(create_strategists(presence.listed, settings, folder))
         carrying = _CARRYING[settings.carry_state]
-        self.expectation: Expectation | None = None  # of credits, where strategies are told it
+        self.expectation: ExpectedCredits | None = None  # of credits, where strategies are told it
         if self.strategists:
             payoffs = Payoffs(settings, listed, presence.listed)
             positions = Positions(payoffs, np.flatnonzero(presence.present), self.strategists)

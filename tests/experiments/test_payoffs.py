@@ -274,6 +274,39 @@ def test_an_investor_gets_what_the_credit_market_pays(credits, hourly):
     assert study.appraisals["credit_revenue_per_mw"][0] / 8760 == approx(hourly, rel=1e-4)
 
 
+def test_anticipated_credits_keep_the_price_that_was_found():
+    """Gas is marginal, so the wind has 16 t to sell in all, and $800 buys them at $50."""
+    case = one_bus([WIND | {"max_mw": 20}, GAS], [40, 40])
+    credits = {"anticipated": True, "bid": 100, "ask": 0, "budget": 800}
+
+    class Forgetful(Strategy):
+        stateless = True
+
+        def offer(self, terms):
+            self.record(price=self.position.credit_price)
+            return terms
+
+    for kind in (Reader, Forgetful):
+        result = run(case, {"strategy": kind, "name": "gas"}, credits=credits, window=1)
+        assert result.table("experiment/decisions")["price"].tolist() == approx([50, 50])
+        assert owners(result)["payoff"]["firm"] == approx(2 * 600 + 800)
+        assert result.summary["experiment"]["actual"]["lerner"] == approx(0, abs=1e-9)
+    assert rewards(lying(case, credits=credits, window=1), 0) == approx([1000, 1000])
+    wind = {"name": "new", "kind": "wind", "bus": 1, "step_mw": 1, "annual_cost_per_mw": 1e9}
+    study = lmemarket.invest(case, settings={"credits": credits, "investment.candidates": [wind]})
+    assert study.appraisals["credit_revenue_per_mw"][0] / 8760 == approx(0.4 * 50, rel=1e-3)
+
+
+def test_under_anticipation_an_overstated_rate_is_a_mark_up():
+    """Gas that adds 0.2 t asks $6 more, which all 150 MWh get; it is still $13 below coal."""
+    credits = AT_30 | {"anticipated": True}
+    result = run(f(), nash=TRY | {"misreport": 0.5}, credits=credits)
+    assert result.summary["experiment"]["nash"]["gap"] == approx(150 * 6)
+    assert owners(run(f(), LIE | {"misreport": 0.5}, credits=credits))["gain"]["firm"] == approx(
+        900
+    )
+
+
 def two_hours():
     units = [unit("coal", 200, 10, 1.0, profile="a"), unit("gas", 200, 30, 0.4, profile="b")]
     table = profiles(demand=[100.0, 100.0], a=[1.0, 0.0], b=[0.0, 1.0])
@@ -281,9 +314,12 @@ def two_hours():
     return grid_g(buses=[{"bus": "1"}], lines=None, generators=units, loads=[load], profiles=table)
 
 
-def test_a_flexible_load_follows_what_it_pays():
+@pytest.mark.parametrize(
+    "priced", [{"carbon_price": 50}, {"credits": {"anticipated": True, "bid": 50, "penalty": 50}}]
+)
+def test_a_flexible_load_follows_what_it_pays(priced):
     """At $50/t that is $60 and then $50."""
-    result = run(two_hours(), {"strategy": "flexible-load", "signal": "lmp"}, carbon_price=50)
+    result = run(two_hours(), {"strategy": "flexible-load", "signal": "lmp"}, **priced)
     assert result.series("loads", "mw")["D"].tolist() == approx([80, 120])
     saved = result.summary["experiment"]["rescheduling"]
     assert [saved["promised_saving"], saved["true_saving"]] == approx([200, 200])

@@ -24,7 +24,7 @@ class FlexibleLoad(Strategy):
 
     signal: Literal["lmp", "lme", "average"] = "lme"
     """What it follows: the "lme", the grid's "average" emission factor, or with "lmp" the price
-    that it pays, which is the LMP plus any carbon price × LME."""
+    that it pays, which is the LMP plus the LME at any carbon price or anticipated credits."""
     share: Share = 0.2
     """The share of each load's demand in each period that can leave."""
     headroom: NonNegative = 0.2
@@ -33,24 +33,27 @@ class FlexibleLoad(Strategy):
     """Energy moves across "hours", "buses" or "both", and is kept within the window."""
 
     def revise(self, terms: Terms, signals: Signals) -> Terms:
-        mw = self._cheapest(terms.max_mw.to_numpy(), self._followed(signals))
+        mw = self._cheapest(terms.max_mw.to_numpy(), self._followed(terms, signals))
         self.record(moved_share=_moved(mw, terms.max_mw.to_numpy()))
         return terms.replace(min_mw=mw, max_mw=mw)
 
     def respond(self, terms: Terms, signals: Signals) -> Terms:
         """If its own move changed the signals, it would rather be somewhere else by now."""
-        signal, committed = self._followed(signals), terms.max_mw.to_numpy()
+        signal, committed = self._followed(terms, signals), terms.max_mw.to_numpy()
         mw = self._cheapest(terms.truth.max_mw.to_numpy(), signal)
         if (signal * (committed - mw)).sum() > 2 * FRICTION * np.abs(committed - mw).sum():
             terms = terms.replace(min_mw=mw, max_mw=mw)
         return terms.best(signals)
 
-    def _followed(self, signals: Signals) -> Floats:
+    def _followed(self, terms: Terms, signals: Signals) -> Floats:
         """Time × load."""
         if self.signal == "average":
             return np.outer(np.asarray(signals.average_co2_t_per_mwh), np.ones(len(self.units)))
         lmp, lme = (each[self.units["bus"]].to_numpy() for each in (signals.lmp, signals.lme))
-        return np.asarray(lme if self.signal == "lme" else lmp + signals.carbon_price * lme)
+        paid = lmp + signals.carbon_price * lme
+        if signals._source and (worth := signals._source.worth) is not None:
+            paid += worth[np.unique(terms._portfolio.variables.agent)].T * lme
+        return np.asarray(lme if self.signal == "lme" else paid)
 
     def _cheapest(self, demand: Floats, signal: Floats) -> Floats:
         import cvxpy as cp

@@ -10,7 +10,7 @@ class Position:
     """Its owner's, as the coming window opens. In `learn` and in a reward, as this one closes.
 
     With credits these depend on earlier windows, which a `stateless` strategy may have skipped, so
-    it cannot read them.
+    it can read only a price that is anticipated.
     """
 
     _credit_price: float | None = 0.0

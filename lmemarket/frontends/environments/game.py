@@ -19,7 +19,9 @@ from lmemarket.runs.runner import warnings_of
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
 from lmemarket.simulation.rules.lookahead import Lookahead
+from lmemarket.simulation.rules.rule import Rule
 from lmemarket.simulation.traders import StrategicTraders
 from lmemarket.warn import warn
 
@@ -58,6 +60,10 @@ class Game:
         self.exchange = exchange = Exchange(loaded.case.grid, loaded.settings, loaded.folder)
         warn(*warnings_of(loaded, exchange))
         grid, held = exchange.market_grid, holdings(exchange, agents)
+        self.plans: dict[type[Rule], Any] = {}
+        if rule := exchange.rule(AnticipatedCredits):  # found once, with these agents truthful
+            exchange.prepare()
+            self.plans[AnticipatedCredits] = rule.plan
         self.episodes = episodes_of(grid.times, exchange.windows, episode_days, evaluation, part)
         self.starts = grid.times[[each[0].start for each in self.episodes]]
         self.in_order, self.begun, self.playing = part == "evaluation", 0, False
@@ -131,7 +137,9 @@ class Game:
         entries = [Assignment.model_validate(seat.assignment()) for seat in self.seats.values()]
         strategies = (*loaded.settings.strategies, *entries)
         settings = loaded.settings.model_copy(update={"strategies": strategies, "seed": seed})
-        self.exchange = exchange = Exchange(loaded.case.grid, settings, loaded.folder)
+        self.exchange = exchange = Exchange(
+            loaded.case.grid, settings, loaded.folder, plans=self.plans
+        )
         exchange.windows = self.episodes[episode]  # so that none looks ahead into another episode
         self._strategists = exchange.strategists[-len(entries) :]
         self.learners: dict[str, Policy] = {}

@@ -9,7 +9,6 @@ from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.saved_claims import saved_claims
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.payoffs.credits import tonnes_by_span
 
 
 class Replay:
@@ -62,7 +61,7 @@ class Replay:
         if len(state.learnt) == len(exchange.strategists):
             exchange.state = state
             if expected := exchange.expectation:
-                expected.take_up(tonnes_by_span(saved_claims(self.run, expected.credits)[:index]))
+                expected.take_up(saved_claims(self.run, expected.credits)[:index])
         else:  # it could not be saved, so they learn it again
             for earlier in range(index):
                 exchange.play(earlier)

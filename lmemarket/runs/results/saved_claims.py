@@ -7,10 +7,12 @@ from lmemarket.runs.results.load_price import FULL
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.credits import Credits
+from lmemarket.simulation.rules.credits.rule import saved_outlook
 
 
 def saved_claims(run: RunReader, credits: Credits) -> list[Claims]:
     found, span = [], run.roster.span
+    outlook, first = saved_outlook(run), credits.spans_of(run.times[:1])
     for index, periods in enumerate(run.windows):
         times = run.grid.times[periods]
         carbon, mw = np.zeros((2, len(run.roster), len(times)))
@@ -20,5 +22,6 @@ def saved_claims(run: RunReader, credits: Credits) -> list[Claims]:
         if credits.rules.settings.contracts:
             mw[span["generator"]] = run.window(index, "generators", ["mw"])["mw"].T
             price = run.window(index, "buses", [FULL])[FULL].T
-        found.append(credits.claims(times, carbon, mw, price))
+        expected = np.array(outlook.prices)[credits.spans_of(times) - first] if outlook else None
+        found.append(credits.claims(times, carbon, mw, price, expected))
     return found

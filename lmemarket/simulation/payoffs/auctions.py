@@ -1,25 +1,17 @@
 """One compliance period's trading, for its money alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.simulation.payoffs.closing import Closing, Price
+from lmemarket.simulation.rules.credits.auction import Auction, clear, clear_at
 from lmemarket.simulation.rules.credits.history import History
-from lmemarket.simulation.rules.credits.market import CreditMarket, Netting
+from lmemarket.simulation.rules.credits.market import CreditMarket, Netting, Orders
 from lmemarket.simulation.rules.credits.registry import Registry
 from lmemarket.simulation.rules.credits.rulebook import Rulebook
 from lmemarket.simulation.rules.credits.traders import Statement
-
-
-@dataclass(frozen=True)
-class Closing:
-    price: float  # the auction's; NaN if nothing traded
-    net_t: Floats  # by owner, as are the next two
-    money: Floats  # from sales and contracts in $/t, less purchases and the penalty
-    penalty: Floats
-    per_t: Floats  # by account: what its owner paid, or was paid, for its mean tonne
-    bank: Registry  # what is held afterwards
 
 
 class Auctions(CreditMarket):
@@ -31,7 +23,8 @@ class Auctions(CreditMarket):
         self._pooled = True  # money does not depend on whose lots a buyer gets
         self._penalties = np.array([each.penalty for each in rules.terms])
 
-    def close(self, span: int, carbon_t: Floats, bank: Registry) -> Closing:
+    def close(self, span: int, carbon_t: Floats, bank: Registry, at: Price | None) -> Closing:
+        self._at = at
         self.registry = bank.without_journal()
         self.registry.period, self.history.carbon_t[span] = span, carbon_t
         idle = Statement()
@@ -45,6 +38,11 @@ class Auctions(CreditMarket):
         money = traded - penalty
         per_t = self._per_t(netting, money, price)
         return Closing(price, netting.net, money, penalty, per_t, self.registry)
+
+    def _clear(self, orders: Orders) -> Auction:
+        if self._at and self._at.held:
+            return clear_at(*orders, self._at.per_t)
+        return clear(*orders, self._at.per_t if self._at else None)
 
     def _per_t(self, netting: Netting, money: Floats, price: float) -> Floats:
         rules, contracts, net = self.rules, self.rules.contracts, netting.net

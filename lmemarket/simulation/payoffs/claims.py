@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ class Claims:
     hours: Floats  # how long it is in each
     carbon_t: Floats  # span × account
     strikes: Floats  # by account: the $ that contracts struck in $/MWh pay it
+    prices: Floats | None = None  # by span, where agents anticipated them
 
     def changes_to(self, other: "Claims") -> str:
         """How the same window differs when cleared again, as text. Most accounts do not."""
@@ -27,4 +28,4 @@ class Claims:
             return self
         change = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
         rows = change.reshape(-1, len(self.strikes))
-        return Claims(self.spans, self.hours, self.carbon_t + rows[:-1], self.strikes + rows[-1])
+        return replace(self, carbon_t=self.carbon_t + rows[:-1], strikes=self.strikes + rows[-1])

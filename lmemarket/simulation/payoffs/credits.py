@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,14 @@ from lmemarket.market.arrays import Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import KINDS, Roster
 from lmemarket.scenarios.settings.credits import CreditSettings
-from lmemarket.simulation.payoffs.auctions import Auctions, Closing
 from lmemarket.simulation.payoffs.claims import Claims
+from lmemarket.simulation.payoffs.closing import Closing, Price
 from lmemarket.simulation.rules.credits.history import History, days_of
 from lmemarket.simulation.rules.credits.registry import Registry
 from lmemarket.simulation.rules.credits.rulebook import Rulebook, settlement_buses
+
+if TYPE_CHECKING:
+    from lmemarket.simulation.payoffs.auctions import Auctions
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,21 @@ class Credits:
         return {name: value for name, value in vars(self).items() if name != "auctions"}
 
     @cached_property
-    def auctions(self) -> Auctions:
+    def auctions(self) -> "Auctions":
+        from lmemarket.simulation.payoffs.auctions import Auctions  # an exchange needs no Mesa
+
         return Auctions(self.rules, self._calendar)
 
     def spans_of(self, times: pd.DatetimeIndex) -> Ints:
         return np.searchsorted(self._calendar.starts.asi8, times.asi8, side="right") - 1
 
     def claims(
-        self, times: pd.DatetimeIndex, carbon_t: Floats, mw: Floats, price: Floats
+        self,
+        times: pd.DatetimeIndex,
+        carbon_t: Floats,
+        mw: Floats,
+        price: Floats,
+        anticipated: Floats | None = None,
     ) -> Claims:
         """From account × period arrays, and each bus's price with any carbon price in it."""
         spans, starts, periods = np.unique(
@@ -71,16 +81,17 @@ class Credits:
             paid = (mwh * np.where(mwh > 0, margin, 0.0)).sum(axis=1)
             strikes = sum_by(contracts.asset[legs], paid, len(strikes))
             strikes -= self._at_home(sum_by(contracts.buyer[legs], paid, owners))
+        prices = None if anticipated is None else anticipated[starts]
         hours = np.asarray(periods * self._hours, dtype=float)
-        return Claims(spans, hours, np.add.reduceat(carbon_t, starts, 1).T, strikes)
+        return Claims(spans, hours, np.add.reduceat(carbon_t, starts, 1).T, strikes, prices)
 
-    def settle(self, windows: Sequence[Claims]) -> Settled:
+    def settle(self, windows: Sequence[Claims], prices: Mapping[int, Price]) -> Settled:
         """Each account gets its tonnes at its owner's mean price. The rest is spread over time."""
         totals, hours = tonnes_by_span(windows), dict[int, float]()
         for each in windows:
             for span, length in zip(each.spans.tolist(), each.hours, strict=True):
                 hours[span] = hours.get(span, 0.0) + length
-        closings, hourly = self.closings(totals), {}
+        closings, hourly = self.closings(totals, prices), {}
         for span, tonnes in totals.items():
             closing = closings[span]
             rest = closing.money + np.bincount(self.rules.owner_of, closing.per_t * tonnes)
@@ -91,16 +102,27 @@ class Credits:
                 row += hourly[span] * each.hours[at] - closings[span].per_t * each.carbon_t[at]
         return Settled(money, closings)
 
-    def closings(self, totals: Mapping[int, Floats]) -> dict[int, Closing]:
+    def closings(
+        self, totals: Mapping[int, Floats], prices: Mapping[int, Price]
+    ) -> dict[int, Closing]:
         """Each of these compliance periods in turn, from an empty bank."""
         bank, found = Registry(), {}
         for span in sorted(totals):
-            found[span] = self.auctions.close(span, totals[span], bank)
+            found[span] = self.auctions.close(span, totals[span], bank, prices.get(span))
             bank = found[span].bank
         return found
 
     def _at_home(self, by_owner: Floats) -> Floats:
         return np.asarray(self._home * by_owner[self.rules.owner_of])
+
+
+def anticipated_prices(windows: Sequence[Claims], held: bool) -> dict[int, Price]:
+    return {
+        span: Price(price, held)
+        for each in windows
+        if each.prices is not None
+        for span, price in zip(each.spans.tolist(), each.prices.tolist(), strict=True)
+    }
 
 
 def tonnes_by_span(windows: Sequence[Claims]) -> dict[int, Floats]:

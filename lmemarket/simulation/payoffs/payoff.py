@@ -7,7 +7,6 @@ The first line is `cash`, which each window settles. The second depends on an ow
 over a compliance period, so a window leaves only its `Claims`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from lmemarket.market.window import Window
 from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.claims import Claims
-from lmemarket.simulation.payoffs.credits import Credits, Settled
+from lmemarket.simulation.payoffs.credits import Credits
 
 
 @dataclass(frozen=True)
@@ -85,23 +84,13 @@ class Payoffs:
             price = published.lmp + self.settings.carbon_price * published.lme
             carbon_t, mw = accounts.carbon_t, variables.net_mw(plan, len(seats))
             listed = sum_by(seats, carbon_t, count), sum_by(seats, mw, count)
-            claims = self.credits.claims(window.times[own], *listed, price[:, own])
+            expected = window.credits.price if window.credits else None
+            claims = self.credits.claims(window.times[own], *listed, price[:, own], expected)
         return Takings(sum_by(seats, cash, count), sum_by(seats, audit, count), claims)
 
     def of(self, outcome: Outcome, seats: Ints | None = None) -> Takings:
         offers, plan = (outcome.truth, outcome.stated), outcome.settled.plan
         return self.takings(outcome.window, offers, plan, outcome.accounts, outcome.signals, seats)
-
-    def settle(self, claims: Sequence[Claims | None]) -> Settled:
-        """What credits and contracts bring, once the auctions are held on all these windows."""
-        if self.credits is None:
-            return Settled(np.broadcast_to(0.0, (len(claims), len(self.roster))), {})
-        return self.credits.settle([each for each in claims if each])
-
-    def over(self, windows: Sequence[Takings]) -> Floats:
-        """By account: the payoff of a run of these windows."""
-        credits = self.settle([each.claims for each in windows]).money
-        return np.asarray(sum(each.cash for each in windows) + credits.sum(axis=0))
 
     def earning(self, accounts: Ints, for_owners: bool) -> Ints:
         """The accounts that make up the payoff of whoever runs these.

@@ -12,8 +12,11 @@ import pandas as pd
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
 from lmemarket.runs.playing.player import Measure, Player
+from lmemarket.runs.playing.progress import unwatched
+from lmemarket.runs.playing.spreading import on_workers
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Measured
+from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.saved_claims import saved_claims
 from lmemarket.runs.results.summary import Tally, penalties
 from lmemarket.scenarios.load import Scenario
@@ -22,6 +25,7 @@ from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.credits import Settled
 from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.simulation.payoffs.played import Played
 from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.allowances.worth import free_value
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
@@ -47,7 +51,9 @@ def experiment_section(
     scenario: Scenario, reader: RunReader, workers: int | None, scheduler: str | None
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     findings = [reader.findings(index) for index in range(len(reader.windows))]
-    exchange = Exchange(scenario.case.grid, scenario.settings, scenario.folder)
+    exchange = Replay(
+        Exchange(scenario.case.grid, scenario.settings, scenario.folder), reader
+    ).exchange
     payoffs = Payoffs(exchange.settings, exchange.market_grid, exchange.roster)
     firms, learners = Firms.of_model(exchange), trainees(exchange, payoffs)
     settings = scenario.settings.model_copy(update={"strategies": ()})
@@ -57,10 +63,11 @@ def experiment_section(
     claims: Sequence[Claims | None] = [None] * len(findings)
     if payoffs.credits:
         claims = saved_claims(reader, payoffs.credits)
-    before_credits, after_credits = (
-        payoffs.settle(each)
-        for each in ([found["claims"] for found in truthful_windows["findings"]], claims)
-    )
+    played = Played(payoffs, claims)
+    before_credits = Played(
+        payoffs, [each["claims"] for each in truthful_windows["findings"]]
+    ).settled
+    after_credits = played.settled
     together = [strategist.accounts for strategist in exchange.strategists]
     free = free_value(reader, honest.plans.get(Spans), truthful), free_value(reader)
     was = Ledger.of(reader, truthful, together, before_credits, free[0])
@@ -111,14 +118,14 @@ def experiment_section(
         "decisions": _decisions(reader, findings),
     }
     if scenario.settings.nash:
-        summary["nash"], of_nash = nash_section(exchange, firms, findings, payoffs, claims)
+        summary["nash"], of_nash = nash_section(exchange, firms, findings, played)
         tables |= of_nash
     if learners:
         paid = np.array([found["cash"] for found in truthful_windows["findings"]])
         for at, each in enumerate(learners):
             paid[:, at] += before_credits.money[:, each.player.earns].sum(axis=1)
         summary["evaluation"], learnt = evaluation_section(
-            learners, findings, paid, windows, payoffs, claims
+            learners, findings, paid, windows, played
         )
         tables |= learnt
     return summary, tables
@@ -145,6 +152,7 @@ def _truthful_market(
     player = Player(honest, [measure], keeps_files=False)
     tally, loads, rows = Tally(reader.roster), reader.roster.span["load"], []
     try:
+        honest.prepare(on_workers(workers, scheduler, unwatched))
         with closing(player.records(0, workers, scheduler)) as records:
             for record in records:
                 totals, facts = record.totals, record.facts
@@ -260,7 +268,8 @@ def _windows(reader: RunReader, findings: Findings, truthful: pd.DataFrame) -> p
         relieved = (truthful["unserved_cost"] - unserved).fillna(0.0)
         savings["true_saving"] = truthful["cost"] - column("cost") + relieved
         savings["true_saving_t"] = truthful["emissions_t"] - column("emissions_t")
-        savings["true_saving"] += reader.settings.carbon_price * savings["true_saving_t"]
+        per_t = np.array([found.get("credits_per_t", 0.0) for found in findings])
+        savings["true_saving"] += (reader.settings.carbon_price + per_t) * savings["true_saving_t"]
         savings = savings[_SAVINGS]
     return pd.concat([pd.DataFrame(columns), ranges, savings.fillna(0.0)], axis=1)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.market.checks import BALANCE_TOLERANCE_MW
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.plans import Role
 from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.summary import Tally
@@ -27,9 +28,10 @@ def measure_power(firms: Firms, exchange: Exchange, outcome: Outcome) -> Measure
     output = sum_by(firm[sold], plan[sold], count).clip(min=0.0)[:, own]
 
     # (P − MC) / P of the best MW that a firm left unsold. At its true capacity it has none, so a
-    # scarcity rent is not taken for market power. Both prices count any carbon price.
+    # scarcity rent is not taken for market power. Both prices count any price on carbon.
     price = variables.value(outcome.clearing.signals.lmp)
-    cost = truth.with_carbon_price(exchange.settings.carbon_price).cost_between(plan, plan)
+    counted = with_credits(truth, outcome.window.credits, outcome.signals.lme)
+    cost = counted.with_carbon_price(exchange.settings.carbon_price).cost_between(plan, plan)
     off = sum_by(variables.agent, (variables.role == Role.ON)[:, None] * (1 - plan), len(firms.of))
     spare = (plans.upper - plan > BALANCE_TOLERANCE_MW) & (off[variables.agent] < 1) & (price > 0)
     margin = np.where(spare, price - cost, 0.0) / np.where(spare, price, 1.0)

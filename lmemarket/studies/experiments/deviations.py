@@ -17,8 +17,8 @@ from lmemarket.market.window import Window
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.payoff import Payoffs, Takings
+from lmemarket.simulation.payoffs.played import Played
 from lmemarket.simulation.strategist import portfolio_of
 
 
@@ -140,14 +140,13 @@ class Trials:
         at: int,
         player: Player,
         findings: Sequence[Mapping[str, Any]],
-        payoffs: Payoffs,
-        claims: Sequence[Claims | None],
+        played: Played,
     ) -> None:
-        self._player, self._payoffs, self._claims = player, payoffs, claims
+        self._player, self._played = player, played
         rows = [each[key][at] for each in findings]
         width = max(map(len, rows))
         self._cash = np.array([row * width if len(row) == 1 else row for row in rows], dtype=float)
-        self._changes = [each[f"{key}_claims"][at] for each in findings] if claims[0] else []
+        self._changes = [each[f"{key}_claims"][at] for each in findings] if played.claims[0] else []
 
     def following(self, actions: Ints) -> Floats:
         """Its payoff by window under an action for each, or NaN where that cannot be cleared.
@@ -155,11 +154,11 @@ class Trials:
         Action 0 is what it did, as is any action in a window where none was tried. The auctions
         are held again, so a deviation bears its own effect on the price of credits.
         """
-        claims = list(self._claims)
+        claims = list(self._played.claims)
         for window, changes in enumerate(self._changes):
             if (own := claims[window]) and changes and actions[window]:
                 claims[window] = own.changed(changes[actions[window] - 1])
-        credits = self._payoffs.settle(claims).money[:, self._player.earns].sum(axis=1)
+        credits = self._played.instead(claims)[:, self._player.earns].sum(axis=1)
         return np.asarray(self._cash[np.arange(len(actions)), actions] + credits)
 
     @property

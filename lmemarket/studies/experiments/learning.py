@@ -13,8 +13,8 @@ from lmemarket.market.arrays import Floats
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
-from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.simulation.payoffs.played import Played
 from lmemarket.studies.experiments.deviations import Player, Trials, tried
 from lmemarket.studies.experiments.welfare import finite
 from lmemarket.studies.sweeps.tables import Estimate
@@ -63,13 +63,12 @@ def evaluation_section(
     findings: Sequence[Mapping[str, Any]],
     truthful: Floats,
     windows: pd.DataFrame,
-    payoffs: Payoffs,
-    claims: Sequence[Claims | None],
+    played: Played,
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """`truthful` is window × learner: the payoffs in the truthful market. Gains are over those."""
     first = min(max(each.training_windows for each in everyone), len(findings))
     paid = [
-        Trials("learning", at, each.player, findings, payoffs, claims).held
+        Trials("learning", at, each.player, findings, played).held
         for at, each in enumerate(everyone)
     ]
     gain = np.column_stack([each[:, 0] for each in paid]) - truthful

@@ -10,6 +10,7 @@ from lmemarket.agents.strategies.fixed import CarbonBlind
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.checks import BALANCE_TOLERANCE_MW
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Answers
 from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.network import FlowLimits, Network
@@ -85,6 +86,8 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
     }
     if any(isinstance(each.strategy, CarbonBlind) for each in exchange.strategists):
         findings["carbon_blind"] = _emission_range(outcome.network, outcome)
+    if credits := outcome.window.credits:
+        findings["credits_per_t"] = float(credits.common[outcome.window.own].mean())
     if outcome.revision:
         findings["rescheduling"] = _promises(exchange, outcome, outcome.revision.changed)
     return Measured(totals, findings)
@@ -137,7 +140,8 @@ def _gains(exchange: Exchange, outcome: Outcome, answers: Answers) -> list[tuple
 
 def _within_own_hours(outcome: Outcome, answers: Answers) -> Answers:
     """Best plans that leave the hours ahead as they are, so that no gain is counted twice."""
-    truth, settled = outcome.truth.with_carbon_price(outcome.signals.carbon_price), outcome.settled
+    counted = with_credits(outcome.truth, outcome.window.credits, outcome.signals.lme)
+    truth, settled = counted.with_carbon_price(outcome.signals.carbon_price), outcome.settled
     ahead = np.arange(outcome.window.periods) >= outcome.window.own.stop
 
     def held(values: Floats, at: Floats) -> Floats:
@@ -239,6 +243,9 @@ def _promises(exchange: Exchange, outcome: Outcome, revised: Bools) -> dict[str,
 
     tonnes = promised(truth.co2_t_per_mwh, signals.lme)
     money = promised(truth.cost_between(before, after), signals.lmp)
+    if credits := outcome.window.credits:
+        margin = truth.co2_t_per_mwh - variables.value(signals.lme)
+        money += float((credits.worth[variables.agent] * margin * less)[revised].sum())
     return {
         "promised_saving": money + exchange.settings.carbon_price * tonnes,
         "promised_saving_t": tonnes,

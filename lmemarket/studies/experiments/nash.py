@@ -11,8 +11,8 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.plans import Role
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
-from lmemarket.simulation.payoffs.claims import Claims
-from lmemarket.simulation.payoffs.payoff import Payoffs, Takings, with_portfolios
+from lmemarket.simulation.payoffs.payoff import Takings, with_portfolios
+from lmemarket.simulation.payoffs.played import Played
 from lmemarket.studies.experiments.deviations import Player, Stage, Trials
 from lmemarket.studies.experiments.firms import Firms
 
@@ -50,13 +50,12 @@ def nash_section(
     exchange: Exchange,
     firms: Firms,
     findings: Sequence[Mapping[str, Any]],
-    payoffs: Payoffs,
-    claims: Sequence[Claims | None],
+    played: Played,
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     rules, everyone = exchange.settings.nash, players(exchange, firms)
     assert rules is not None
     actions = rules.actions
-    trials = [Trials("nash", *each, findings, payoffs, claims) for each in enumerate(everyone)]
+    trials = [Trials("nash", *each, findings, played) for each in enumerate(everyone)]
     tried = np.stack([each.held for each in trials], axis=1)  # window × firm × column
     got, gains = tried[..., 0].sum(axis=0), tried[..., 1:] - tried[..., :1]
     held = gains.sum(axis=0)  # NaN where some window cannot be cleared
@@ -84,12 +83,12 @@ def nash_section(
     }
     tables = {"nash": by_firm, "deviations": table}
     if rules.rounds:
-        summary["best_response"], tables["best_responses"] = _iterate(exchange, payoffs, everyone)
+        summary["best_response"], tables["best_responses"] = _iterate(exchange, played, everyone)
     return summary, tables
 
 
 def _iterate(
-    exchange: Exchange, payoffs: Payoffs, everyone: list[Player]
+    exchange: Exchange, played: Played, everyone: list[Player]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """From the run's offers, each firm in turn takes its best action if that beats its present."""
     rules = exchange.settings.nash
@@ -97,20 +96,22 @@ def _iterate(
     stages = [Stage.of(exchange, exchange.play(at)) for at in range(len(exchange.windows))]
     actions, moves = rules.actions, []
     present: dict[str, Action] = {}
-    got, market = _market(stages, payoffs)
+    got, market = _market(stages, played)
     seen, ending, number = [present.copy()], "unfinished", 0
     while ending == "unfinished" and number < rules.rounds:
         number += 1
         for player in everyone:
-            paths = zip(*(each.trying(payoffs, player, actions) for each in stages), strict=True)
-            tried = np.array([_paid(payoffs, player, path) for path in paths])
+            paths = zip(
+                *(each.trying(played.payoffs, player, actions) for each in stages), strict=True
+            )
+            tried = np.array([_paid(played, player, path) for path in paths])
             now = got[player.earns].sum()
             gains = np.nan_to_num(tried - now, nan=-np.inf)
             if gains.max() > _rounding(now):
                 best = int(np.argmax(gains >= gains.max() - _rounding(now)))  # the first of a tie
                 present[player.name] = actions[best]
                 stages = [each.after(player, actions[best]) for each in stages]
-                got, market = _market(stages, payoffs)
+                got, market = _market(stages, played)
                 moves.append((number, player.name, *actions[best], gains[best], *market.values()))
         if present in seen:
             ending = "converged" if present == seen[-1] else "cycle"
@@ -126,18 +127,18 @@ def _iterate(
     return summary, pd.DataFrame(moves, columns=columns)
 
 
-def _paid(payoffs: Payoffs, player: Player, path: Sequence[Takings | None]) -> float:
+def _paid(played: Played, player: Player, path: Sequence[Takings | None]) -> float:
     cleared = [each for each in path if each]
-    return float(payoffs.over(cleared)[player.earns].sum()) if all(path) else np.nan
+    return float(played.over(cleared)[player.earns].sum()) if all(path) else np.nan
 
 
-def _market(stages: list[Stage], payoffs: Payoffs) -> tuple[Floats, dict[str, float | None]]:
+def _market(stages: list[Stage], played: Played) -> tuple[Floats, dict[str, float | None]]:
     """Every account's payoff over the run, and the market's figures."""
     exchange = stages[0].exchange
     sells, takings = Firms.of_model(exchange).sells, []
     sums = np.zeros(4)
     for stage in stages:
-        gained, accounts, plan = stage.cleared(payoffs)
+        gained, accounts, plan = stage.cleared(played.payoffs)
         takings.append(gained)
         variables, sellers = stage.truth.plans.variables, np.flatnonzero(sells)
         sold = np.flatnonzero((variables.role == Role.OUTPUT) & sells[variables.agent])
@@ -148,7 +149,7 @@ def _market(stages: list[Stage], payoffs: Payoffs) -> tuple[Floats, dict[str, fl
             accounts.profit[sellers].sum() + accounts.cost[sellers].sum(),
         ]
     cost, emissions_t, output_mwh, revenue = sums.tolist()
-    return payoffs.over(takings), {
+    return played.over(takings), {
         "cost": cost,
         "emissions_t": emissions_t,
         "output_mwh": output_mwh,

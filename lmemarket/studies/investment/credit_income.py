@@ -9,7 +9,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.roster import Roster
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.claims import Claims
-from lmemarket.simulation.payoffs.credits import tonnes_by_span
+from lmemarket.simulation.payoffs.credits import anticipated_prices, tonnes_by_span
 from lmemarket.simulation.payoffs.payoff import Payoffs
 from lmemarket.studies.investment.investors import Appraiser, Margin
 
@@ -26,11 +26,7 @@ class CreditIncome:
         self.credits, self.tax = self.payoffs.credits, exchange.settings.carbon_price
         place = {everyone.describe(account): account for account in range(len(everyone))}
         self.seats = np.array([place[roster.describe(account)] for account in range(len(roster))])
-        kinds = {"wind": "generator", "solar": "generator"}
-        self.accounts = [
-            place[f"{kinds.get(each.kind, each.kind)} {each.line or each.name}"]
-            for each in appraiser.candidates
-        ]
+        self.accounts = appraiser.accounts
         self.market: list[Claims] = []
         self.margins: list[list[Claims]] = []  # window × candidate, each of one account
 
@@ -54,7 +50,7 @@ class CreditIncome:
     def by_window(self, share: float) -> Floats:
         """Window × candidate, at its owner's mean price. The windows are this `share` of all."""
         totals = {span: each / share for span, each in tonnes_by_span(self.market).items()}
-        closings = self.credits.closings(totals)
+        closings = self.credits.closings(totals, anticipated_prices(self.market, held=True))
 
         def income(its: Claims, account: int) -> float:
             per_t = [closings[span].per_t[account] for span in its.spans.tolist()]

@@ -19,6 +19,8 @@ from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import Candidate
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
+from lmemarket.simulation.rules.credits.stakes import Expectation
 
 USUAL_EFFICIENCY = 0.9
 
@@ -103,19 +105,28 @@ class Appraiser:
         # Never played: its fleets say what a candidate can do, in reserves and caps too.
         truthful = settings.model_copy(update={"strategies": ()})
         self.exchange = Exchange(with_built(case, candidates, one_mw).grid, truthful)
+        roster, kinds = self.exchange.roster, {"wind": "generator", "solar": "generator"}
+        place = {roster.describe(account): account for account in range(len(roster))}
+        self.accounts = [
+            place[f"{kinds.get(each.kind, each.kind)} {each.line or each.name}"]
+            for each in candidates
+        ]
 
     def one_more_mw(self, outcome: Outcome) -> list[Margin]:
         """What each candidate does in a window's settled hours."""
         window = Window.of(self.exchange.market_grid, self.exchange.windows[outcome.window.index])
-        published, priced = outcome.signals, self._priced(outcome.signals)
+        published = outcome.signals
         found, hours = [], window.period_hours
-        for candidate in self.candidates:
+        for candidate, worth in zip(self.candidates, self._worth(outcome), strict=True):
             if candidate.kind == "line":
                 wider = self._widening(candidate, window, outcome) * hours
-                price, sci = ((signal * wider).sum(axis=0) for signal in priced.per_mw_of_limit())
-                found.append(Margin((price + self.carbon_price * sci).sum(), sci, 0 * sci))
+                price, sci = (
+                    (signal * wider).sum(axis=0) for signal in published.per_mw_of_limit()
+                )
+                found.append(Margin(price.sum(), sci, 0 * sci))
             else:
                 offer = self._offer(candidate, window)
+                priced = _priced(published, self.carbon_price + worth)
                 plan, variables = best_response(offer, priced).best, offer.plans.variables
                 profit, avoided_t = (
                     (variables.value(by) * plan).sum(axis=0) * hours
@@ -147,7 +158,20 @@ class Appraiser:
             self.exchange.roster.name[offer.plans.variables.agent] == candidate.name
         )
 
-    def _priced(self, published: Signals) -> Signals:
-        """LMP + λ × LME, on which a market with a carbon price clears."""
-        money = published.without_carbon_price(-self.carbon_price).money
-        return Signals(replace(money, resolution=published.money.resolution), published.carbon)
+    def _worth(self, outcome: Outcome) -> Floats:
+        """Candidate × period: what anticipated credits make a tonne worth to it, as a seller."""
+        terms, rule = outcome.window.credits, self.exchange.rule(AnticipatedCredits)
+        periods = outcome.window.periods
+        if terms is None or rule is None:
+            return np.zeros((len(self.candidates), periods))
+        rules = rule.stakes.rules
+        sides = np.ones(len(rules.roster), dtype=bool), np.ones(len(rules.owners), dtype=bool)
+        prices, at = np.unique(terms.price[:periods], return_inverse=True)
+        worth = np.array([rule.stakes.worth(Expectation(each, *sides, 0)) for each in prices])
+        return np.asarray(worth[at][:, self.accounts].T)
+
+
+def _priced(published: Signals, per_t: Floats) -> Signals:
+    """LMP + λ × LME, by which it plans where a tonne is worth λ."""
+    money = replace(published.money, bus=published.lmp + per_t * published.lme)
+    return Signals(money, published.carbon)

@@ -84,6 +84,19 @@ def clear(
     if expected is not None:
         excess, allowed = excess_t(bids, asks, funds or {}, expected)
         price = expected if abs(excess) <= allowed else price
+    return _filled(demand, supply, price)
+
+
+def clear_at(
+    bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float], price: float
+) -> Auction:
+    """At a given price, at which the longer side is rationed."""
+    if not bids:
+        return Auction(np.nan, {}, {}, 0.0)
+    return _filled(_Side(bids, 1.0, funds), _Side(asks, -1.0, {}), price)
+
+
+def _filled(demand: _Side, supply: _Side, price: float) -> Auction:
     volume = float(min(demand.most(price).sum(), supply.most(price).sum()))
     bid_t = float(demand.affordable(demand.tonnes, price).sum())
     if volume == 0:

@@ -86,9 +86,8 @@ class CreditMarket(Model):
 
     def step(self) -> None:
         active = self._open(Netting.of(self.rules, self.history, self.registry.period))
-        bids, asks, funds = _orders(active)
-        expected = self.expected[self.registry.period] if self.expected else None
-        cleared = auction.clear(bids, asks, funds, expected)
+        orders = _orders(active)
+        cleared, asks = self._clear(orders), orders.asks
         self._settle(cleared)
         for trader in active:
             trader.comply()
@@ -96,6 +95,11 @@ class CreditMarket(Model):
         self._auctions.append((cleared.bid_t, sum(ask.tonnes for ask in asks), cleared.price))
         self.registry.period += 1
         self.running = self.registry.period < len(self.history.labels)
+
+    def _clear(self, orders: Orders) -> auction.Auction:
+        return auction.clear(
+            *orders, self.expected[self.registry.period] if self.expected else None
+        )
 
     def orders(self) -> Orders:
         """Those that the next step would bring to the auction."""

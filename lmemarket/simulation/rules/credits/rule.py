@@ -41,6 +41,9 @@ class AnticipatedCredits(Rule):
             )
         self.stakes = Stakes(Rulebook.of(rules, exchange.roster))
         times = exchange.market_grid.times[horizon_of(exchange.windows)]
+        # By first period, so that the plan fits a market that plays only some of these windows.
+        self._index = {each.start: index for index, each in enumerate(exchange.windows)}
+        self._first = exchange.windows[0].start
         nothing = np.zeros(days_of(times).max() + 1)
         self.calendar = History.of_days(times, nothing[:, None], nothing).by(
             rules.period, rules.year_start
@@ -60,7 +63,8 @@ class AnticipatedCredits(Rule):
         if not self.plan.expected:
             return window
         expected = {span: self.plan.expected[span] for span in self.spans(window).tolist()}
-        return self.expecting(window, expected, self.plan.lme.get(window.index))
+        lme = self.plan.lme.get(self._index[self.exchange.windows[window.index].start])
+        return self.expecting(window, expected, None if lme is None else lme[:, : window.periods])
 
     def expecting(
         self, window: Window, expected: Mapping[int, Expectation], lme: Floats | None
@@ -74,8 +78,9 @@ class AnticipatedCredits(Rule):
 
     def spans(self, window: Window) -> Ints:
         """The compliance period of each of its periods."""
-        windows = self.exchange.windows
-        periods = windows[window.index].start - windows[0].start + np.arange(window.periods)
+        periods = (
+            self.exchange.windows[window.index].start - self._first + np.arange(window.periods)
+        )
         return np.asarray(np.searchsorted(self.calendar.first_period, periods, side="right") - 1)
 
     def read(self, saved: Saved) -> Outlook | None:
