@@ -52,6 +52,7 @@ nav:
   - Carbon:
       - what-if.md
       - credits.md
+      - anticipated-credits.md
       - accounting-schemes.md
       - carbon-price.md
       - allowances.md

@@ -14,8 +14,8 @@ import lmemarket
 RULES = {
     "full": {},
     "daily": {"period": "day"},
-    "budget": {"bid": 100, "budget": 300_000},
-    "steps": {"bid": [{"share": 0.46, "price": 60}], "ask": 0},
+    "budget": {"bid": 100, "ask": 0, "budget": 600_000},
+    "jump": {"bid": 100, "ask": 0, "budget": 150_000},
     "partial": {"offset_share": 0.5},
     "wind": {"eligible": [{"fuel": "wind"}]},
 }

@@ -8,6 +8,8 @@ import pytest
 
 import lmemarket
 from lmemarket.errors import InputError
+from lmemarket.runs.report.in_terminal import as_text
+from lmemarket.runs.report.overview import in_brief
 from lmemarket.runs.results.result import reader_of
 from lmemarket.runs.results.verdicts import conclusion, failed_checks
 from lmemarket.simulation.rules.credits.exposure import Exposure
@@ -239,6 +241,48 @@ def test_a_market_steps_at_the_prices_found():
     next(unit for unit in market.agents if unit.name == "wind").remove()
     with pytest.raises(InputError, match="none can join or leave"):
         market.step()
+
+
+def test_a_market_with_no_price_says_so():
+    rules = {"anticipated": True, "bid": 100, "budget": 200}
+    with pytest.warns(UserWarning, match="found no price, so this is no equilibrium"):
+        lmemarket.Market(town(), settings={"credits": rules}).step()
+
+
+def test_a_committed_unit_counts_credits_in_what_it_forgoes():
+    """At $100/t the coal is content to be off, though the LMP is $20 above its cost."""
+    case = town()
+    units = case.generators.assign(committable=[True, False, False], min_mw=[20, 0, 0])
+    result = anticipating(case.replace(generators=units), {"commitment": "solve"}, bid=100)
+    assert_found(result, [100], 32)
+    assert result.summary["commitment"]["forgone_profit"] == pytest.approx(0)
+
+
+def test_a_project_is_valued_as_it_would_run():
+    """It is $5 dearer than the gas, and 0.4 t cleaner."""
+    unit = {"generator": "new", "bus": "1", "max_mw": 5, "cost_per_mwh": 35, "co2_t_per_mwh": 0}
+    settings = {"credits": {"anticipated": True, "bid": 100}, "report": False}
+    study = lmemarket.impact(
+        town(), [{"add": "generator", "set": unit}], settings=settings, workers=1
+    )
+    for key in ("claimed_before_t", "emissions_change_t"):
+        assert study.summary[key] == pytest.approx(-2)
+
+
+def test_a_sweep_finds_each_price():
+    grid, settings = {"credits.bid": [30, 100]}, {"credits.anticipated": True}
+    swept = lmemarket.sweep(town(), grid=grid, settings=settings, workers=1)
+    assert swept.runs["emissions_t"].tolist() == pytest.approx([68, 32])
+
+
+def test_the_terminal_leads_with_credits_and_keeps_failures():
+    reader = reader_of(run(town(), credits={"bid": 30}))
+    lines = as_text(*in_brief(reader)).splitlines()
+    assert lines[2].startswith("The credit market")
+    assert "only echoes the highest bid" in lines[7]
+    assert len(lines) < 20
+    reader.summary["credits"]["checks"]["cash"]["holds"] = False
+    assert "Cash balance FAILS" in as_text(*in_brief(reader))
 
 
 def test_what_it_cannot_combine_with_is_refused_by_name():

@@ -147,6 +147,8 @@ class Market(MarketModel):
         self.emissions_t = float(outcome.accounts.emissions_t.sum())
         failed = [name for name, verdict in outcome.checks.items() if not verdict.holds]
         self.checks_hold = not failed
+        for said in filter(None, (rule.caveat(outcome.window) for rule in self._exchange.rules)):
+            warn(f"In {outcome.window} {said}.")
         if failed and not self._exchange.agents_depart:
             warn(f"In {outcome.window} these checks fail: {', '.join(failed)}.")
 

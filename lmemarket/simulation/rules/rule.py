@@ -62,6 +62,10 @@ class Rule:
         """What the agents state, with any decisions that are made for them before clearing."""
         return offer
 
+    def caveat(self, window: Window) -> str:
+        """What the window's own checks cannot show, for one who steps the market and has no run."""
+        return ""
+
     def read(self, saved: Saved) -> Any:
         """The plan that a saved run followed, or None if it must be prepared again."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmemarket.agents.best_response import best_plans, objectives
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.plans import SWITCHES, Offer, Role
 from lmemarket.market.signals import Signals
@@ -34,6 +35,8 @@ def measure_commitment(exchange: Exchange, outcome: Outcome) -> Measured:
         return Measured(totals)
     own = outcome.accounts.during(window.own)
     earned = (own.profit - outcome.signals.carbon_price * own.carbon_t).sum(axis=1)
+    if window.credits:
+        earned -= (window.credits.worth[:, window.own] * own.carbon_t).sum(axis=1)
     committed = np.isin(np.arange(accounts), variables.agent[variables.role == Role.ON])
     totals["make_whole"] = np.where(committed, np.maximum(-earned, 0.0), 0.0)
     totals["forgone_profit"] = _forgone(outcome, accounts)
@@ -65,6 +68,7 @@ def _forgone(outcome: Outcome, accounts: int) -> Floats:
     lower = np.where(ahead, plan, np.where(switching, 0.0, plans.lower))
     upper = np.where(ahead, plan, np.where(switching, 1.0, plans.upper))
     offer = replace(offer, plans=replace(plans, lower=lower, upper=upper))
+    offer = with_credits(offer, outcome.window.credits, signals.lme)
     offer = offer.with_carbon_price(outcome.signals.carbon_price)
     best = own_best(offer, signals)
     margin = offer.cost_between(plan, best) - plans.variables.value(signals.lmp)

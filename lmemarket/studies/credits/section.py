@@ -77,6 +77,8 @@ class Credits(Section):
     def remarks(self, summary: Summary) -> Iterator[str]:
         if "anticipated" in summary[self.name]:
             yield "The LMP, cost and profits leave credits out: the auction pays for them."
+            if summary["settings"]["credits"]["variants"]:
+                yield "Variants are traded on the dispatch that the base rules brought about."
 
     def lead(self, run: RunReader) -> list[Block]:
         found, rules = run.summary[self.name], run.summary["settings"]["credits"]

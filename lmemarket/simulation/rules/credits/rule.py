@@ -83,6 +83,10 @@ class AnticipatedCredits(Rule):
         )
         return np.asarray(np.searchsorted(self.calendar.first_period, periods, side="right") - 1)
 
+    def caveat(self, window: Window) -> str:
+        missing = self.plan.sides.keys() & set(self.spans(window)[window.own].tolist())
+        return "credits.anticipated found no price, so this is no equilibrium" * bool(missing)
+
     def read(self, saved: Saved) -> Outlook | None:
         return saved_outlook(saved)
 

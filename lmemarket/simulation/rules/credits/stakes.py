@@ -50,6 +50,10 @@ class Stakes:
             for selling in (expected.selling, ~expected.selling)
         ])  # fmt: skip
 
+    def alike(self, one: Expectation, other: Expectation) -> bool:
+        """Whether they give every tonne the same worth, on whichever side."""
+        return one.price == other.price and np.array_equal(self.pieces(one), self.pieces(other))
+
     def at(self, price: float, carbon_t: Floats, rounding_t: float) -> Expectation:
         """The sides that these accounts are on. The lead is the line with the largest account."""
         rules = self.rules
