@@ -100,6 +100,11 @@ def test_order_halves_and_windows_change_nothing(rules):
         assert_found(result, [50 if "budget" in rules else 70], 3 * 32)
 
 
+def test_a_market_that_can_never_trade_leaves_only_the_penalty():
+    assert_found(anticipating(town(), bid=50, ask=60), [0], 68)
+    assert_found(anticipating(town(), bid=50, ask=60, penalty=40), [0], 32)
+
+
 def test_a_carbon_price_and_credits_add_up():
     assert_found(anticipating(town(), {"carbon_price": 20}, bid=10, ask=0), [10], 68)
     result = anticipating(town(), {"carbon_price": 20}, bid=15)
@@ -258,17 +263,6 @@ def test_a_committed_unit_counts_credits_in_what_it_forgoes():
     assert result.summary["commitment"]["forgone_profit"] == pytest.approx(0)
 
 
-def test_a_project_is_valued_as_it_would_run():
-    """It is $5 dearer than the gas, and 0.4 t cleaner."""
-    unit = {"generator": "new", "bus": "1", "max_mw": 5, "cost_per_mwh": 35, "co2_t_per_mwh": 0}
-    settings = {"credits": {"anticipated": True, "bid": 100}, "report": False}
-    study = lmemarket.impact(
-        town(), [{"add": "generator", "set": unit}], settings=settings, workers=1
-    )
-    for key in ("claimed_before_t", "emissions_change_t"):
-        assert study.summary[key] == pytest.approx(-2)
-
-
 def test_a_sweep_finds_each_price():
     grid, settings = {"credits.bid": [30, 100]}, {"credits.anticipated": True}
     swept = lmemarket.sweep(town(), grid=grid, settings=settings, workers=1)
@@ -290,6 +284,9 @@ def test_what_it_cannot_combine_with_is_refused_by_name():
         anticipating(town(), {"allowances.caps_t": 50})
     with pytest.raises(InputError, match="dispatch_prices"):
         anticipating(town(), dispatch_prices=[10])
+    with pytest.raises(InputError, match="their own credit prices"):
+        retire = [{"select": {"name": "wind"}, "remove": True}]
+        lmemarket.impact(town(), retire, settings={"credits.anticipated": True})
     with pytest.raises(InputError, match="no new dispatch"):
         lmemarket.trade(run(town()), settings={"credits.anticipated": True})
 

@@ -89,6 +89,12 @@ def read_project(
         raise InputError(f"{stores[0]}: it adds storage to a market that has storage = false.")
     case, settings = changed(case, settings, earlier)
     # These are worked out from a finished run, and move no dispatch.
+    if settings.anticipates_credits:
+        raise InputError(
+            "credits.anticipated: a project's claim is valued at one run's signals, and the two "
+            "runs would each find their own credit prices. Use carbon_price, or make both runs "
+            "with `changes` and compare them."
+        )
     settings = settings.model_copy(update={"credits": _owners_alone(settings), "nash": None})
     folder = located.folder and located.folder.resolve()
     return Project(Scenario(case, settings, located.name, folder), own), reading

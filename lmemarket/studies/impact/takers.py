@@ -79,8 +79,6 @@ class PriceTakers:
         return by_agent[self.accounts] * self.window.period_hours
 
     def _priced(self, offer: Offer) -> Offer:
-        if terms := self.window.credits:  # the published signals leave all of their worth out
-            offer = replace(terms, common=0 * terms.common).counted(offer, self.published.lme)
         return offer.with_carbon_price(self.exchange.settings.carbon_price)
 
     def _first_feasible(self, offers: Sequence[Offer]) -> Floats:

@@ -102,9 +102,10 @@ class CreditMarket(Model):
         )
 
     def orders(self) -> Orders:
-        """Those that the next step would bring to the auction."""
+        """Those of the next step, but for bids that no ask could meet."""
         with self.registry.undone():
-            return _orders(self._open(Netting.of(self.rules, self.history, self.registry.period)))
+            made = _orders(self._open(Netting.of(self.rules, self.history, self.registry.period)))
+        return made._replace(bids=[bid for bid in made.bids if bid.price >= self.rules.lowest_ask])
 
     def _open(self, netting: Netting) -> list[Trader]:
         """Carry out contracts, and issue credits."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from lmemarket.scenarios.settings.credits import (
     CreditSettings,
     Terms,
     amended,
+    steps_of,
 )
 from lmemarket.scenarios.settings.selection import Kind, Selection
 from lmemarket.simulation.rules.credits.registry import REGISTRY_ACCOUNTS
@@ -51,6 +53,12 @@ class Rulebook:
     certified: Bools  # by asset
     contracts: Contracts
     where: str  # the rules' name in errors
+
+    @cached_property
+    def lowest_ask(self) -> float:
+        """No bid below it can ever be filled."""
+        asks = (step.price for each in self.terms for step in steps_of(each.ask) if step.share)
+        return min(asks, default=np.inf)
 
     @classmethod
     def of(cls, settings: CreditSettings, roster: Roster, where: str = "credits") -> "Rulebook":

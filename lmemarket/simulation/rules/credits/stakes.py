@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats, sum_by
+from lmemarket.scenarios.settings.credits import CreditSettings, steps_of
 from lmemarket.simulation.rules.credits.rulebook import Rulebook
 
 
@@ -25,7 +26,7 @@ class Expectation:
 class Stakes:
     def __init__(self, rules: Rulebook) -> None:
         self.rules, contracts, assets = rules, rules.contracts, len(rules.roster)
-        terms = [(each.offset_share, each.budget != 0, each.penalty) for each in rules.terms]
+        terms = [(each.offset_share, _buys(each, rules), each.penalty) for each in rules.terms]
         target, buys, penalty = np.array(terms, dtype=float).T
         self._bought, self._fined = target * buys, target * (1 - buys) * penalty
         self._kept = np.maximum(contracts.kept(assets), 0.0)
@@ -99,6 +100,11 @@ class Stakes:
         tonnes = np.abs(carbon_t[among]) * bool(len(lines))
         _, first, group = np.unique(worth[among], return_index=True, return_inverse=True)
         return int(among[first[np.bincount(group, tonnes * (tonnes > rounding_t)).argmax()]])
+
+
+def _buys(terms: CreditSettings, rules: Rulebook) -> bool:
+    highest = max([terms.penalty, *(step.price for step in steps_of(terms.bid) if step.share)])
+    return terms.budget != 0 and highest >= rules.lowest_ask
 
 
 def one_worth(pieces: Floats) -> bool:
