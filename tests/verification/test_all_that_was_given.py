@@ -69,7 +69,12 @@ def test_rows_and_columns_that_are_not_judged_are_named_first():
 
 def test_a_sources_own_results_are_said_not_to_be_judged(tmp_path):
     (path := tmp_path / "solved.m").write_text(SOLVED)
-    for source, results in ((path, "LAM_P"), (network(HOURS, 1), "buses_t.marginal_price")):
+    (n := network(HOURS, 1)).export_to_csv_folder(tmp_path / "pypsa")
+    for source, results in (
+        (path, "LAM_P"),
+        (n, "generators_t.p"),
+        (tmp_path / "pypsa", "buses_t"),
+    ):
         said = str(lmemarket.verify(source, settings={"emissions.default": 0.5}))
         assert results in said.splitlines()[0] and "not judged" in said.splitlines()[0]
         assert "equilibrium, as lmemarket solves it" in said

@@ -142,6 +142,7 @@ class Network(Remarks):
         super().__init__()
         self.source, self.origin = network, origin
         self.opened: dict[str, Component] = {}
+        self.outputs: set[tuple[str, str]] = set()  # in its files, which are not read
         self._places = places or {}
         if not hasattr(network, "has_scenarios"):
             raise InputError(f"{origin}: expected a network of PyPSA 1.0 or later.")
@@ -227,9 +228,11 @@ class Network(Remarks):
         return Profiles(times, step / pd.Timedelta(hours=1), f"{self.origin}, snapshots")
 
     def unread(self) -> Unread:
-        held = (("buses", "marginal_price"), ("generators", "p"))
-        tables = ((kind, name, self.source.components[kind].dynamic[name]) for kind, name in held)
-        results = " and ".join(f"{kind}_t.{name}" for kind, name, each in tables if each.size)
+        results = " and ".join(
+            f"{kind}_t.{name}"
+            for kind, name in (("buses", "marginal_price"), ("generators", "p"))
+            if (kind, name) in self.outputs or self.source.components[kind].dynamic[name].size
+        )
         times = self.source.snapshots
         dated = isinstance(times, pd.DatetimeIndex) and times.is_unique
         return Unread(results, times.tz_localize(None) if dated else None)

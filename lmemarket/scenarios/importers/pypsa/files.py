@@ -44,6 +44,7 @@ def open_network(path: Path, files: FileSettings) -> Network:
     if _is_netcdf(path):
         return Network(network, str(path))
     opened = Network(network, str(path), reader.places)
+    opened.outputs = reader.outputs
     opened.notes += reader.findings.notes
     for warning in reader.findings.warnings:
         opened.warn(warning)

@@ -39,8 +39,8 @@ class Sheet:
 
 def find_sheets(
     path: Path, network: Any, files: FileSettings, findings: Findings
-) -> dict[Key, Sheet]:
-    """Those that hold inputs. Case, spaces and signs in a name do not matter."""
+) -> tuple[dict[Key, Sheet], set[Key]]:
+    """Those that hold inputs, and what the rest hold. A name's case and signs do not matter."""
     tables = {table.list_name: table for table in network.components.values()}
     known: dict[str, Key] = {header_key(kind): (kind, "") for kind in (*tables, *_OF_NETWORK)}
     wanted = set(known.values())
@@ -52,7 +52,7 @@ def find_sheets(
                 known.setdefault(header_key(kind + joint + spelt), (kind, attribute))
 
     found: dict[Key, Sheet] = {}
-    others = []
+    others, outputs = [], set()
     for sheet in _sheets(path, files):
         name = header_key(sheet.name)
         if name.startswith(_HARMLESS):
@@ -61,7 +61,9 @@ def find_sheets(
             findings.problems.append(f"{sheet.origin}: a piecewise attribute is not read.")
         elif name not in known or sheet.read is None:
             others.append(sheet)
-        elif known[name] in wanted and found.setdefault(known[name], sheet) is not sheet:
+        elif known[name] not in wanted:
+            outputs.add(known[name])
+        elif found.setdefault(known[name], sheet) is not sheet:
             first = found[known[name]].origin
             findings.problems.append(f"{sheet.origin} and {first} are both the same table.")
     unused = []
@@ -77,7 +79,7 @@ def find_sheets(
             unused.append(sheet.name)
     if unused:
         findings.notes.append(f"{path}: not read: {listed(unused, most=20)}.")
-    return found
+    return found, outputs
 
 
 def _meant(name: str, tables: dict[str, Any]) -> Key | None:

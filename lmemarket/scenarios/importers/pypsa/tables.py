@@ -37,9 +37,8 @@ class TableReader:
         self.findings = Findings()
         self.places: dict[str, ForeignTable] = {}
         self._network, self._files = network, files
-        self._sheets = Sheets(
-            find_sheets(path, network, files, self.findings), files, self.findings
-        )
+        found, self.outputs = find_sheets(path, network, files, self.findings)
+        self._sheets = Sheets(found, files, self.findings)
 
     def fill(self) -> None:
         findings, sheets = self.findings, self._sheets
