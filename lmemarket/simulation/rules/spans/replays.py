@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmemarket.agents.state import State
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.simulation.rules.spans.rows import Rows
 from lmemarket.simulation.rules.spans.ties import NUDGE
 from lmemarket.simulation.rules.spans.trials import RULES, Bench, Request, Trial, trial
@@ -62,7 +62,13 @@ class Replays:
                 return Played(dials, opening, ends[0], None)
             mixed = np.tensordot(np.diff([0.0, *shares, 1.0]), used, 1)
             quantity = np.where(moves.any(axis=0) | ends[0].linked, mixed, np.nan)
-        return Played(dials, opening, self.trial(at, prices, signal, opening, quantity), quantity)
+        found = self.trial(at, prices, signal, opening, quantity)
+        if quantity is not None:
+            missed = np.nan_to_num(found.used[self.rows.limits] - quantity)
+            by_row = sum_by(self.rows.during(self.windows[at]).ravel(), missed.ravel(), len(prices))
+            if np.abs(by_row).max() > 1e3 * SAME * np.abs(found.used).sum():
+                quantity = None  # the signals are only near a tie, so the operator sees no choice
+        return Played(dials, opening, found, quantity)
 
     def trial(
         self,

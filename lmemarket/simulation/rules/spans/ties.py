@@ -16,6 +16,7 @@ from lmemarket.simulation.rules.spans.trials import EMISSIONS, RULES
 
 FAR, NUDGE = 1e3, 1e-5  # second signals that find the ends of a tie in money, and of one in both
 FIRST_STEP, MOST_STEPS = 2e-11, 16  # the first is a part of the price
+WIDE = 1e-4  # of what a part uses: a narrower tie's centre is mostly rounding error
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -31,6 +32,7 @@ class Ties:
     def settle(self, money: Mixture) -> Schedule:
         prices, ends = self._on_the_tie(money.prices)
         tied, inside = self._with_a_choice(self.probe.parts, ends)
+        prices = self._centred(prices, tied)
         trades = self.probe.rows.trades.tied(prices, money.traded, self.probe.total(tied, inside))
         carbon = self._least_emissions(tied, trades, prices)
         quantities = self._shares(tied, trades, prices, carbon)
@@ -61,6 +63,24 @@ class Ties:
         if (np.abs(short) > 3 * allowed).any():
             raise SolverError("The search for prices that span windows could not place a tie.")
         return tried, ends
+
+    def _centred(self, prices: Floats, tied: list[Part]) -> Floats:
+        """A tie has a width, and near its edge an agent may not see what the operator does.
+
+        Its centre is the price at which its two ends cost the same. The widest tells that best.
+        """
+        rows, prices = self.probe.rows, prices.copy()
+        block, widest = np.append(0, np.cumsum(~rows.repaid(prices))), {}
+        for part in sorted(tied, key=lambda part: np.ptp(part.used[:2], axis=0).sum()):
+            wide = np.ptp(part.used[:2]) > WIDE * np.abs(part.used[:2]).max()
+            if len(part.rows) == 1 and wide and prices[part.rows[0]]:
+                widest[block[part.rows[0]]] = part
+        for its, part in widest.items():
+            clean, dirty = part.options[:2]
+            centre = (clean.cost - dirty.cost).sum() / (dirty.used - clean.used)[0]
+            if abs((ratio := centre / prices[part.rows[0]]) - 1) < SAME_SIGNAL:
+                prices[block == its] *= ratio
+        return rows.exact(prices, 0.0)
 
     def _end_of_tie(self, prices: Floats, way: int) -> list[Option]:
         """Each part's cheapest dispatch that uses least (+1), or most."""
