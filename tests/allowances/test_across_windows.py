@@ -200,3 +200,11 @@ def test_both_ways_find_the_same_signals(monkeypatch, seed):
     monkeypatch.setattr(joint, "MOST_ENTRIES", 0)
     assert (parts := found()).prices == approx(whole.prices, rel=1e-8)
     assert parts.elsewhere_t == approx(whole.elsewhere_t, abs=1e-5)
+
+
+def test_verify_fails_a_best_response_that_misses_a_cap_on_the_run():
+    result = capped(one_bus([COAL, GAS], [20, 180]), {"max_t": 140}, window=1)
+    coal = result.dispatch.assign(coal=[20.0, 180.0], gas=0.0)
+    checks = lmemarket.verify(result, dispatch=coal).summary["checks"]
+    assert [name for name, check in checks.items() if not check["holds"]] == ["run_caps"]
+    assert lmemarket.verify(result, dispatch=result.dispatch.round(2)).holds

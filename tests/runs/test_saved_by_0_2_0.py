@@ -191,3 +191,16 @@ def test_credits_are_traded(saved, name):
     summary = lmemarket.trade(saved / name).summary
     assert summary["physical_t"] == approx(EMISSIONS_T[name])
     assert all(check["holds"] for check in summary["checks"].values())
+
+
+@pytest.mark.filterwarnings("ignore::lmemarket.LmeMarketWarning")
+def test_a_cap_that_was_shared_among_the_windows_stays_so(saved):
+    """Each day had half of 3,600 t, and cut 300 t at the tie of $40. A new run has one bound."""
+    assert lmemarket.verify(saved / "shared").holds
+    assert lmemarket.explain(saved / "shared", "1").lmp == approx(50)
+    max((saved / "shared/windows").iterdir()).unlink()
+    resumed = lmemarket.run(saved / "shared.toml", saved / "shared", resume=True)
+    assert resumed.summary["emissions_t"] == approx(3600)
+    assert any("hours' share" in each for each in resumed.summary["warnings"])
+    anew = lmemarket.run(saved / "shared.toml").summary
+    assert anew["run_caps"]["caps"]["cap"]["price"] == approx(40)

@@ -59,10 +59,7 @@ class RunCaps(Section):
             yield (
                 f"Each window gets its hours' share of the cap {listed(names)}, and cannot save "
                 "any for another. Its cost and price are those of that stricter rule. "
-                + (
-                    why_unpriced(exchange)
-                    or "The run did not begin with these units and one price."
-                )
+                + (why_unpriced(exchange) or "The run has no one price for these units.")
             )
         for name, cap in run.summary[self.name]["caps"].items() if run else ():
             if cap["spare"]:
@@ -93,6 +90,7 @@ def met(
 ) -> Verdict:
     """`spare` was published as such. A positive price is for the upper bound."""
     room = bounds[1] - total if price > 0 else total - bounds[0] if price < 0 else 0.0
+    rounding = float(rounding)
     return Verdict.of(
         excess=Gap(float(max(total - bounds[1], bounds[0] - total, 0.0)), rounding, unit, name),
         unused=Gap(float(max(room - spare, 0.0)), rounding, unit, name),

@@ -26,6 +26,11 @@ SHOWN = 10  # rows of a table in the text
 _CLEARED_AGAIN = (*CHECKS, "every_best_response")
 _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
     "allowances": ("Market clearing", "The market for allowances clears.", ""),
+    "run_caps": (
+        "Caps",
+        "Each cap on the whole run is met, and used in full if it has a price.",
+        "",
+    ),
     "credit_price": ("Credit price", "Credits trade at the price that agents anticipated.", ""),
     "every_best_response": ("Optimality", "Every best response is optimal.", ""),
     "feasible_dispatch": ("Feasibility", "The dispatch is feasible.", ""),

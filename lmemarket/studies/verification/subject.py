@@ -66,10 +66,10 @@ class Subject:
         return len(self.windows) == len(self.exchange.windows)
 
     @property
-    def judges_allowances(self) -> bool:
+    def judges_spans(self) -> bool:
         """That takes all the hours, and the agents whose offers set the prices."""
         departs = self.run is not None and self.run.summary["agents_depart"]
-        return self.exchange.settings.allowances is not None and self.whole and not departs
+        return self.whole and not departs
 
     @property
     def from_run(self) -> list[str]:
@@ -217,17 +217,23 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             "Agents count credits at the prices that they anticipated, which the LMP leaves out. "
             "Finite differences hold those prices, and clear only the sample's window again."
         )
-    if subject.exchange.settings.allowances:
+    rule = subject.exchange.rule(Spans)
+    if rule and rule.rows:
         yield (
-            "The LME is the one under the cap, and the LMP includes allowances at "
+            "The LME is the one under the cap, and the LMP includes "
+            f"{'allowances' if rule.allowances else 'caps on the whole run'} at "
             f"{'the run' if subject.run else 'lmemarket'}'s prices."
             + " Whether the cap is met is not judged here."
-            * (not subject.judges_allowances)
+            * (not subject.judges_spans)
         )
     if given.keys() & {"lmp", "lme"}:
         left_out = {
             "reserves": limits.reserves,
-            "caps": [cap for cap in limits.caps if not cap.traded],
+            "caps": [
+                cap
+                for cap in limits.caps
+                if not (cap.traded or (cap.hourly and rule and rule.prices_caps))
+            ],
             "overloads after outages": limits.outages and limits.outages.penalty,
             "the hours ahead": subject.exchange.settings.lookahead,
         }

@@ -48,7 +48,9 @@ def search(
         try:
             found, free = _schedule(bench, rows)
         except NoPriceFound as error:
-            raise InfeasibleError(_proof_with_foresight(fresh(), rows) or str(error)) from None
+            if (proof := _proof_with_foresight(fresh(), rows)) or allowances:
+                raise InfeasibleError(proof or str(error)) from None
+            return Schedule.free(0)  # the windows may still keep to their shares
         found = replace(found, tried=np.array(bench.log))
         if allowances is None:
             return found
@@ -73,7 +75,13 @@ def _schedule(bench: Bench, rows: Rows) -> tuple[Schedule, Sequence[Trial]]:
         bench.note(nothing.prices, free := _played(bench, rows, nothing), len(free))
         return _independent(bench, rows, free), free
     replays = Replays(bench, rows)
-    played = replays.play(np.array([nothing.prices, nothing.prices, nothing.prices * np.nan]))
+    try:
+        played = replays.play(np.array([nothing.prices, nothing.prices, nothing.prices * np.nan]))
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"{error}\nThat is with no price on the caps, where the search for one starts. A "
+            "window may have left the next no way out, which a longer window would foresee."
+        ) from None
     free = [each.trial for each in played]
     entangled = replays.entangled and not bench.exchange.rule(Lookahead)
     found = _from_held_openings(bench, rows, free) if entangled else None
