@@ -175,8 +175,9 @@ def storage(grid, rng):
             "inflow_mw": rng.choice([0, 0, 0, 5]),
             "cyclic": not carried and rng.random() < 0.2,
         }
+        store["min_mwh"] = store["initial_mwh"] * rng.choice([0, 0, 0.25])
         if rng.random() < 0.2:
-            store["final_mwh"] = energy / 10
+            store["final_mwh"] = energy * 0.3
         grid.storage.append(store)
 
 
@@ -187,7 +188,7 @@ def curves(grid, rng):
 
 def commitment(grid, rng):
     grid.settings["commitment"] = "relaxed"
-    for unit in some(rng, grid.generators[:3]):
+    for unit in some(rng, [unit for unit in grid.generators[:3] if "profile" not in unit]):
         unit |= {
             "committable": True,
             "initially_on": rng.random() < 0.5,
@@ -212,6 +213,8 @@ def lookahead(grid, rng):
 
 def outages(grid, rng):
     grid.settings["security"] = {"outages": "all", "rating": rng.choice([1, 1.25])}
+    if rng.random() < 0.4:
+        grid.settings["security"]["penalty"] = rng.choice([5, 20, 500])
 
 
 def reserves(grid, rng):
@@ -220,16 +223,18 @@ def reserves(grid, rng):
     for k in range(rng.choice([1, 1, 2])):
         reserve = {
             "name": f"reserve {k}",
-            "mw": rng.choice([10, 25, 40]),
+            "mw": rng.choice([10, 25, 40, 80]),
             "hours": rng.choice([0.5, 1]) * grid.period_hours,
             "select": {"name": rng.sample(providers, max(2, len(providers) - rng.randint(0, 3)))},
         }
         if rng.random() < 0.3:
             reserve["minutes"] = 30 * grid.period_hours
+        if rng.random() < 0.4:
+            reserve["penalty"] = rng.choice([1, 5, 30, 1000])
         grid.settings["reserves"].append(reserve)
     for unit in grid.generators:
         unit["reserve_cost_per_mwh"] = rng.choice([0, 0, 2, 7])
-        if rng.random() < 0.3 and not unit.get("committable"):
+        if rng.random() < 0.3:
             unit["max_reserve_mw"] = rng.choice([5, 20])
 
 

@@ -121,7 +121,8 @@ class PlainMarket(Program):
             output, before = ("output", name, t), self.earlier("output", name, t - 1, cleared)
             if not unit.get("committable"):
                 if before:
-                    self.row([(output, 1), (before, -1)], -down, up)
+                    fall = max(down, self.forced_fall(unit, t, cleared))
+                    self.row([(output, 1), (before, -1)], -fall, up)
                 continue
             on, start, stop = ((what, name, t) for what in ("on", "start", "stop"))
             starting, stopping = max(up, unit["min_mw"]), max(down, unit["min_mw"])
@@ -132,6 +133,13 @@ class PlainMarket(Program):
                 self.row(rise + negated(was), upper=0)
                 self.row(fall + was, upper=0)
 
+    def forced_fall(self, unit, t, cleared):
+        """As far as its limit falls. From a known output that saw nothing ahead, as it must."""
+        was = unit["max_mw"] * self.grid.factor(unit, t - 1)
+        if t == cleared[0] and "lookahead" not in self.settings:
+            was = self.state["output", unit["generator"], t - 1]
+        return was - unit["max_mw"] * self.grid.factor(unit, t)
+
     def store(self, store, cleared):
         """energy = what is kept + hours·(η·charge − discharge/η + inflow − spill)."""
         name, h = store["storage"], self.hours
@@ -139,7 +147,7 @@ class PlainMarket(Program):
         final = store.get("final_mwh", 0 if self.grid.carries_storage else store["initial_mwh"])
         for t in cleared:
             least = final if t == cleared[-1] and not store["cyclic"] else 0
-            self.variable(("energy", name, t), least, store["energy_mwh"])
+            self.variable(("energy", name, t), max(least, store["min_mwh"]), store["energy_mwh"])
         for t in cleared:
             energy = ("energy", name, t)
             charge = self.variable(("charge", name, t), 0, store["charge_power_mw"])
@@ -164,7 +172,7 @@ class PlainMarket(Program):
                 needed.append((held[-1][0], -reserve["hours"] * drawn))
                 self.injected[reserve["name"], t].append(held[-1])
             self.row([*net, *held], upper=power)
-            self.row([(energy, 1), *needed], lower=0)
+            self.row([(energy, 1), *needed], lower=store["min_mwh"])
 
     def demand(self, t):
         for load in self.grid.loads:

@@ -52,7 +52,7 @@ def read(result, grid, units):
     def values(what, *arguments):
         return {(what, *key): value for key, value in column(*arguments).items()}
 
-    costs = ("cost", "unserved_cost", "overload_cost")
+    costs = ("cost", "unserved_cost", "overload_cost", "reserve_shortfall_cost")
     checks = summary["checks"] | summary.get("allowances", {}).get("checks", {})
     published = Published(
         periods=summary["periods"],
