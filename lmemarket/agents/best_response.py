@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats, where_true
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.dispatch import Response
 from lmemarket.market.lp.highs import Unbounded
 from lmemarket.market.lp.own_problem import OwnProblem
@@ -45,6 +46,11 @@ def leeway(offer: Offer, answer: Plans, resolution: Floats) -> Floats | None:
 
 def best_plans(plans: Plans, layers: list[Objective], quadratic: Floats | None = None) -> Response:
     """The plans that minimise each objective in turn. The first also has `quadratic` × x²."""
+    if not plans.variables.units.ordinary:
+        into = Conversion(plans)
+        layers = [(into.per_unit(margin), resolution) for margin, resolution in layers]
+        quadratic = None if quadratic is None else into.per_unit(quadratic, 2)
+        return into.back(best_plans(into(plans), layers, quadratic))
     if quadratic is not None:
         plans = curves_settled(plans, layers[0], quadratic)
     lower, upper = plans.lower, plans.upper

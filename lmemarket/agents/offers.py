@@ -13,6 +13,7 @@ from lmemarket.market.arrays import Floats, Ints, matrix
 from lmemarket.market.grid import Generators, Grid, Links, Loads, Storage
 from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
 from lmemarket.market.roster import Roster
+from lmemarket.market.units import Units
 from lmemarket.market.window import Window
 
 
@@ -24,7 +25,7 @@ def true_offer(grid: Grid, roster: Roster, window: Window, opening_mwh: Floats) 
         generator_offer(grid.generators, first["generator"], window),
         storage_offer(grid.storage, first["storage"], window, opening_mwh),
         link_offer(grid.links, first["link"], window),
-    ])  # fmt: skip
+    ]).of_case(Units.of(grid))  # fmt: skip
 
 
 def load_offer(loads: Loads, first: int, window: Window) -> Offer:

@@ -17,6 +17,7 @@ from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
 from lmemarket.market.signals import Signals
+from lmemarket.market.units import Units
 from lmemarket.market.window import Window
 
 
@@ -26,7 +27,7 @@ class Traders:
     def __init__(
         self, grid: Grid, roster: Roster, carbon_price: float, carrying: Collection[str]
     ) -> None:
-        self.carbon_price, self.carrying = carbon_price, carrying
+        self.carbon_price, self.carrying, self.units = carbon_price, carrying, Units.of(grid)
         self.generators = GeneratorFleet(grid, roster, carbon_price, "generator" in carrying)
         self.storage = StorageFleet(grid, roster, carbon_price, "storage" in carrying)
         loads, links, limits = (
@@ -41,7 +42,7 @@ class Traders:
 
     def offer(self, window: Window, state: State) -> Offer:
         self.credits = window.credits
-        self.truths = [fleet.offer(window, state) for fleet in self.fleets]
+        self.truths = [fleet.offer(window, state).of_case(self.units) for fleet in self.fleets]
         self.truth = self.stated = Offer.join(self.truths)
         return self.truth
 

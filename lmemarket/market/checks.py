@@ -63,7 +63,10 @@ class Measure:
         """The tolerance is a billionth of all that changes hands, plus one tie on every MWh."""
         earned = truth.plans.variables.value(duals.bus)
         turnover = ((np.abs(per_mwh) + np.abs(earned)) * energy_mwh).sum(axis=0)
-        ties = duals.resolution * np.maximum(energy_mwh.sum(axis=0), 1.0)
+        variables = truth.plans.variables
+        if not variables.units.ordinary:
+            energy_mwh = energy_mwh * (variables.units.mw / variables.unit[:, None])
+        ties = duals.resolution * np.maximum(energy_mwh.sum(axis=0), variables.units.mw)
         return cls(unit, per_mwh, duals, earned, RELATIVE_TOLERANCE * turnover + ties, quadratic)
 
 
@@ -85,6 +88,7 @@ class WindowChecks:
         )
         self.roster, self.window = roster, window
         self.variables, self.central = truth.plans.variables, clearing.dispatch
+        self.node_units = self.variables.units.at_nodes(self.network.buses)[:, None]
         energy = np.abs(self.central.plan) * window.period_hours
         self.money, self.carbon = Measure.both(truth, clearing.signals, energy)
 
@@ -160,7 +164,8 @@ class WindowChecks:
         residual = np.abs(network.stationarity @ (network.incidence @ duals.bus - duals.line))
         if residual.size == 0:
             return Gap(0.0, float(duals.resolution.max()), unit, str(self.window))
-        tolerance = duals.resolution + RELATIVE_TOLERANCE * np.abs(duals.bus).max(axis=0)
+        per_mwh = np.abs(duals.bus) * (self.node_units / self.variables.units.mw)
+        tolerance = duals.resolution + RELATIVE_TOLERANCE * per_mwh.max(axis=0)
         period = int((residual.max(axis=0) / tolerance).argmax())
         row = residual[:, period].argmax()
         where = f"near bus {self.buses[network.potential_bus[row]]}, {self.window.label(period)}"
@@ -178,9 +183,10 @@ class WindowChecks:
     def _mismatch(self, dispatch: Dispatch) -> Gap:
         injection = self.variables.injection(self.network.buses) @ dispatch.plan
         mismatch = np.abs(injection - self.network.incidence.T @ dispatch.flow)
-        bus, period = divmod(int(mismatch.argmax()), self.window.periods)
+        bus, period = divmod(int((mismatch / self.node_units).argmax()), self.window.periods)
         where = f"bus {self.buses[bus]}, {self.window.label(period)}"
-        return Gap(float(mismatch[bus, period]), BALANCE_TOLERANCE_MW, "MW", where)
+        tolerance = BALANCE_TOLERANCE_MW * float(self.node_units[bus, 0])
+        return Gap(float(mismatch[bus, period]), tolerance, "MW", where)
 
     def _largest_difference(self, difference: Floats) -> Gap:
         """Two optimal dispatches may differ unit by unit, so this decides nothing."""
@@ -194,7 +200,9 @@ class WindowChecks:
     def _imbalance(self, answers: Answers, imbalance_mw: Floats | None) -> Gap:
         size, where = np.inf, str(self.window)
         if imbalance_mw is not None:
-            total = np.abs(imbalance_mw).sum(axis=0)
+            units = self.variables.units
+            in_mw = units.mw / units.at_nodes(len(imbalance_mw))[:, None]
+            total = np.abs(imbalance_mw * in_mw).sum(axis=0)
             size, where = float(total.max()), self.window.label(int(total.argmax()))
         refusal = refusal_mw(answers, self.central, self.account, len(self.roster))
         agent = int(refusal.argmax())
@@ -202,7 +210,7 @@ class WindowChecks:
             f"; furthest from its instruction is {self.roster.describe(agent)}, "
             f"by {refusal[agent]:,.6g} MW"
         )
-        return Gap(size, BALANCE_TOLERANCE_MW, "MW", where)
+        return Gap(size, BALANCE_TOLERANCE_MW * self.variables.units.mw, "MW", where)
 
 
 def refusal_mw(answers: Answers, instruction: Dispatch, account: Ints, accounts: int) -> Floats:

@@ -12,6 +12,7 @@ from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.outages import ANY_OTHER, OutageScreen, Pairs, after_outages
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.roster import Roster
+from lmemarket.market.units import Units
 from lmemarket.market.window import Window
 
 NEAR_LIMIT_MW = 1e-7
@@ -46,7 +47,7 @@ class Watch:
 
     def __init__(self, grid: Grid, roster: Roster) -> None:
         self.grid, self.roster, self.outages = grid, roster, grid.limits.outages
-        faces = grid.interfaces
+        self.units, faces = Units.of(grid), grid.interfaces
         shape = (len(faces.name), len(grid.lines))
         self.weights = matrix(faces.term_weight, faces.term_interface, faces.term_line, shape)
         limits = zip(grid.limits.kind, grid.limits.name[: grid.limits.nodes], strict=False)
@@ -90,8 +91,8 @@ class Watch:
             return Pairs.none()
         lines = self.grid.lines
         normal = window.scaled(lines.limit_mw, lines.limit_profile)
-        emergency = self._emergency(window)
-        return self._screen.reached(flow[: len(lines)], emergency, normal, NEAR_LIMIT_MW, watched)
+        emergency, near = self._emergency(window), NEAR_LIMIT_MW * self.units.mw
+        return self._screen.reached(flow[: len(lines)], emergency, normal, near, watched)
 
     @cached_property
     def _screen(self) -> OutageScreen:

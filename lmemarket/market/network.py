@@ -138,6 +138,13 @@ class Network:
         network._shift_factors = network._sum_factors = dict(enumerate(self.shift_factors(rows)))
         return network
 
+    def scaled(self, factor: float) -> "Network":
+        """For solvers: the same shift factors, with what phase shifters drive in other units."""
+        network = copy(self)
+        network.shifted_mw = self.shifted_mw * factor
+        network._circulating_mw = self._circulating_mw * factor
+        return network
+
     @cached_property
     def stationarity(self) -> Matrix:
         """Signals agree with the physics if stationarity @ (incidence @ bus − line) = 0."""

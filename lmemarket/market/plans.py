@@ -5,7 +5,7 @@ at buses, and linear constraints of its own. A plan gives each variable a value 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, sum_by, where_true
+from lmemarket.market.units import ORDINARY, Units
 
 
 class Role(IntEnum):
@@ -56,6 +57,7 @@ class Variables:
     role: Ints
     bus: Ints  # variable × end
     gain: Floats  # variable × end: MW injected at each of those buses, per unit of the variable
+    units: Units = ORDINARY  # the working units of the case that they belong to
 
     @classmethod
     def at(cls, agent: Ints, role: Role, bus: Ints, gain: float | Floats) -> "Variables":
@@ -73,19 +75,41 @@ class Variables:
         for at, part in enumerate(parts):
             for _ in range(ends - part.bus.shape[1]):
                 padded[at] = padded[at].also_at(part.bus[:, -1], 0.0)
-        return cls(
-            *(np.concatenate([getattr(part, f.name) for part in padded]) for f in fields(cls))
-        )
+        arrays = [(part.agent, part.role, part.bus, part.gain) for part in padded]
+        agent, role, bus, gain = map(np.concatenate, zip(*arrays, strict=True))
+        units = next((part.units for part in parts if not part.units.ordinary), ORDINARY)
+        return cls(agent, role, bus, gain, units)
 
     def also_at(self, node: Ints, gain: float | Floats) -> "Variables":
         gains = np.column_stack([self.gain, np.broadcast_to(gain, len(self))])
-        return Variables(self.agent, self.role, np.column_stack([self.bus, node]), gains)
+        return Variables(
+            self.agent, self.role, np.column_stack([self.bus, node]), gains, self.units
+        )
 
     def __len__(self) -> int:
         return len(self.agent)
 
     def select(self, which: Ints | Bools) -> "Variables":
-        return Variables(self.agent[which], self.role[which], self.bus[which], self.gain[which])
+        return Variables(
+            self.agent[which], self.role[which], self.bus[which], self.gain[which], self.units
+        )
+
+    @property
+    def counts(self) -> Bools:
+        """Which are between 0 and 1, whatever the size of the case."""
+        return np.isin(self.role, [Role.CONSTANT, *SWITCHES])
+
+    @property
+    def tonnes(self) -> Bools:
+        """Which are in tonnes an hour, where those have a unit of their own."""
+        handed_out = (self.role == Role.LIMIT) & np.isin(self.bus[:, -1], self.units.in_tonnes)
+        return np.asarray(handed_out | (self.role == Role.TONNES))
+
+    @cached_property
+    def unit(self) -> Floats:
+        """Each one's working unit."""
+        amount = self.units.mw * np.where(self.tonnes, self.units.t_per_mwh, 1.0)
+        return np.where(self.counts, 1.0, amount)
 
     def injection(self, buses: int) -> Matrix:
         """The bus × variable matrix that turns a plan into injections."""
@@ -296,6 +320,13 @@ class Offer:
             agent, variables.agent[which]
         )
         return replace(self, plans=self.plans.fixing(which, switches[row]))
+
+    def of_case(self, units: Units) -> "Offer":
+        """The same numbers, marked with the units that whoever solves for them should work in."""
+        if units.ordinary:
+            return self
+        variables = replace(self.plans.variables, units=units)
+        return replace(self, plans=replace(self.plans, variables=variables))
 
     def with_carbon_price(self, price_per_t: float) -> "Offer":
         """The offer of agents that count each tonne as money."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Floats
+from lmemarket.market.conversion import in_working_units
 from lmemarket.market.dispatch import Answers, Balance, Dispatch
 from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.network import FlowLimits, Network
@@ -30,6 +31,7 @@ def balance(network: Network, answers: Answers) -> Balance:
     return one_of(network, response.plans, flows, response.leeway)
 
 
+@in_working_units
 def one_of(
     network: Network, plans: Plans, flows: FlowLimits, leeway: Floats | None = None
 ) -> Balance:

@@ -6,10 +6,12 @@ held at its bound, the second LP's are the LMEs. Where several dispatches or sig
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lmemarket.errors import SolverError
+from lmemarket.market.conversion import in_working_units
 from lmemarket.market.dispatch import Clearing, Dispatch
 from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.lp.threads import one_blas_thread
@@ -44,6 +46,7 @@ def clear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:
     return by_the_rules(network, offer, limits, optimum(network, offer, limits))
 
 
+@in_working_units
 def optimum(
     network: Network, offer: Offer, limits: FlowLimits, linear: Method | None = None
 ) -> Clearing:
@@ -74,6 +77,14 @@ def by_the_rules(
 
     `prefer` may choose another dispatch from among the optimal ones.
     """
+    clearing, choices = _chosen(network, offer, limits, found)
+    return replace(clearing, dispatch=prefer(choices) or clearing.dispatch)
+
+
+@in_working_units
+def _chosen(
+    network: Network, offer: Offer, limits: FlowLimits, found: Clearing
+) -> tuple[Clearing, Quantities]:
     quantities = Quantities(network, offer.plans, limits)
     money, carbon, rates = found.signals.money, found.signals.carbon, offer.co2_t_per_mwh
     choices = curves.cheapest_of(quantities, offer, found.dispatch.plan, money).best(rates, carbon)
@@ -82,7 +93,7 @@ def by_the_rules(
     _check(network, offer.plans, limits, dispatch)
 
     signals, kinked = published_signals(quantities, offer, choices.held(dispatch), found)
-    return Clearing(prefer(choices) or dispatch, signals, freedom.tied_periods(), kinked)
+    return Clearing(dispatch, signals, freedom.tied_periods(), kinked), choices
 
 
 def solve_linear(network: Network, offer: Offer, limits: FlowLimits) -> Clearing:

@@ -1,10 +1,11 @@
 """Which units are on: a MIP over the stated offers, solved to a gap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmemarket.market.arrays import Floats
+from lmemarket.market.conversion import Conversion, converted, in_working_units
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Role
 from lmemarket.operator.clearing import optimum
@@ -19,6 +20,12 @@ class Commitment:
     flow: Floats | None = None  # of the MIP's own dispatch
 
 
+@converted.register
+def _converted(commitment: Commitment, by: Conversion) -> Commitment:
+    return replace(commitment, flow=None if commitment.flow is None else commitment.flow * by.mw)
+
+
+@in_working_units
 def commit(
     network: Network, offer: Offer, limits: FlowLimits, gap: float | None, seconds: float
 ) -> Commitment:

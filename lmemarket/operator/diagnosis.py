@@ -6,6 +6,7 @@ import numpy as np
 
 from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.dispatch import Dispatch, in_turn
 from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.lp.own_problem import stuck_agents
@@ -127,6 +128,8 @@ def explain_infeasibility(
     buses: int,
 ) -> str:
     """Nodes from `buses` on are those of reserves and caps."""
+    into, units = Conversion(plans), plans.variables.units
+    monitor, plans = into((monitor, plans))  # as the error is; only what is printed goes back
     network, limits, names = monitor.network, monitor.limits, monitor.node_names
     stuck = stuck_agents(plans)
     if stuck:
@@ -141,7 +144,7 @@ def explain_infeasibility(
         return (
             f"No feasible dispatch at {window.label(period)}: the angle limits of line "
             f"{network.lines.name[line]} need more flow than its rating allows, by "
-            f"{limits.lower[line, period] - limits.upper[line, period]:.6g} MW."
+            f"{(limits.lower - limits.upper)[line, period] * units.mw:.6g} MW."
         )
     if isinstance(error, Confirmed):
         nearest = error.nearest
@@ -165,24 +168,26 @@ def explain_infeasibility(
         )
     total = np.abs(nearest.mw).sum(axis=0)
     periods = np.flatnonzero(total >= min(FEASIBILITY_MW, total.max()))
-    period, mw = periods[0], nearest.mw[:, periods[0]]
+    short = nearest.mw * units.at_nodes(len(nearest.mw))[:, None]
+    period, mw, total = periods[0], short[:, periods[0]], total * units.mw
     report = [f"No feasible dispatch at {window.label(period)}."]
     unmet = buses + np.flatnonzero(np.abs(nearest.mw[buses:]).max(axis=1) > 1e-9)
     for node in unmet:
-        missed = nearest.mw[node] * window.period_hours
+        missed = short[node] * window.period_hours
         size = (
             f"{abs(missed.sum()):,.6g} in the window"
             if names[node].startswith("cap")
-            else f"{np.abs(nearest.mw[node]).max():,.6g} MW"
+            else f"{np.abs(short[node]).max():,.6g} MW"
         )
         report.append(f"  The {names[node]} cannot be met, by {size}.")
     mw = mw[:buses]
     for amount, what in ((mw, "of demand cannot be served"), (-mw, "of output has nowhere to go")):
         if amount.max() > 0:
-            worst = np.argsort(-amount, kind="stable")[: np.count_nonzero(amount > 1e-9) or 1]
+            named = np.count_nonzero(amount > 1e-9 * units.mw) or 1
+            worst = np.argsort(-amount, kind="stable")[:named]
             places = _listed([f"bus {names[bus]} ({amount[bus]:,.6g} MW)" for bus in worst])
             report.append(f"  {amount[worst].sum():,.6g} MW {what}, at {places}.")
-    report += _binding_limits(monitor, plans, nearest, period, roster)
+    report += _binding_limits(monitor, plans, nearest, period, roster, units.mw)
     if len(periods) > 1:
         report.append(
             f"  {len(periods) - 1} more periods of this window fail; the worst is "
@@ -214,12 +219,12 @@ def _reserves_in_the_way(network: Network, plans: Plans, limits: FlowLimits) -> 
 
 
 def _binding_limits(
-    monitor: Monitor, plans: Plans, nearest: Imbalance, period: int, roster: Roster
+    monitor: Monitor, plans: Plans, nearest: Imbalance, period: int, roster: Roster, unit_mw: float
 ) -> list[str]:
     def strongest(weight: Floats) -> Ints:
         return np.argsort(-weight, kind="stable")[: np.count_nonzero(weight > 1e-7)]
 
-    flow = np.abs(nearest.dispatch.flow[:, period])
+    flow = np.abs(nearest.dispatch.flow[:, period]) * unit_mw
     lines = [
         f"{monitor.row_name(line)} ({flow[line]:,.6g} MW)"
         for line in strongest(np.abs(nearest.duals.line[:, period]))

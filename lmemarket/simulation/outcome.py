@@ -6,10 +6,11 @@ from typing import Any
 
 from lmemarket.agents.state import State
 from lmemarket.market.accounts import Accounts
+from lmemarket.market.conversion import Conversion, converted
 from lmemarket.market.dispatch import Answers, Balance, Clearing, Dispatch, Revision
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.network import FlowLimits, Network
-from lmemarket.market.plans import Offer
+from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Signals
 from lmemarket.market.verdicts import Verdict
 from lmemarket.market.window import Window
@@ -53,6 +54,10 @@ class Outcome:
         )
 
     @property
+    def plans(self) -> Plans:
+        return self.truth.plans
+
+    @property
     def network(self) -> Network:
         return self.monitor.network
 
@@ -67,3 +72,10 @@ class Outcome:
     @property
     def balanced(self) -> bool:
         return self.balance.dispatch is not None
+
+
+@converted.register
+def _converted(outcome: Outcome, by: Conversion) -> Outcome:
+    """What it takes to judge the dispatch. The rest stays in the case's own units."""
+    judged = ("truth", "monitor", "clearing", "signals", "answers", "balance", "settled")
+    return replace(outcome, **{name: by(getattr(outcome, name)) for name in judged})

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lmemarket.agents.strategies.portfolio import Portfolio
 from lmemarket.market.arrays import Floats
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.lp.highs import Infeasible
 from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.plans import Constraints, Plans, Role
@@ -60,7 +61,8 @@ def _up_to(plans: Plans, period: int) -> Plans:
 
 
 def _least(plans: Plans, objective: Floats) -> Floats:
-    return OwnProblem(plans).minimise(objective, TIE)
+    into = Conversion(plans)
+    return into.back(OwnProblem(into(plans)).minimise(into.per_unit(objective), TIE))
 
 
 def _feasible(plans: Plans) -> bool:

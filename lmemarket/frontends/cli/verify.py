@@ -40,7 +40,9 @@ def verify(
     link_flow: Annotated[Path | None, _table("MW at the from bus, time × link.")] = None,
     lmp_tolerance: Annotated[float | None, _tolerance("$/MWh; 0.001 by default.")] = None,
     lme_tolerance: Annotated[float | None, _tolerance("t/MWh; 0.0001 by default.")] = None,
-    mw_tolerance: Annotated[float | None, _tolerance("MW; 0.01 by default.")] = None,
+    mw_tolerance: Annotated[
+        float | None, _tolerance("MW; 0.01, or less in a case of kilowatts.")
+    ] = None,
     samples: Annotated[
         int | None,
         typer.Option(metavar="N", min=0, help="Signals to test by running again; 5 by default."),
@@ -91,7 +93,8 @@ def verify(
     if folder:
         folder.check(FILES, overwrite)
 
-    within, subject = Tolerances(**tolerances), subject_of(source, overrides, tables)
+    subject = subject_of(source, overrides, tables)
+    within = Tolerances.of(subject.exchange.watch.units, **tolerances)
     with progress_bar(subject.name, "windows") as progress:
         samples = SAMPLES if samples is None else samples
         verification = examine(subject, within, progress, samples, workers)

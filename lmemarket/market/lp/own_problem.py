@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats
+from lmemarket.market.conversion import in_working_units
 from lmemarket.market.lp.highs import DEVEX, EXACT_MW, Entries, Infeasible, LinearProgram
 from lmemarket.market.lp.quadratic import QuadraticProgram
 from lmemarket.market.plans import Plans, Role, pinned
@@ -72,6 +73,7 @@ def stuck_agents(plans: Plans) -> list[int]:
     return sorted(stuck)
 
 
+@in_working_units
 def _has_plan(plans: Plans) -> bool:
     try:
         if plans.constraints:

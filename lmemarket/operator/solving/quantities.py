@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, clip
+from lmemarket.market.conversion import by_field, converted
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Plans, Variables, pinned
@@ -135,6 +136,9 @@ class Quantities:
         """The reverse. No line's dual reaches an island's reference bus."""
         flat = joined(duals.own, duals.line)
         return joined(duals.bus[self.network.references], flat[chosen - self.first_constraint])
+
+
+converted.register(Quantities, by_field)
 
 
 def joined(*parts: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmemarket.agents.best_response import best_plans, objectives
 from lmemarket.market.arrays import Floats, sum_by
+from lmemarket.market.conversion import in_working_units
 from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.lp.own_problem import OwnProblem
 from lmemarket.market.plans import SWITCHES, Offer, Role
@@ -76,6 +77,7 @@ def _forgone(outcome: Outcome, accounts: int) -> Floats:
     return np.maximum(gain, 0.0) * outcome.window.period_hours  # it may always do as it was told
 
 
+@in_working_units
 def own_best(offer: Offer, signals: Signals) -> Floats:
     """The most profitable plan of units that are either on or off."""
     margin, tie = objectives(offer, signals)[0]

@@ -10,6 +10,7 @@ from lmemarket.agents.strategies.fixed import CarbonBlind
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Bools, Floats, sum_by
 from lmemarket.market.checks import BALANCE_TOLERANCE_MW
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Answers
 from lmemarket.market.lp.highs import Infeasible, Unbounded
@@ -205,14 +206,17 @@ def _emission_range(network: Network, outcome: Outcome) -> dict[str, float | Non
     """The least and the most that any balanced choice among the answers emits."""
     if not outcome.balanced:
         return None
-    answers, rates = outcome.answers, _own_rates(outcome.truth)
+    into = Conversion(outcome.plans)
+    network, answers, rates = into(network), into(outcome.answers), _own_rates(into(outcome.truth))
     rates[:, outcome.window.own.stop :] = 0.0
     found: dict[str, float | None] = {}
     for name, sign in (("best_emissions_t", 1.0), ("worst_emissions_t", -1.0)):
         program = GridProgram(network, answers.participants.plans, answers.network)
         try:
             program.minimise(sign * rates)
-            found[name] = float((rates * program.plan).sum()) * outcome.window.period_hours
+            found[name] = (
+                float((rates * program.plan).sum()) * outcome.window.period_hours / into.mw
+            )
         except Unbounded:
             found[name] = None
         except Infeasible:  # they balance only to within rounding

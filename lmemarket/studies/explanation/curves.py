@@ -77,11 +77,13 @@ def curve_of(
         if not isinstance(mw, Real) or not 0 <= float(mw) < math.inf:
             raise InputError(f"{name}: found {mw!r}, expected a finite number of 0 or more.")
 
+    unit = period.into.back.mw
+
     def attempt(wider: Period) -> tuple[list[tuple[list[_Piece], bool]], list[Floats]]:
         path = path_of(wider.problem, bus, wider.position)
         words = partial(describe, problem=path.problem, monitor=wider.monitor, roster=market.roster)
-        less = _pieces(words, path, -1, less_mw, progress)
-        more = _pieces(words, path, +1, more_mw, lambda mw: progress(less_mw + mw))
+        less = _pieces(words, path, -1, less_mw / unit, lambda mw: progress(mw * unit))
+        more = _pieces(words, path, +1, more_mw / unit, lambda mw: progress(less_mw + mw * unit))
         return [less, more], path.flows
 
     (below, ends_below), (above, ends_above) = market.under_every_outage(period, attempt)
@@ -100,14 +102,14 @@ def curve_of(
     hours, total = market.grid.period_hours, period.window_total
     return pd.DataFrame(
         {
-            "emissions_t": [hours * (total.emissions + row.emissions) for row in rows],
-            "cost": [hours * (total.cost + row.cost) for row in rows],
+            "emissions_t": [unit * hours * (total.emissions + row.emissions) for row in rows],
+            "cost": [unit * hours * (total.cost + row.cost) for row in rows],
             "lme": 0.0 + sign * [slope.emissions for slope in slopes],
             "lmp": lmp,
             "reached": reached,
             "lmp_at_end": lmp_at_end,
         },
-        pd.Index(sign * [row.mw for row in rows], name="extra_mw"),
+        pd.Index(unit * sign * [row.mw for row in rows], name="extra_mw"),
     )
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.market.arrays import Floats, Ints, Names
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Role
@@ -71,7 +72,7 @@ class Published:
 
 @dataclass(frozen=True)
 class Period:
-    """A period, and the cleared problem that decides it."""
+    """A period, and the cleared problem that decides it, in the case's working units."""
 
     time: pd.Timestamp
     problem: Problem
@@ -80,6 +81,7 @@ class Period:
     window_total: Slope  # of the window's settled hours, per hour of a period
     window: Window  # the problem's periods
     monitor: Monitor
+    into: Conversion  # to those units
 
     def most_extreme_bus(self, names: Names) -> int:
         """Of several, the first by name."""
@@ -153,7 +155,7 @@ class Market:
     def periods(self, positions: Iterable[int]) -> Iterator[Period]:
         """These periods, which must be in order. Each window is cleared once."""
         for (index, worth), group in groupby(positions, self._terms_of):
-            window, monitor, whole = self._clear(index, worth)
+            window, monitor, whole, into = self._clear(index, worth)
             published, settled = self._published(index, whole.signals), whole.optimum.copy()
             whole.plan_in(settled)[:, window.own.stop :] = 0.0
             whole.plan_in(settled)[whole.plans.variables.role == Role.LIMIT] = 0.0
@@ -162,10 +164,11 @@ class Market:
                 t = position - self.windows[index].start
                 signals = Published(*(values[:, t] for values in published))
                 if whole.plans.constraints:
-                    yield Period(whole.times[t], whole, t, signals, total, window, monitor)
+                    yield Period(whole.times[t], whole, t, signals, total, window, monitor, into)
                 else:
                     alone = Window.of(self.grid, slice(position, position + 1), index)
-                    yield Period(whole.times[t], whole.only(t), 0, signals, total, alone, monitor)
+                    problem = whole.only(t)
+                    yield Period(whole.times[t], problem, 0, signals, total, alone, monitor, into)
 
     def under_every_outage(
         self, period: Period, attempt: Callable[[Period], tuple[Found, list[Floats]]]
@@ -173,10 +176,12 @@ class Market:
         """Try again with more rows, until the flows that an attempt returns call for no more."""
         while True:
             (found, flows), old = attempt(period), period.problem
+            flows = [flow * period.into.back.mw for flow in flows]
             if not (
                 wider := Widening.to(self.exchange.watch, period.window, period.monitor, flows)
             ):
                 return found
+            wider = replace(wider, new=period.into(wider.new))
             offer = wider.offer(old.offer)
             problem = replace(
                 old, network=wider.new.network, limits=wider.new.limits, offer=offer,
@@ -219,7 +224,7 @@ class Market:
         horizon = horizon_of(self.windows)
         return int(horizon.start + period_at(self.grid.times[horizon], str(time), "time"))
 
-    def _clear(self, index: int, worth: float) -> tuple[Window, Monitor, Problem]:
+    def _clear(self, index: int, worth: float) -> tuple[Window, Monitor, Problem, Conversion]:
         exchange, price = self.exchange, self.exchange.settings.carbon_price
         window, stated = self._replay.open(index)
         monitor, clearing = exchange.clear(window, stated)
@@ -229,11 +234,14 @@ class Market:
             with_credits(stated, window.credits).with_carbon_price(-worth),
             price + worth,
         )
-        network, offer, limits = monitor.network, monitor.with_relief(stated), monitor.limits
+        offer = monitor.with_relief(stated)
+        into = Conversion(offer.plans)
+        monitor, offer, clearing, signals = into((monitor, offer, clearing, signals))
+        network, limits = monitor.network, monitor.limits
         if exchange.settings.engine != "fast":  # finding the active set takes simplex accuracy
             clearing = clear(network, offer.with_carbon_price(price), limits)
         problem = Problem(network, limits, window.times, offer, price, clearing, signals)
-        return window, monitor, problem
+        return window, monitor, problem, into
 
     def _published(self, index: int, signals: Signals) -> list[Floats]:
         if self._saved is None:

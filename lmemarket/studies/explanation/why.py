@@ -170,8 +170,8 @@ def _side(market: Market, period: Period, path: Path, sign: int, direction: Dire
         lmp=0.0 + sign * slope.cost,
         lme=0.0 + sign * slope.emissions,
         moves=_moves(market, problem, problem.plan_in(change)),
-        moves_hold_mw=moves_hold_mw,
-        holds_mw=max(moves_hold_mw, holds_mw),
+        moves_hold_mw=moves_hold_mw * period.into.back.mw,
+        holds_mw=max(moves_hold_mw, holds_mw) * period.into.back.mw,
         reached=describe(limits, problem, period.monitor, market.roster),
         next_lme=next_lme,
     )
@@ -212,8 +212,10 @@ def _priced_limits(market: Market, period: Period) -> pd.DataFrame:
     price, lme = (
         each[nodes, period.position] for each in (problem.signals.lmp, problem.signals.lme)
     )
+    per_unit = period.into.nodes(problem.network.buses)[nodes] / period.into.mw
+    tonnes = 0.0 + np.where(kind == "cap", -lme, lme)
     table = pd.DataFrame(
-        {"kind": kind, "price": price, "marginal_t": 0.0 + np.where(kind == "cap", -lme, lme)},
+        {"kind": kind, "price": price * per_unit, "marginal_t": tonnes * per_unit},
         pd.Index(limits.name[: limits.nodes], name="limit", dtype=str),
     )
     return table[~(problem.same_cost(price, 0.0) & problem.same_emissions(lme, 0.0))]
@@ -272,7 +274,7 @@ def _split(
         {
             "from_bus": ends[0][about[lines]],
             "to_bus": ends[1][about[lines]],
-            "flow_mw": flow[lines],
+            "flow_mw": flow[lines] * period.into.back.mw,
             "congestion_price": price[lines],
             "sci": sci[lines],
             "shift_factor": factor,

@@ -13,6 +13,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.market.checks import BALANCE_TOLERANCE_MW
 from lmemarket.market.plans import Offer
 from lmemarket.market.signals import Signals
+from lmemarket.market.units import Units
 from lmemarket.market.window import Window
 from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.settings import Settings
@@ -153,7 +154,7 @@ class Appraiser:
     def _offer(self, candidate: Candidate, window: Window) -> Offer:
         traders = self.exchange.traders
         fleet = traders.storage if candidate.kind == "storage" else traders.generators
-        offer = fleet.offer(window, State())
+        offer = fleet.offer(window, State()).of_case(Units.of(fleet.grid))
         return offer.select(
             self.exchange.roster.name[offer.plans.variables.agent] == candidate.name
         )

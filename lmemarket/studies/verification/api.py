@@ -52,7 +52,7 @@ def verify(
     settings: Mapping[str, object] | None = None,
     lmp_tolerance: float = Tolerances.lmp,
     lme_tolerance: float = Tolerances.lme,
-    mw_tolerance: float = Tolerances.mw,
+    mw_tolerance: float | None = None,
     samples: int = SAMPLES,
     workers: int | None = None,
 ) -> Verification:
@@ -72,6 +72,7 @@ def verify(
         start, hours, window, storage, settings: As in `run`. By default the horizon is what the
             tables cover. Of a run, only `start` and `hours` can be chosen.
         lmp_tolerance, lme_tolerance, mw_tolerance: How far an entry may be from the exact one.
+            For MW the default is 0.01, or less in a case of kilowatts.
         samples: At how many buses and periods to add a little demand, clear again, and compare the
             change with the signals. Where anything spans windows, each may cost another run or
             two. Not done for given tables.
@@ -81,13 +82,14 @@ def verify(
         InputError: The scenario, a table or an argument is at fault.
         InfeasibleError: Some period has no feasible dispatch at all.
     """
-    tolerances = Tolerances(lmp_tolerance, lme_tolerance, mw_tolerance)
     overrides = with_named(settings, start=start, hours=hours, window=window, storage=storage)
     tables = {
         "lmp": lmp, "lme": lme, "dispatch": dispatch, "storage_dispatch": storage_dispatch,
         "link_flow": link_flow,
     }  # fmt: skip
     subject = subject_of(scenario, overrides, present(tables))
+    units = subject.exchange.watch.units
+    tolerances = Tolerances.of(units, mw_tolerance, lmp=lmp_tolerance, lme=lme_tolerance)
     return examine(subject, tolerances, samples=samples, workers=workers)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats
 from lmemarket.market.checks import Measure
+from lmemarket.market.conversion import Conversion, converted, in_working_units
 from lmemarket.market.lp.highs import Infeasible, Unbounded
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.verdicts import Gap, Verdict
@@ -20,6 +21,11 @@ class WorstCase:
     verdict: Verdict  # how far above the optimum the dearest and the dirtiest selections are
     plan: Floats  # the dirtiest if it breaks the theorem, and else the dearest
     flows: list[Floats]  # of both
+
+
+@converted.register
+def _converted(worst: WorstCase, by: Conversion) -> WorstCase:
+    return WorstCase(by(worst.verdict), by(worst.plan), [flow * by.mw for flow in worst.flows])
 
 
 def measures(outcome: Outcome, carbon_price: float) -> tuple[Measure, Measure]:
@@ -45,6 +51,7 @@ def printed_theorem(exchange: Exchange, outcome: Outcome) -> WorstCase:
     return under_every_outage(exchange, outcome, attempt)
 
 
+@in_working_units
 def _worst_case(
     network: Network, outcome: Outcome, carbon_price: float, flows: FlowLimits
 ) -> WorstCase:

@@ -11,12 +11,14 @@ import numpy as np
 
 from lmemarket.market.arrays import Floats
 from lmemarket.market.checks import RELATIVE_TOLERANCE
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.dispatch import Clearing
 from lmemarket.market.grid import Grid
 from lmemarket.market.lp.highs import FEASIBILITY_MW, Infeasible
 from lmemarket.market.network import FlowLimits, Network
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.signals import Signals
+from lmemarket.market.units import Units
 from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.operator.clearing import clear, optimum
 
@@ -51,6 +53,12 @@ class FiniteDifferences:
         self, bus: int, period: int, signals: tuple[float, float], step_mw: float, where: str
     ) -> Verdict:
         """`signals` are the price and the LME that were published there."""
+        if not self.offer.plans.variables.units.ordinary:
+            into = Conversion(self.offer.plans)
+            node = into.nodes(bus + 1)[bus]
+            working = FiniteDifferences(*into((self.network, self.offer, self.limits)))
+            signals = signals[0] * into.mw / node, signals[1] * into.mw / node
+            return working.verdict(bus, period, signals, step_mw * node, where)
         if self.offer.plans.periods > 1 and not self.offer.plans.constraints:
             when = slice(period, period + 1)
             alone = FiniteDifferences(
@@ -101,14 +109,17 @@ class FiniteDifferences:
 def step_of(grid: Grid) -> float:
     """A hundredth of the demand, where that is less than the usual step."""
     peak = np.append(np.abs(grid.profiles).max(axis=1, initial=0.0), 1.0)[grid.loads.profile]
-    return min(STEP_MW, float(np.abs(grid.loads.mw * peak).sum()) / 100) or STEP_MW
+    usual = STEP_MW * Units.of(grid).mw
+    return min(usual, float(np.abs(grid.loads.mw * peak).sum()) / 100) or usual
 
 
 def slopes_of(
     offer: Offer, before: Floats, change: Floats, signals: Signals, step_mw: float
 ) -> list[Slope]:
     """Of cost and of emissions, where a step in demand makes this change to a plan."""
-    slopes = []
+    into, slopes = Conversion(offer.plans), []
+    offer, before, change = into((offer, before, change))
+    step_mw *= into.mw
     for per_mwh, duals in (
         (offer.cost_between(before, before), signals.money),
         (offer.co2_t_per_mwh, signals.carbon),

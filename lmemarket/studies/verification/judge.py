@@ -10,8 +10,10 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Floats
+from lmemarket.market.conversion import Conversion
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.plans import Role
+from lmemarket.market.units import Units
 from lmemarket.market.verdicts import Gap, Verdict
 from lmemarket.market.window import time_label
 from lmemarket.simulation.exchange import Exchange
@@ -20,6 +22,11 @@ from lmemarket.simulation.widening import under_every_outage
 from lmemarket.studies.verification.deviations import Deviations, Layer
 from lmemarket.studies.verification.every_response import measures
 from lmemarket.studies.verification.fitting import nearest_valid
+from lmemarket.studies.verification.in_units import (
+    converted_deviations,
+    converted_layer,
+    converted_tables,
+)
 from lmemarket.studies.verification.moves import AT_LIMIT_MW
 from lmemarket.studies.verification.schedules import SCHEDULES, Schedule, injections
 
@@ -42,6 +49,11 @@ class Tolerances:
                     f"{name}_tolerance: found {value!r}, expected a finite number of 0 or more."
                 )
 
+    @classmethod
+    def of(cls, units: Units, mw: float | None = None, **signals: float) -> "Tolerances":
+        """Two decimals of a MW would hide the whole of a small case, so its default is finer."""
+        return cls(mw=cls.mw * min(units.mw, 1.0) if mw is None else mw, **signals)
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -60,7 +72,15 @@ def judge(
     """
 
     def attempt(wider: Outcome) -> tuple[Judgement, list[Floats]]:
-        return _judge(exchange, wider, tables, tolerances)
+        into = Conversion(wider.plans)
+        within = replace(tolerances, mw=tolerances.mw * into.mw)
+        found, flows = _judge(exchange, into(wider), converted_tables(tables, into), within)
+        back, nodes = into.back, wider.monitor.node_names
+        checks = {name: back(verdict) for name, verdict in found.checks.items()}
+        deviations = converted_deviations(found.deviations, nodes, back)
+        layers = [converted_layer(layer, back) for layer in found.layers]
+        judgement = Judgement(back(found.dispatch), deviations, checks, layers)
+        return judgement, [flow * back.mw for flow in flows]
 
     return under_every_outage(exchange, outcome, attempt)
 
@@ -80,7 +100,7 @@ def _judge(
     reading = _kindest_reading(schedule, deviations, tolerances.mw)
     dispatch = reading[0] if reading else schedule.nearest()
     found = reading[1] if reading else deviations.at(dispatch)
-    cause = "" if reading else schedule.plain_fault(tolerances.mw)
+    cause = "" if reading else schedule.plain_fault(tolerances.mw, exchange.watch.units.mw)
     distance = schedule.distance(dispatch)
     agent, period = divmod(int(distance.argmax()), outcome.window.periods)
     where = f"{exchange.roster.describe(agent)}, {outcome.window.label(period)}"

@@ -50,7 +50,9 @@ def whole_run(
     exchange, agents = planners.exchange, planners.agents
     theirs = exchange.roster.frame().iloc[agents].set_index(["kind", "name"])[[]]
     settled = Settled.join(windows)
-    regret = regret_of(planners, settled, exchange.state, doubt_mw + FEASIBILITY_MW)
+    regret = regret_of(
+        planners, settled, exchange.state, doubt_mw + FEASIBILITY_MW * planners.units.mw
+    )
     theirs = theirs.assign(**dict(zip(COLUMNS, regret, strict=False)))
     others = deviations.groupby(["kind", "name"])[list(GAINS)].sum().set_axis(COLUMNS, axis=1)
     table = pd.concat([theirs, others.drop(theirs.index, errors="ignore")]).astype(float)

@@ -133,13 +133,14 @@ def _side_by_side(
         before, after = base.play(index), more.play(index)
         yield before, after
         passed = base.windows[index].stop > period and not finds_prices(base)
-        if passed and _same(before.closing, after.closing):
+        if passed and _same(before.closing, after.closing, base.watch.units.mw):
             return
 
 
-def _same(one: State, other: State) -> bool:
+def _same(one: State, other: State, unit_mw: float) -> bool:
     pairs = ((each.values, other.carried[key].values) for key, each in one.carried.items())
-    return all(np.abs(ours - theirs).max(initial=0.0) <= EXACT_MW for ours, theirs in pairs)
+    near = EXACT_MW * unit_mw
+    return all(np.abs(ours - theirs).max(initial=0.0) <= near for ours, theirs in pairs)
 
 
 def _change(before: Outcome, after: Outcome, added: int, price: float, step_mw: float) -> Floats:

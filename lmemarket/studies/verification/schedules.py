@@ -125,7 +125,7 @@ class Schedule:
             program.keep_optimal()
         return Dispatch(program.plan, program.flow)
 
-    def plain_fault(self, tolerance_mw: float) -> str:
+    def plain_fault(self, tolerance_mw: float, unit_mw: float) -> str:
         """The limit that the tables break, in words, where they leave nothing open."""
         window, network, monitor = self.outcome.window, self.network, self.outcome.monitor
         if (injection := self._injection()) is None:
@@ -134,7 +134,7 @@ class Schedule:
         island, period = divmod(int(np.abs(surplus).argmax()), surplus.shape[1])
         if abs(surplus[island, period]) > tolerance_mw * self.given.sum():
             side = "exceeds" if surplus[island, period] > 0 else "falls short of"
-            size = abs(surplus[island, period])
+            size = abs(surplus[island, period]) * unit_mw
             return f"supply {side} demand by {size:,.6g} MW at {window.label(period)}"
         excess = monitor.limits.during(window.own).excess(network.flows(injection))
         excess[network.rows - network.spurs :] = 0.0  # these may be passed, at the penalty
@@ -142,7 +142,7 @@ class Schedule:
             row, period = divmod(int(excess.argmax()), excess.shape[1])
             return (
                 f"{row_title(monitor, row)} is over its limit by "
-                f"{excess[row, period]:,.6g} MW at {window.label(period)}"
+                f"{excess[row, period] * unit_mw:,.6g} MW at {window.label(period)}"
             )
         return self._unmet_limits(tolerance_mw)
 

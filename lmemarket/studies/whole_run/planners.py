@@ -39,6 +39,8 @@ class Planners:
         self.agents: Ints = np.flatnonzero(plans)
         limits = len(grid.buses.name) + np.arange(grid.limits.nodes)
         self.nodes: Ints = np.union1d(exchange.roster.bus[self.agents], limits)
+        in_tonnes = np.searchsorted(self.nodes, exchange.watch.units.in_tonnes)
+        self.units = replace(exchange.watch.units, in_tonnes=tuple(in_tonnes.tolist()))
 
     def offers(self, closing: State, on: Floats | None) -> Iterator[tuple[Ints, Offer]]:
         """A few at a time: their accounts, and their offer, which knows only them and the `nodes`.
@@ -66,7 +68,8 @@ class Planners:
                     schedule = switches(on[np.isin(committable, agents)], history)
                     offer = offer.committed(np.flatnonzero(held), schedule)
                 variables = offer.plans.variables
-                variables = replace(variables, bus=np.searchsorted(self.nodes, variables.bus))
+                bus = np.searchsorted(self.nodes, variables.bus)
+                variables = replace(variables, bus=bus, units=self.units)
                 yield agents, replace(offer, plans=replace(offer.plans, variables=variables))
 
     def _as_one_window(self, closing: State) -> Window:
