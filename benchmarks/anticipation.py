@@ -17,6 +17,7 @@ RULES = {
     "budget": {"bid": 100, "ask": 0, "budget": 600_000},
     "jump": {"bid": 100, "ask": 0, "budget": 150_000},
     "partial": {"offset_share": 0.5},
+    "both": {"offset_share": 0.8, "bid": 100, "ask": 0, "budget": 150_000},
     "wind": {"eligible": [{"fuel": "wind"}]},
 }
 

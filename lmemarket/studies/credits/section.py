@@ -20,6 +20,7 @@ _PLOTTED = {
     "traded_t": ("Credits traded", "t"),
     "issued_t": ("Credits issued", "t"),
     "reported_t": ("Reported emissions", "t"),
+    "anticipated.regret": ("Regret left by anticipated credits", "$"),
 }
 _ABOVE = (
     "The accounts add up, but credits traded above the threshold: agents who counted them would "

@@ -96,11 +96,16 @@ def no_price(found: Mapping[str, Any]) -> str:
         f"No credit price was found{where * (found['periods'] > 1)} at which the auction clears on "
         "a dispatch that owners would keep."
     )
+    if count := search["unsettled_windows"]:
+        said += (
+            f" In {counted(count, 'window')}, offers expected another LME than they brought about, "
+            "which distorts the LMP."
+        )
     if search["most_regret"] is None:
         return said
     gain = "without bound" if search["regret"] is None else f"up to {money(search['regret'])}"
     return (
-        f"{said} At the prices that credits fetched, owners would gain {gain} by leaving it, and "
+        f"{said} At the prices that credits fetched, owners would gain {gain} by other plans, and "
         f"{search['most_regret']} the most."
     )
 
@@ -110,11 +115,6 @@ def anticipated(found: Mapping[str, Any]) -> str:
     low, high = (f"${cents(end(search['prices']))}" for end in (min, max))
     said = f"Agents anticipated {low if low == high else f'{low} to {high}'}/t"
     clears = ", and the auction clears at that price on their dispatch."
-    if count := search["unsettled_windows"]:
-        return (
-            f"{said}. {no_price(found)} In {counted(count, 'window')}, offers expected another LME "
-            "than they brought about, which distorts the LMP."
-        )
     return said + (clears if search["found"] else ". " + no_price(found))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from lmemarket.agents.state import State
 from lmemarket.market.arrays import Floats
+from lmemarket.simulation.rules.credits.counting import CountingCredits
 from lmemarket.simulation.rules.credits.market import rounding_of
-from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
 from lmemarket.simulation.rules.credits.stakes import Expectation
 from lmemarket.simulation.rules.credits.trials import Request, Trial
 from lmemarket.simulation.rules.rule import Mapper
@@ -21,7 +21,7 @@ Trials: TypeAlias = dict[int, tuple[Request, Trial]]  # by window
 
 
 class Played:
-    def __init__(self, rule: AnticipatedCredits, exchange: "Exchange", play: Mapper) -> None:
+    def __init__(self, rule: CountingCredits, exchange: "Exchange", play: Mapper) -> None:
         self.stakes, self.play, self.chained = rule.stakes, play, not exchange.independent_windows
         spans = [rule.spans(exchange.window(index)) for index in range(len(exchange.windows))]
         self.spans = [range(each[0], each[-1] + 1) for each in spans]  # by window

@@ -14,10 +14,10 @@ import numpy as np
 from lmemarket.market.arrays import Floats
 from lmemarket.simulation.rules.credits import auction
 from lmemarket.simulation.rules.credits.bracket import Bracket
+from lmemarket.simulation.rules.credits.counting import CountingCredits
 from lmemarket.simulation.rules.credits.market import CreditMarket, rounding_of
 from lmemarket.simulation.rules.credits.outlook import Outlook, Side
 from lmemarket.simulation.rules.credits.played import Played, Trials, same_accounts
-from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
 from lmemarket.simulation.rules.credits.stakes import Expectation, one_worth
 from lmemarket.simulation.rules.credits.trials import Request, Trial, trial
 from lmemarket.simulation.rules.rule import Mapper, Spread
@@ -34,10 +34,10 @@ RESTARTS = 8
 LARGEST_MW = 1e6  # stands for no limit
 
 
-def find_prices(rule: AnticipatedCredits, spread: Spread) -> Outlook:
+def find_prices(rule: CountingCredits, spread: Spread) -> Outlook:
     """A strategy that learns would learn from the trials, so with one all are taken as truthful."""
     exchange = rule.exchange
-    fresh = partial(exchange.fresh, plans={**exchange.plans, AnticipatedCredits: Outlook([])})
+    fresh = partial(exchange.fresh, plans={**exchange.plans, type(rule): Outlook([])})
     if as_truthful := not all(each.stateless for each in exchange.strategists):
         fresh = partial(fresh, settings=exchange.settings.model_copy(update={"strategies": ()}))
     with spread(partial(_trying, fresh), USUAL_PASSES * len(exchange.windows)) as play:
@@ -64,7 +64,7 @@ class _Tried:
 
 
 class _Search:
-    def __init__(self, rule: AnticipatedCredits, exchange: "Exchange", play: Mapper) -> None:
+    def __init__(self, rule: CountingCredits, exchange: "Exchange", play: Mapper) -> None:
         self.stakes, self.calendar, self.exchange = rule.stakes, rule.calendar, exchange
         self.played = Played(rule, exchange, play)
         self.expected: list[Expectation] = []

@@ -14,8 +14,8 @@ from lmemarket.market.dispatch import Clearing
 from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.monitor import Monitor
 from lmemarket.market.window import Window
+from lmemarket.simulation.rules.credits.counting import CountingCredits
 from lmemarket.simulation.rules.credits.gains import Gains
-from lmemarket.simulation.rules.credits.rule import AnticipatedCredits
 from lmemarket.simulation.rules.credits.stakes import Expectation, one_worth
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Trial:
 
 @one_blas_thread()
 def trial(exchange: "Exchange", request: Request) -> Trial:
-    rule = exchange.rule(AnticipatedCredits)
+    rule = exchange.rule(CountingCredits)
     assert rule is not None
     window, opening = exchange.window(request.window), request.opening
     if request.expected:
