@@ -24,12 +24,20 @@ class Bracket:
 
     low: Point
     high: Point
-    at: Callable[[float, int, Point, Point], Point]  # given x, a side, and the points either side
+    at: Callable[..., Point]  # given x, a side, and any points on either side of it
     tie: Callable[[Point, Point], float | None]  # where one may lie between two points
 
     @property
     def on_a_tie(self) -> bool:
         return self.low.side < 0 < self.high.side and self.low.x == self.high.x
+
+    def centre(self) -> None:
+        """Near a tie's edge an agent may not see what the operator does, so move off that."""
+        x = self.tie(self.low, self.high) if self.on_a_tie else None
+        if x is not None and NARROW / 10 < abs(x - self.high.x) / (abs(x) or 1.0) < 1e-4:
+            low, high = self.at(x, -1), self.at(x, 1)
+            if high.excess <= 1 < low.excess:
+                self.low, self.high = low, high
 
     def split(self, x: float) -> None:
         """Try both sides of x."""
@@ -50,7 +58,7 @@ class Bracket:
             low, high = self.low, self.high
             size = max(abs(low.x), abs(high.x))
             if high.x - low.x <= NARROW * size:
-                return
+                return self.centre()
             level = high.excess >= -1  # it may comply just as well further down
             if (stalled or level or steps) and (x := self.tie(low, high)) is not None:
                 # Rounding can leave x just beside its tie, so an end is not tried twice.
@@ -66,10 +74,11 @@ class Bracket:
             moved = int(point.excess <= 1)
             self.low, self.high = (low, point) if moved else (point, high)
             if moved and point.excess >= -1 and not level:
-                return
+                return None
             stalled = abs(point.excess) > 0.5 * abs((low, high)[moved].excess)
             pull[moved], pull[1 - moved] = 1.0, pull[1 - moved] / (2 if moved == last else 1)
             last = moved
+        return None
 
 
 def _middle(low: Point, high: Point) -> float:
