@@ -61,6 +61,7 @@ nav:
       - rules-study.md
       - studies.md
       - credit-studies.md
+      - gaming.md
   - Reference:
       - reference/commands.md
       - reference/settings.md

@@ -86,6 +86,11 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
     """What a reader should know of an experiment, the verdict first."""
     found, windows = summary["experiment"], summary["windows"]
     said = [_verdict(found, windows)]
+    if (credits := summary["settings"].get("credits")) and not credits.get("anticipated"):
+        said.append(
+            "That verdict leaves out credits, which are traded afterwards and count in gains. "
+            "With credits.anticipated, price-takers count them too."
+        )
     if found["unbalanced_windows"]:
         said.append(
             f"The agents' answers did not balance in {found['unbalanced_windows']} of {windows} "
