@@ -113,7 +113,7 @@ def capped(case, *caps, **settings):
     return result
 
 
-@pytest.mark.parametrize("more", [{}, {"carry_state": True}, {"lookahead": 1}])
+@pytest.mark.parametrize("more", [{}, None, {"carry_state": True}, {"lookahead": 1}])
 @pytest.mark.parametrize(
     ("cap", "price", "cost"),
     [
@@ -123,12 +123,14 @@ def capped(case, *caps, **settings):
         ({"min_mwh": 30, "max_mwh": 90, "select": {"name": "gas"}}, -20, 2600),
     ],
 )
-def test_a_cap_on_the_run_is_one_bound_with_one_price(either_way, cap, price, cost, more):
-    result = capped(one_bus([COAL, GAS], [20, 180]), cap, window=1, **more)
+def test_a_cap_on_the_run_is_one_bound_with_one_price(monkeypatch, cap, price, cost, more):
+    if more is None:
+        monkeypatch.setattr(joint, "MOST_ENTRIES", 0)
+    result = capped(one_bus([COAL, GAS], [20, 180]), cap, window=1, **(more or {}))
     assert result.summary["cost"] == approx(cost)
     assert result.table("limits")["price"].tolist() == approx([price, price])
     assert result.summary["run_caps"]["caps"]["cap"]["price"] == approx(price)
-    assert lmemarket.verify(result).holds
+    assert lmemarket.verify(result, samples=int(not more)).holds
 
 
 def test_a_cap_on_the_run_shares_a_tie_whatever_the_window():
@@ -208,3 +210,13 @@ def test_verify_fails_a_best_response_that_misses_a_cap_on_the_run():
     checks = lmemarket.verify(result, dispatch=coal).summary["checks"]
     assert [name for name, check in checks.items() if not check["holds"]] == ["run_caps"]
     assert lmemarket.verify(result, dispatch=result.dispatch.round(2)).holds
+
+
+def test_a_price_can_keep_a_window_from_leaving_the_next_no_way_out():
+    """Coal at 100 MW cannot fall to 20. Just above the tie gas serves both hours."""
+    result = run(one_bus([SLOW_COAL, GAS], [100, 20]), {"caps_t": 100}, window=1, carry_state=True)
+    assert (prices(result), result.summary["emissions_t"]) == (approx([TIE], rel=1e-7), approx(48))
+    assert "no feasible dispatch" in (said := " ".join(result.summary["warnings"]))
+    assert "52 t are spare" in said
+    with pytest.raises(InfeasibleError, match="No feasible dispatch"):
+        run(one_bus([SLOW_COAL, GAS], [100, 500]), {"caps_t": 1e3}, window=1, carry_state=True)

@@ -51,6 +51,12 @@ class Allowances(Section):
             meant = f"For {interest:g}%, give {interest / 100:g}."
             yield f"allowances.interest is {interest:.0%} a year. {meant}"
         if run and calendar and (schedule := saved_schedule(run)):
+            if price := schedule.uncapped_price:
+                yield (
+                    "With no cap, a window leaves the next one no feasible dispatch. So the cost "
+                    "of the cap, leakage and the tonnes with no cap are measured against a price "
+                    f"of ${price:,.2f}/t."
+                )
             spare = dict(zip(calendar.labels, schedule.spare.tolist(), strict=False))
             if periods := [label for label, tonnes in spare.items() if tonnes]:
                 yield (

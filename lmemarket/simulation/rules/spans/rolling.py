@@ -4,11 +4,13 @@ The rows that banking joins share one price, at interest, as far as the last tha
 find the lowest that complies. If that is on a tie, they find the second signal, and then the share.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from lmemarket.agents.state import State
 from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats
 from lmemarket.simulation.rules.spans.bracket import Bracket, Point
@@ -41,6 +43,20 @@ class Pool:
     @property
     def rows(self) -> range:
         return self.chain[: self.count]
+
+
+def first_feasible(replays: Replays) -> list[Played]:
+    """The run with no price. If a window then leaves the next no way out, a price may stop that."""
+    rows, zero = replays.rows, np.zeros(len(replays.rows))
+    try:
+        return replays.play(np.array([zero, zero, zero * np.nan]))
+    except InfeasibleError:
+        first = replays.trial(0, zero, zero, State())
+        for price in usual_price([first], rows.total(replays.windows[0], first.used)) * LADDER[:8]:
+            with suppress(InfeasibleError):
+                prices = np.clip(zero + price, *rows.price_range)
+                return replays.play(np.array([prices, zero, zero * np.nan]))
+        raise
 
 
 class Rolling:
@@ -107,16 +123,15 @@ class Rolling:
             lowest = self.rows.floor[chain[0]] / self._growth(chain)[-1]
             pool = Pool(chain, len(chain), price=lowest)
             point = self._at(pool, 0.0, np.nan, self.played)
-            if self.replays.used(point.played)[chain[0]] < self.rows.least[chain[0]] + self.margin:
+            used = self.replays.used(point.played or self.played)
+            if used[chain[0]] < self.rows.least[chain[0]] + self.margin:
                 pool = replace(pool, way=-1.0)
             done = 0
             while (deficits := self._deficits(pool, point.played, True))[done:].max(initial=0) > 1:
                 done = done + int(deficits[done:].argmax()) + 1
                 low = replace(point, x=pool.price, side=0, excess=float(deficits[:done].max()))
                 pool, point = self._lowest(replace(pool, count=done), low)
-                point = replace(
-                    point, played=self.replays.play(point.dials, chain[-1], point.played)
-                )
+                point = replace(point, played=self._played(point.dials, chain[-1], point.played))
             if done:
                 binding = np.flatnonzero(deficits[:done] >= deficits[:done].max() - 2)
                 pool = replace(pool, count=int(binding[-1]) + 1)
@@ -149,8 +164,8 @@ class Rolling:
         pool = replace(pool, price=high.x)
         if prices.on_a_tie:
             return self._on_a_tie(pool, prices, high.x in stops)
-        if high.side:
-            pool = replace(pool, price=high.x * (1 + BESIDE * (high.side > 0)))
+        if high.side or high.excess < -1:  # it jumps here, so stand clear of the tie
+            pool = replace(pool, price=high.x * (1 + BESIDE * (high.side >= 0)))
             high = at(pool.price, 0)
         return pool, self._with_its_slope(pool, high)
 
@@ -183,24 +198,27 @@ class Rolling:
         return pool, shares.high
 
     def _at(self, pool: Pool, signal: float, share: float, *known: list[Played]) -> Point:
-        """A price at which some window cannot be cleared counts as one that does not comply."""
         rows, chain, dials = self.rows, pool.chain, self.dials.copy()
         prices = pool.price * self._growth(chain)
         dials[0, chain] = pool.way * np.clip(prices, rows.floor[chain], rows.ceiling[chain])
         trading = (prices < rows.floor[chain]) | (prices > rows.ceiling[chain])
         dials[1, chain] = np.where(trading, 0.0, pool.way * signal)
         dials[2, chain] = np.where(trading, np.nan, share)
-        try:
-            played = self.replays.play(dials, pool.rows[-1], *known)
-        except InfeasibleError:
-            if pool.price <= rows.floor[chain[0]] and not signal:
-                raise
-            return Point(0.0, 0, np.inf, dials, [])
+        played = self._played(dials, pool.rows[-1], *known)
         return Point(0.0, 0, float(self._deficits(pool, played).max()), dials, played)
+
+    def _played(self, dials: Floats, last_row: int, *known: list[Played]) -> list[Played]:
+        """Nothing, if some window cannot be cleared. Such a price counts as not complying."""
+        try:
+            return self.replays.play(dials, last_row, *known)
+        except InfeasibleError:
+            return []
 
     def _deficits(self, pool: Pool, played: list[Played], whole_chain: bool = False) -> Floats:
         """By row, in roundings: what it lacks, after what the earlier rows could bank for it."""
         rows, chain = self.rows, pool.chain if whole_chain else pool.rows
+        if not played:
+            return np.full(len(chain), np.inf)
         bound = rows.most if pool.way > 0 else rows.least
         over = pool.way * (self.replays.used(played) - bound)[chain] + self.margin
         prices = pool.price * self._growth(chain) * (1 + 1e-13 * pool.favour)
@@ -252,7 +270,7 @@ class Rolling:
         return sloped if sloped.excess <= 3 else point
 
     def _failure(self, pool: Pool, played: list[Played]) -> str:
-        used = self.replays.used(played)[pool.rows].sum()
+        used = self.replays.used(played or self.played)[pool.rows].sum()
         return (
             "No price was found at which these windows meet "
             f"{described(self.rows, pool.rows, pool.way)}: at the last that was tried, the total "

@@ -27,6 +27,7 @@ class Schedule:
     uncapped_covered_t: Floats = field(default_factory=_none)
     uncapped_t: Floats = field(default_factory=_none)
     uncapped_cost: float = 0.0
+    uncapped_price: float = 0.0  # above 0 only if that market cannot be cleared, and this stood in
     # A row for each round: the mean price, cost, emissions and windows cleared.
     tried: Floats = field(default_factory=_none)
 
@@ -59,5 +60,6 @@ class Schedule:
         return cls(
             quantities_t={int(at): np.array(each, dtype=float, ndmin=2) for at, each in quantities},
             uncapped_cost=saved.pop("uncapped_cost"),
+            uncapped_price=saved.pop("uncapped_price", 0.0),
             **{name: np.array(values, dtype=float) for name, values in saved.items()},
         )

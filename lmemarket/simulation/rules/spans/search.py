@@ -25,7 +25,7 @@ from lmemarket.simulation.rules.spans.least_cost import least_cost
 from lmemarket.simulation.rules.spans.probe import Probe
 from lmemarket.simulation.rules.spans.proof import one_impossible
 from lmemarket.simulation.rules.spans.replays import Replays
-from lmemarket.simulation.rules.spans.rolling import NoPriceFound, Rolling
+from lmemarket.simulation.rules.spans.rolling import NoPriceFound, Rolling, first_feasible
 from lmemarket.simulation.rules.spans.rows import Rows
 from lmemarket.simulation.rules.spans.schedule import Schedule
 from lmemarket.simulation.rules.spans.ties import Ties
@@ -75,17 +75,12 @@ def _schedule(bench: Bench, rows: Rows) -> tuple[Schedule, Sequence[Trial]]:
         bench.note(nothing.prices, free := _played(bench, rows, nothing), len(free))
         return _independent(bench, rows, free), free
     replays = Replays(bench, rows)
-    try:
-        played = replays.play(np.array([nothing.prices, nothing.prices, nothing.prices * np.nan]))
-    except InfeasibleError as error:
-        raise InfeasibleError(
-            f"{error}\nThat is with no price on the caps, where the search for one starts. A "
-            "window may have left the next no way out, which a longer window would foresee."
-        ) from None
+    played = first_feasible(replays)
     free = [each.trial for each in played]
     entangled = replays.entangled and not bench.exchange.rule(Lookahead)
     found = _from_held_openings(bench, rows, free) if entangled else None
-    return found or Rolling(replays, played, _leaks(bench.exchange, rows)).schedule(), free
+    found = found or Rolling(replays, played, _leaks(bench.exchange, rows)).schedule()
+    return replace(found, uncapped_price=float(played[0].dials[0].max())), free
 
 
 def _independent(bench: Bench, rows: Rows, free: Sequence[Trial]) -> Schedule:
