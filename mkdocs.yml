@@ -38,6 +38,7 @@ nav:
       - inputs.md
       - running.md
       - market-rules.md
+      - designs.md
       - limits.md
   - Experiments:
       - experiments.md

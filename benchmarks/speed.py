@@ -26,18 +26,18 @@ from benchmarks.measure import TEXAS, run_command, show, spread_days
 from lmemarket.agents.traders import Traders
 from lmemarket.market.checks import WindowChecks
 from lmemarket.market.lp.threads import one_blas_thread
+from lmemarket.operator.designs import design
 from lmemarket.operator.operator import Operator
 from lmemarket.runs import runner
 from lmemarket.runs.results.record import Recorder
 from lmemarket.runs.results.writer import RunWriter
-from lmemarket.simulation import exchange as simulation
 
 STEPS = {
     "offer": (Traders, "offer"),
     "clear": (Operator, "clear"),
     "respond": (Traders, "respond"),
     "balance": (Operator, "balance"),
-    "settle": (simulation, "settle"),
+    "settle": (design, "settle"),
     "verify": (WindowChecks, "all"),
     "encode": (Recorder, "record"),
     "write": (RunWriter, "add"),

@@ -51,11 +51,14 @@ def generator_offer(
         start, end = blocks.from_mw[:, None], blocks.to_mw[:, None]
         return np.asarray(np.clip(mw[unit], start, end) - np.clip(0.0, start, end))
 
+    most = window.scaled(units.max_mw, units.profile)
+    if window.closing_mw is not None:
+        most[:, -1] = np.minimum(most[:, -1], window.closing_mw)
     offer = Offer(
         Plans.box(
             Variables.at(first + unit, Role.OUTPUT, units.bus[unit], 1.0),
             within_block(window.scaled(units.min_mw, units.min_profile)),
-            within_block(window.scaled(units.max_mw, units.profile)),
+            within_block(most),
         ),
         window.scaled(blocks.cost_per_mwh, units.cost_profile[unit]),
         window.scaled(blocks.co2_t_per_mwh, units.co2_profile[unit]),
@@ -123,7 +126,7 @@ def storage_offer(
     usual_floor = units.initial_mwh if opening_mwh is None else 0.0
     floor = np.zeros((count, periods))
     floor[:, -1] = np.where(np.isnan(units.final_mwh), usual_floor, units.final_mwh)
-    floor[units.cyclic] = 0.0
+    floor[units.cyclic | bool(window.targets and window.targets.has_final)] = 0.0
     floor = np.maximum(floor, window.scaled(units.min_mwh, units.min_mwh_profile))
     top = window.scaled(units.energy_mwh, units.energy_profile)
     least_in = window.scaled(units.min_charge_mw, units.min_charge_profile)

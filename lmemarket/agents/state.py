@@ -9,6 +9,8 @@ import numpy as np
 from lmemarket.market.arrays import Floats, Names
 from lmemarket.market.grid import Grid
 
+LONG_HISTORY = 200  # periods
+
 
 @dataclass(frozen=True)
 class ByUnit:
@@ -51,13 +53,13 @@ class State:
         """Units are in the grid's order. None if some strategy's memory cannot be written down."""
         if None in self.learnt:
             return None
-        saved = {key: _as_saved(each.values).tolist() for key, each in self.carried.items()}
+        saved = {key: _written(_as_saved(each.values)) for key, each in self.carried.items()}
         return saved | ({"strategies": list(self.learnt)} if self.learnt else {})
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any], grid: Grid) -> "State":
         carried = {
-            key: ByUnit(names, _as_saved(np.array(saved[key], dtype=float)))
+            key: ByUnit(names, _as_saved(_read(saved[key])))
             for key, names in _names(grid).items()
             if key in saved
         }
@@ -71,6 +73,22 @@ def _names(grid: Grid) -> dict[str, Names]:
         "storage": grid.storage.name,
         "commitment": units.name[units.committable],
     }
+
+
+def _written(values: Floats) -> Any:
+    """A long history seldom changes, so it is written as runs of equal values."""
+    if values.ndim < 3 or values.shape[-1] <= LONG_HISTORY:
+        return values.tolist()
+    flat = values.ravel()
+    starts = np.flatnonzero(np.diff(flat, prepend=np.nan))
+    counts = np.diff(starts, append=len(flat))
+    return {"shape": list(values.shape), "values": flat[starts].tolist(), "counts": counts.tolist()}
+
+
+def _read(saved: Any) -> Floats:
+    if isinstance(saved, Mapping):
+        return np.repeat(saved["values"], saved["counts"]).reshape(saved["shape"])
+    return np.array(saved, dtype=float)
 
 
 def _as_saved(values: Floats) -> Floats:

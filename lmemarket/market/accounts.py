@@ -23,6 +23,20 @@ class Accounts:
     emissions_t: Floats
     unserved_cost: Floats  # the value of demand that went without; of a limit, its penalty
 
+    @property
+    def revenue(self) -> Floats:
+        """What each is paid: LMP × injection."""
+        revenue = self.profit.copy()
+        revenue[: len(self.cost)] += self.cost
+        return revenue
+
+    @property
+    def displaced_t(self) -> Floats:
+        """What each is credited: LME × injection."""
+        displaced = -self.carbon_t
+        displaced[: len(self.emissions_t)] += self.emissions_t
+        return displaced
+
     def during(self, periods: slice) -> "Accounts":
         return Accounts(*(values[:, periods] for values in vars(self).values()))
 

@@ -312,6 +312,10 @@ class Offer:
             return self.cost_per_mwh
         return self.cost_per_mwh + self.quadratic_cost * (before + after)
 
+    def amount(self, plan: Floats) -> Floats:
+        """What an hour of each variable's part of a plan costs."""
+        return self.cost_between(0.0, plan) * plan
+
     def committed(self, agent: Ints, switches: Floats) -> "Offer":
         """With its own units' rows of a schedule fixed: every `agent`'s u, then v, then w."""
         variables = self.plans.variables

@@ -9,6 +9,7 @@ import pandas as pd
 from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats, Ints
 from lmemarket.market.credit_terms import CreditTerms
+from lmemarket.market.forward import Forward
 from lmemarket.market.grid import Grid
 
 
@@ -19,6 +20,7 @@ class Targets:
     applies: Bools
     closing_mwh: Floats  # the least state at the end of the cleared hours
     opening_mwh: Floats | None  # of the run's first window
+    has_final: bool = False  # they stand in for final_mwh, which is due at a later time
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Window:
     spans: SpanTerms | None = None
     foreseen_from: Floats | None = None  # `profiles` of the period before, if that looked ahead
     credits: CreditTerms | None = None
+    forward: Forward | None = None
+    closing_mw: Floats | None = None  # by generator: the most output in the last period
 
     @classmethod
     def of(cls, grid: Grid, periods: slice, index: int = 0) -> "Window":

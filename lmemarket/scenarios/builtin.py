@@ -74,6 +74,10 @@ BUILTINS = {
         "NREL's RTS-GMLC test system: 73 buses, and the 8,784 hours of 2020.",
         partial(_from_module, "importers.rts_gmlc"),
     ),
+    "rts-gmlc-5min": Builtin(
+        "The same year as it happened, every five minutes, after an hourly day-ahead market.",
+        partial(_from_module, "importers.rts_gmlc", "five_minutes"),
+    ),
     "texas": Builtin(
         "A synthetic Texas grid: 2,000 buses, and a year of hours.",
         partial(_from_module, "texas"),

@@ -11,7 +11,7 @@ import numpy as np
 from lmemarket.agents.state import State
 from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.agents.traders import Traders
-from lmemarket.market.accounts import settle
+from lmemarket.errors import InputError
 from lmemarket.market.checks import WindowChecks
 from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Balance, Clearing
@@ -21,7 +21,11 @@ from lmemarket.market.monitor import Monitor, Watch
 from lmemarket.market.plans import Offer
 from lmemarket.market.roster import Roster
 from lmemarket.market.window import Window, split_horizon
+from lmemarket.operator.designs.design import Design, Sale
+from lmemarket.operator.designs.pay_as_bid import PayAsBid
+from lmemarket.operator.designs.two_settlements import TwoSettlements
 from lmemarket.operator.operator import Operator
+from lmemarket.scenarios.design_refusals import check_design
 from lmemarket.scenarios.settings import Settings
 from lmemarket.simulation.impossible import strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
@@ -39,6 +43,7 @@ RulePlans: TypeAlias = Mapping[type[Rule], Any]
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
 _CARRYING = {True: ("generator", "storage"), "generators": ("generator",), False: ()}
+_PRICING = {"marginal": Design, "pay-as-bid": PayAsBid}
 
 
 class Exchange:
@@ -55,8 +60,10 @@ class Exchange:
         absent: Collection[Key] = (),
         plans: RulePlans | None = None,
     ) -> None:
-        self.settings = settings
-        self._remake = partial(Exchange, grid, settings=settings, folder=folder, absent=absent)
+        check_design(settings)
+        self.case_grid, self.settings = grid, settings
+        self.like = partial(Exchange, folder=folder, absent=absent)  # for another grid and settings
+        self._remake = partial(self.like, grid, settings=settings)
         presence = Presence(listed := market_grid(grid, settings), absent)
         self.market_grid = grid = presence.grid()
         self.windows = split_horizon(grid, settings.start, settings.hours, settings.window)
@@ -67,6 +74,7 @@ class Exchange:
             self.watch, settings.carbon_price, settings.engine, settings.commitment_gap,
             settings.commitment_seconds,
         )  # fmt: skip
+        self.design = (TwoSettlements if settings.day_ahead else _PRICING[settings.pricing])(roster)
         self.strategists = presence.seated(create_strategists(presence.listed, settings, folder))
         carrying = _CARRYING[settings.carry_state]
         self.expectation: ExpectedCredits | None = None  # of credits, where strategies are told it
@@ -101,10 +109,11 @@ class Exchange:
             balance = Balance(traders.as_run(balance.dispatch))
         settled, truth = balance.dispatch or clearing.dispatch, monitor.with_relief(traders.truth)
         published = clearing.signals.without_carbon_price(self.settings.carbon_price)
-        accounts = settle(truth, settled, published, monitor, self.roster, window.period_hours)
-        checks = self.window_checks(window, monitor, truth, clearing).all(
-            answers, balance, accounts
+        accounts = self.design.settle(
+            sale := Sale(window, monitor, truth, stated, settled, published)
         )
+        examined = self.window_checks(window, monitor, truth, clearing)
+        checks = self.design.judge(sale, examined.all(answers, balance, accounts))
         own = window.own
         traders.close(settled.plan[:, own], accounts.during(own), clearing.signals.during(own))
 
@@ -122,6 +131,16 @@ class Exchange:
         for rule in self.rules:
             window = rule.terms(window)
         return window
+
+    def open(self, index: int, state: State) -> Window:
+        """A window, ready for offers. Any that it `needs` must have been opened."""
+        window = self.window(index)
+        for rule in self.rules:
+            window = rule.open(window, state)
+        return window
+
+    def needs(self, index: int) -> int:
+        return min([index, *(rule.needs(index) for rule in self.rules)])
 
     def offer(self, window: Window, state: State) -> Offer:
         """What the traders state, with any decisions that the rules make for them."""
@@ -147,7 +166,7 @@ class Exchange:
     @one_blas_thread()
     def play(self, index: int) -> Outcome:
         """One window, from the present state. Unless windows are independent, it is the next."""
-        outcome = self.play_window(self.window(index), self.units_state)
+        outcome = self.play_window(self.open(index, self.units_state), self.units_state)
         self.next_window, self.units_state = index + 1, outcome.closing
         return outcome
 
@@ -178,6 +197,11 @@ class Exchange:
 
     def go_on_from(self, earlier: "Exchange") -> None:
         """Take the place of a market that had other units. Those in both keep their state."""
+        if earlier.running and self.needs(earlier.next_window) < earlier.next_window:
+            raise InputError(
+                "Units hold positions from an earlier stage, so they can join or leave only "
+                "between two day-ahead markets."
+            )
         for rule in self.rules if earlier.next_window else ():
             rule.plan = rule.go_on(earlier.plans.get(type(rule)))
         self.next_window = earlier.next_window

@@ -15,10 +15,11 @@ from lmemarket.market.roster import Roster
 from lmemarket.market.window import split_horizon
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.rules import CapSettings, ReserveSettings, Security
+from lmemarket.simulation.forecast import with_own_profiles
 
 
 def market_grid(grid: Grid, settings: Settings) -> Grid:
-    grid = grid.as_run(settings.storage, settings.value_of_lost_load)
+    grid = with_own_profiles(grid, settings).as_run(settings.storage, settings.value_of_lost_load)
     roster = Roster.of(grid)
     run = split_horizon(grid, settings.start, settings.hours, np.inf)[0]
     hours = (run.stop - run.start) * grid.period_hours

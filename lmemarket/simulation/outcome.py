@@ -14,6 +14,7 @@ from lmemarket.market.plans import Offer, Plans
 from lmemarket.market.signals import Signals
 from lmemarket.market.verdicts import Verdict
 from lmemarket.market.window import Window
+from lmemarket.operator.designs.design import Sale
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,11 @@ class Outcome:
     @property
     def plans(self) -> Plans:
         return self.truth.plans
+
+    @property
+    def sale(self) -> Sale:
+        stated = self.offers[-1]
+        return Sale(self.window, self.monitor, self.truth, stated, self.settled, self.signals)
 
     @property
     def network(self) -> Network:

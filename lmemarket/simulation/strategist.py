@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lmemarket.agents.strategies.base import Strategy
+from lmemarket.agents.strategies.day_ahead import DayAhead
 from lmemarket.agents.strategies.fixed import CarbonBlind
 from lmemarket.agents.strategies.flexible_load import FlexibleLoad
 from lmemarket.agents.strategies.limits import ROUNDING_MW
@@ -23,7 +24,7 @@ from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.plans import Offer, Plans, Role, Variables
 from lmemarket.market.roster import Roster
-from lmemarket.market.window import time_label
+from lmemarket.market.window import Window, time_label
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.simulation.loading import blamed_on, check_hooks, create
@@ -83,14 +84,25 @@ class Strategist:
             self.recent.windows, self.recent.held = earlier.recent.windows, earlier.recent.held
 
     def offer(
-        self, window: int, times: pd.DatetimeIndex, truth: Offer, forecast: Floats, opening: Floats
+        self,
+        window: Window,
+        times: pd.DatetimeIndex,
+        truth: Offer,
+        forecast: Floats,
+        opening: Floats,
+        stage: str,
     ) -> None:
         """`opening` is the state of charge of everyone's storage."""
         self.times, own = times, self._own(truth)
-        self.strategy.rng = np.random.default_rng([*self.seed, window])
+        self.strategy.rng = np.random.default_rng([*self.seed, window.index])
         self.strategy._recorded = {}
         self.portfolio.consulted.clear()
-        self.stated = Terms(self.portfolio, times, own, own, forecast, opening[self.stores])
+        ahead = None
+        if sold := window.forward:
+            plan, most = sold.plan[self.rows], sold.most[self.rows]
+            ahead = DayAhead(self.portfolio, sold.times, plan, most, sold.lmp, sold.lme, sold.now)
+        stores = opening[self.stores]
+        self.stated = Terms(self.portfolio, times, own, own, forecast, stores, stage, ahead)
         self.stated = self._ask("offer")
 
     def _own(self, truth: Offer) -> Offer:

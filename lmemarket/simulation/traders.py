@@ -55,6 +55,7 @@ class StrategicTraders(Traders):
         )  # fmt: skip
         accounts = np.concatenate([strategist.accounts for strategist in strategists])
         self.blind_lines = accounts[accounts >= roster.participants] - roster.participants
+        self.stage = "real-time"
         self.window: Window
         self.times: pd.DatetimeIndex
         self.instructed: Floats  # no strategy sees it
@@ -63,6 +64,12 @@ class StrategicTraders(Traders):
             strategist.take_up(sample, grid, roster, settings, self.nothing)
         self.strategic = np.logical_or.reduce([each.rows for each in strategists])
 
+    def bid_ahead_for(self, real_time: "StrategicTraders") -> None:
+        """The same strategies bid here first. They hear of both stages once real time settles."""
+        self.stage, self.positions = "day-ahead", real_time.positions
+        for each, later in zip(self.strategists, real_time.strategists, strict=True):
+            each.strategy, each.seed = later.strategy, [*later.seed, 0, 1]
+
     def offer(self, window: Window, state: State) -> Offer:
         self.times, truth = window.times.rename("time"), super().offer(window, state)
         first = int(self.starts.searchsorted(window.times.asi8[0]))
@@ -70,7 +77,7 @@ class StrategicTraders(Traders):
         self.window, opening = window, self._opening_mwh(window, state)
         self.positions.open(window)
         for strategist in self.strategists:
-            strategist.offer(window.index, self.times, truth, forecast, opening)
+            strategist.offer(window, self.times, truth, forecast, opening, self.stage)
         return self._stated()
 
     def _opening_mwh(self, window: Window, state: State) -> Floats:
@@ -167,6 +174,8 @@ class StrategicTraders(Traders):
         return best
 
     def close(self, plan: Floats, accounts: Accounts, signals: Signals) -> None:
+        if self.stage == "day-ahead":
+            return
         plan, published = plan[: len(self.strategic)], self._published(signals)
         prices = signals.without_carbon_price(self.carbon_price)
         self.positions.close(self.window, (self.truth, self.stated), plan, accounts, prices)

@@ -9,9 +9,9 @@ import lmemarket
 from lmemarket.agents.best_response import best_response
 from lmemarket.agents.fleets import GeneratorFleet
 from lmemarket.operator import clearing
+from lmemarket.operator.designs import design
 from lmemarket.operator.operator import Operator
 from lmemarket.scenarios.settings import Settings
-from lmemarket.simulation import exchange as simulation
 from lmemarket.simulation.exchange import Exchange
 from tests.grids import FREE_LINE, LINE, LOAD, UNIT_A, UNIT_B, assert_all_hold, grid_g, profiles
 
@@ -121,14 +121,14 @@ def test_an_agent_that_runs_at_a_loss_raises_the_cost(monkeypatch):
 
 @pytest.mark.parametrize(("column", "check"), [("carbon_t", "footprint"), ("profit", "money")])
 def test_account_errors_that_cancel_over_time_are_seen(monkeypatch, column, check):
-    honest = simulation.settle
+    honest = design.settle
 
     def settle(*given):
         accounts = honest(*given)
         getattr(accounts, column)[0] += [0.01, -0.01]
         return accounts
 
-    monkeypatch.setattr(simulation, "settle", settle)
+    monkeypatch.setattr(design, "settle", settle)
     assert set(failing(grid_g(profiles=profiles(unused=[1.0, 1.0])))) == {check}
 
 

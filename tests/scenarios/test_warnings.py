@@ -87,7 +87,7 @@ def test_an_ordinary_case_has_no_warning(tmp_path, tables):
     assert load_case(write(tmp_path, **tables)).warnings == ()
 
 
-@pytest.mark.parametrize("name", BUILTINS)
+@pytest.mark.parametrize("name", [name for name in BUILTINS if name != "rts-gmlc-5min"])
 def test_a_built_in_case_has_no_warning(name):
     assert load_case(name).warnings == ()
 

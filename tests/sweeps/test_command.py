@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import lmemarket
 from lmemarket.cli import app
-from lmemarket.simulation import exchange as simulation
+from lmemarket.operator.designs import design
 from tests.grids import grid_g
 from tests.sweeps.studies import FICKLE, MARKUP, OWN, study
 
@@ -52,13 +52,13 @@ def test_exit_codes(command, tmp_path, text, code, words):
 
 
 def test_a_failed_check_is_not_averaged_away(command, tmp_path, monkeypatch):
-    settle = simulation.settle
+    settle = design.settle
 
     def corrupt(*arguments):
         accounts = settle(*arguments)
         return dataclasses.replace(accounts, carbon_t=accounts.carbon_t + 1)
 
-    monkeypatch.setattr(simulation, "settle", corrupt)
+    monkeypatch.setattr(design, "settle", corrupt)
     for _ in range(2):
         assert "FAILS in 1 run" in command(study(tmp_path, "[sweep]\nseeds = 1"), exits=1)
     assert pd.read_csv("runs/study-sweep/runs.csv")["failed_checks"].tolist() == ["footprint"]

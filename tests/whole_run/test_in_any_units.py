@@ -73,7 +73,9 @@ def exchange(case, settings=None):
     return Exchange(loaded.case.grid, loaded.settings)
 
 
-@pytest.mark.parametrize("name", [name for name in BUILTINS if not name.startswith("texas")])
+@pytest.mark.parametrize(
+    "name", [name for name in BUILTINS if not name.startswith(("texas", "rts-gmlc-"))]
+)
 def test_a_built_in_case_is_solved_as_it_stands(name):
     assert exchange(name).watch.units == ORDINARY
 

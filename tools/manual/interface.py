@@ -12,6 +12,7 @@ import griffe
 
 import lmemarket
 from lmemarket import environments, strategies
+from lmemarket.agents.strategies.day_ahead import DayAhead
 from lmemarket.agents.strategies.learners import Learner
 from lmemarket.agents.strategies.past import Past
 from lmemarket.agents.strategies.position import Position
@@ -29,7 +30,7 @@ TITLES = {
     "Errors": ("errors",),
     "More": ("lmemarket",),
 }
-UNEXPORTED = (Side, Past, Position, Learner)  # users meet them, but have no need to import them
+UNEXPORTED = (Side, Past, Position, DayAhead, Learner)  # users meet them, but need not import them
 CONSTRUCTED = (lmemarket.Case, lmemarket.Market, lmemarket.Unit, strategies.Signals)
 SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", re.MULTILINE)
 

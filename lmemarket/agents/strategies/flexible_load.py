@@ -17,7 +17,10 @@ FRICTION = 1e-6
 
 @shipped("flexible-load")
 class FlexibleLoad(Strategy):
-    """Moves energy among its loads' hours and buses, to where the first signals are lowest."""
+    """Moves energy among its loads' hours and buses, to where the first signals are lowest.
+
+    With a day-ahead market it plans and bids there, and makes the same moves in real time.
+    """
 
     kinds = ("load",)
     stateless = True
@@ -33,12 +36,18 @@ class FlexibleLoad(Strategy):
     """Energy moves across "hours", "buses" or "both", and is kept within the window."""
 
     def revise(self, terms: Terms, signals: Signals) -> Terms:
-        mw = self._cheapest(terms.max_mw.to_numpy(), self._followed(terms, signals))
-        self.record(moved_share=_moved(mw, terms.max_mw.to_numpy()))
+        demand = terms.max_mw.to_numpy()
+        if ahead := terms.day_ahead:  # it cannot put off more than it turns out to need
+            mw = demand + np.maximum(ahead._moved_mw().T, -np.maximum(demand, 0.0))
+        else:
+            mw = self._cheapest(demand, self._followed(terms, signals))
+        self.record(moved_share=_moved(mw, demand))
         return terms.replace(min_mw=mw, max_mw=mw)
 
     def respond(self, terms: Terms, signals: Signals) -> Terms:
         """If its own move changed the signals, it would rather be somewhere else by now."""
+        if terms.day_ahead:
+            return terms.best(signals)
         signal, committed = self._followed(terms, signals), terms.max_mw.to_numpy()
         mw = self._cheapest(terms.truth.max_mw.to_numpy(), signal)
         if (signal * (committed - mw)).sum() > 2 * FRICTION * np.abs(committed - mw).sum():

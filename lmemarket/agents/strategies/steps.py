@@ -47,6 +47,12 @@ class Stated(Offer):
     steps: Steps | None = None
     strategic: Bools | None = None  # the variables for which a strategy spoke
 
+    def amount(self, plan: Floats) -> Floats:
+        if (steps := self.steps) is None:
+            return super().amount(plan)
+        more = (steps.cost_per_mwh - self.cost_per_mwh[steps.variable]) * steps.part_of(plan)
+        return super().amount(plan) + sum_by(steps.variable, more, len(plan))
+
 
 @dataclass(frozen=True)
 class Pieces:

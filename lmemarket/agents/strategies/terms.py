@@ -11,6 +11,7 @@ import pandas as pd
 from lmemarket.agents.best_response import best_plans
 from lmemarket.agents.strategies.bids import SIDES, Bid, Curve, check_storage, with_bids
 from lmemarket.agents.strategies.costs import marginal_costs, with_costs
+from lmemarket.agents.strategies.day_ahead import DayAhead
 from lmemarket.agents.strategies.feasibility import faults
 from lmemarket.agents.strategies.limits import mw_range, with_limits
 from lmemarket.agents.strategies.portfolio import Portfolio
@@ -42,6 +43,8 @@ class Terms:
     _truth: Offer
     _forecast: Floats  # (demand, wind, solar) × period
     _opening_mwh: Floats  # of its storage units
+    _stage: str = "real-time"
+    _day_ahead: DayAhead | None = None
     _bids: Mapping[int, Bid] = field(default_factory=dict)  # by unit; `_offer` has them applied
     _steps: Steps | None = None
     _before_bids: Plans | None = None  # so that a second bid is not held within the first
@@ -53,6 +56,19 @@ class Terms:
     def times(self) -> pd.DatetimeIndex:
         """The start of each period."""
         return self._times
+
+    @property
+    def stage(self) -> str:
+        """Either "day-ahead", where terms are forecasts, or "real-time", as in a single market."""
+        return self._stage
+
+    @property
+    def day_ahead(self) -> DayAhead | None:
+        """In real time after a day-ahead market: its own positions `mw`, and `lmp` and `lme`.
+
+        Each is a table of the whole day. Otherwise this is None.
+        """
+        return self._day_ahead
 
     @property
     def min_mw(self) -> pd.DataFrame:
@@ -115,7 +131,8 @@ class Terms:
     def truth(self) -> "Terms":
         """The true terms, whatever these ones state."""
         true = self._truth
-        return Terms(self._portfolio, self._times, true, true, self._forecast, self._opening_mwh)
+        known = self._forecast, self._opening_mwh, self._stage, self._day_ahead
+        return Terms(self._portfolio, self._times, true, true, *known)
 
     def replace(
         self,

@@ -36,7 +36,7 @@ def trade(
     reader, tables = reader_of(run), defaultdict(pd.DataFrame, trading.tables)
     show(credit_chapter(trading.summary, tables.__getitem__, trading.rules, reader.settings))
     has_one = not (reader.summary["agents_depart"] or reader.settings.anticipates_credits)
-    if trading.summary["threshold"] is None and has_one:
+    if trading.summary["threshold"] is None and has_one and "design" not in reader.summary:
         typer.echo(
             "\n`lmemarket threshold` finds the price at which agents would leave this dispatch.\n"
             "It takes the same --rules and --set."

@@ -16,6 +16,7 @@ from lmemarket.frontends.environments.learner import Policy, Seat
 from lmemarket.frontends.environments.view import ACTIONS, View, bid, observe, true_gain
 from lmemarket.market.window import time_label
 from lmemarket.runs.runner import warnings_of
+from lmemarket.scenarios.design_refusals import needs_single_market
 from lmemarket.scenarios.load import load_scenario
 from lmemarket.scenarios.settings.behaviour import Assignment
 from lmemarket.simulation.exchange import Exchange
@@ -56,6 +57,9 @@ class Game:
             if not (isinstance(number, Real) and 0 < number < np.inf):
                 raise InputError(f"{name}: found {number!r}, expected a number above 0.")
         self.scenario = loaded = load_scenario(scenario, {**(settings or {}), **more})
+        if loaded.settings.day_ahead:
+            why = "A step has one observation and one action, and the two stages would need two."
+            needs_single_market(loaded.settings, "An environment", why)
         self.seed = loaded.settings.seed if "seed" in loaded.settings.model_fields_set else None
         self.exchange = exchange = Exchange(loaded.case.grid, loaded.settings, loaded.folder)
         warn(*warnings_of(loaded, exchange))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lmemarket.errors import InputError
 from lmemarket.frontends.stepping.journal import Journal
+from lmemarket.runs.results.load_price import not_what_loads_pay
 from lmemarket.runs.results.record import Recorder
 from lmemarket.runs.results.result import Result
 from lmemarket.runs.runner import prepare, warnings_of
@@ -101,6 +102,7 @@ class Market(MarketModel):
     @property
     def full_price(self) -> pd.DataFrame:
         """What a load really paid in the last window: `lmp` + `carbon_price` × `lme`."""
+        warn(*not_what_loads_pay(dict(self._exchange.settings)))
         return self.lmp + self._exchange.settings.carbon_price * self.lme
 
     @property
@@ -149,6 +151,7 @@ class Market(MarketModel):
         self.checks_hold = not failed
         for said in filter(None, (rule.caveat(outcome.window) for rule in self._exchange.rules)):
             warn(f"In {outcome.window} {said}.")
+        failed = [name for name in failed if name in self._exchange.design.promises]
         if failed and not self._exchange.agents_depart:
             warn(f"In {outcome.window} these checks fail: {', '.join(failed)}.")
 

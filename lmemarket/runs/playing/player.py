@@ -50,6 +50,7 @@ class Player:
                 measured.totals | found.totals,
                 {**measured.findings, **found.findings},
                 measured.carbon_charge if found.carbon_charge is None else found.carbon_charge,
+                found.day_ahead or measured.day_ahead,
             )
         return self.recorder.record(outcome, closing.to_json(), measured)
 

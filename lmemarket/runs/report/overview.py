@@ -143,6 +143,11 @@ def signal_caveats(summary: Summary) -> dict[str, str]:
     """What follows a signal's name where carbon has a price, by its column."""
     settings = summary["settings"]
     said = {"lme": " under the cap"} if settings.get("allowances") else {}
+    if settings.get("pricing") == "pay-as-bid":
+        return {"lmp": ", which nobody is paid"}
+    if settings.get("day_ahead") and "design" in summary:
+        tax = " before the carbon price" * bool(settings["carbon_price"])
+        return {"lmp": f" in real time{tax}", "lme": " in real time"}
     if (settings.get("credits") or {}).get("anticipated"):
         return said | {
             "lmp": " before credits" + " and the carbon price" * bool(settings["carbon_price"])
@@ -151,10 +156,12 @@ def signal_caveats(summary: Summary) -> dict[str, str]:
 
 
 def load_price(summary: Summary) -> list[Headline]:
-    """Where carbon has a price: the mean that loads pay, and its two parts."""
+    """Where that is not the LMP: the mean that loads pay, and its two parts."""
     paid = summary["load_price"]
-    if paid["full"] is None or not carbon_is_priced(summary):
+    if paid["full"] is None or not (carbon_is_priced(summary) or "design" in summary):
         return []
+    if not carbon_is_priced(summary):
+        return [Headline("Loads pay", dollars(fixed(paid["full"], 2)), "/MWh")]
     full, energy, carbon = (dollars(fixed(paid[part], 2)) for part in ("full", "energy", "carbon"))
     return [Headline("Loads pay", full, "/MWh", f"{energy} for energy + {carbon} for carbon")]
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.runs.results import layout
-from lmemarket.runs.results.load_price import CHARGE, FULL, carbon_is_priced
+from lmemarket.runs.results.load_price import CHARGE, FULL, carbon_is_priced, not_what_loads_pay
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.tables.spreadsheet import write_csv
+from lmemarket.warn import warn
 
 # The time × name tables that are written unless others are asked for.
 USUAL = {
@@ -59,6 +60,15 @@ def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) 
         for column in spec.columns:
             writers[f"{table}/{column}"] = partial(_write_series, reader, table, column)
 
+    if reader.settings.day_ahead:
+        ahead = reader_of(result.day_ahead)
+        own: dict[str, Writer] = {"accounts": partial(_write_frame, ahead.accounts)}
+        for name, (table, column) in USUAL.items():
+            if len(layout.PERIOD_TABLES[table].names(ahead.grid)):
+                own[name] = partial(_write_series, ahead, table, column)
+        writers |= {f"{layout.DAY_AHEAD}/{name}": each for name, each in own.items()}
+        usual += [f"{layout.DAY_AHEAD}/{name}" for name in own]
+
     for name in names:
         if name not in writers:
             raise InputError(f"The run has no table {name!r}.{did_you_mean(name, writers)}")
@@ -67,6 +77,8 @@ def export(result: Result, folder: Path, names: Sequence[str], overwrite: bool) 
     # A whole export that replaces another leaves none of that one's tables as they were.
     stale = list(out.listed) if overwrite and not names else []
     chosen = names or [*usual, *(name for name in writers if "/" in name and files[name] in stale)]
+    if FULL in chosen:
+        warn(*not_what_loads_pay(reader.summary["settings"]))
     return out.save({files[name]: writers[name] for name in chosen}, overwrite, stale)
 
 

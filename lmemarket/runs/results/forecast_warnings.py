@@ -9,7 +9,7 @@ from lmemarket.simulation.exchange import Exchange
 
 
 def forecast_warnings(exchange: Exchange, run: RunReader) -> Iterator[str]:
-    if exchange.settings.forecast_error == ForecastError():
+    if exchange.settings.forecast_error == ForecastError() or exchange.settings.day_ahead:
         return
     flexible = any(type(each.strategy) is FlexibleLoad for each in exchange.strategists)
     why = "A flexible-load follows the first clearing's signals, which have no error."

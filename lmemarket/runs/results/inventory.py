@@ -35,6 +35,8 @@ _OF_WINDOW = (
     rf"(?:(?:{'|'.join([TOTALS, *layout.PERIOD_TABLES, *layout.LISTS])})/(\d{{6,}})\.parquet)"
 )
 _OF_WINDOW += rf"|{WINDOWS}/(\d{{6,}})\.json"
+# A day's files go with the window of the same number, which is never after their own.
+_OF_WINDOW = rf"(?:{layout.DAY_AHEAD}/)?(?:{_OF_WINDOW})"
 
 
 def _tables(section: str, names: str) -> list[str]:

@@ -15,6 +15,7 @@ REPORT = "report.html"
 PLANS = [rule.saved_as for rule in RULES if rule.saved_as]  # found before the first window
 EXPORTS = "csv"
 INPUTS = "inputs"
+DAY_AHEAD = "day_ahead"  # that market's own windows
 WINDOWS = "windows"  # a window is finished once its record is here
 TOTALS = "totals"
 

@@ -12,6 +12,14 @@ def carbon_is_priced(summary: Mapping[str, Any]) -> bool:
     return bool(summary["settings"]["carbon_price"] or summary["settings"].get("allowances"))
 
 
+def not_what_loads_pay(settings: Mapping[str, Any]) -> list[str]:
+    """A warning, under a design in which the full price is not the whole of it."""
+    if settings.get("pricing", "marginal") != "marginal":
+        return ["Under pay-as-bid nobody pays full_price. The loads' accounts have their bill."]
+    said = "full_price is one stage's. The loads' accounts have what they pay in both."
+    return [said] if settings.get("day_ahead") else []
+
+
 def load_price(summary: Mapping[str, Any]) -> dict[str, float | None]:
     """$/MWh, as means by the demand served."""
     served = summary["energy_mwh"]["load"]

@@ -201,10 +201,13 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_tally(folder: Path, roster: Roster) -> Tally:
+def read_tally(folder: Path, roster: Roster, most: float = np.inf) -> Tally:
     """The sum of the windows on disk, up to the first one that is missing."""
     tally = Tally(roster)
-    while (path := layout.window_file(folder, layout.WINDOWS, tally.windows)).exists():
+    while (
+        tally.windows < most
+        and (path := layout.window_file(folder, layout.WINDOWS, tally.windows)).exists()
+    ):
         totals = read_parquet(layout.window_file(folder, layout.TOTALS, tally.windows))
         tally.add(_read_json(path), {name: totals[name].to_numpy() for name in totals.column_names})
     return tally

@@ -30,6 +30,7 @@ class Measured:
     totals: Columns = field(default_factory=dict)  # by agent; they add up over a run
     findings: Mapping[str, Any] = field(default_factory=dict)  # JSON
     carbon_charge: Floats | None = None  # bus × period, where allowances make it no LME's multiple
+    day_ahead: "WindowRecord | None" = None  # of a market that cleared as this window opened
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class WindowRecord:
     files: Mapping[str, bytes]  # Parquet, by table
     totals: Columns  # by agent
     facts: dict[str, Any]  # JSON: sums, verdicts, and what the next window must know
+    day_ahead: "WindowRecord | None" = None
 
 
 class Recorder:
@@ -85,7 +87,7 @@ class Recorder:
             "findings": dict(measured.findings),
             "memory": memory,
         }
-        return WindowRecord(outcome.window.index, files, totals, facts)
+        return WindowRecord(outcome.window.index, files, totals, facts, measured.day_ahead)
 
     def tables(self, outcome: Outcome) -> dict[str, Columns]:
         """Every period table's columns, as name × period arrays."""

@@ -44,12 +44,18 @@ class Replay:
 
     def open(self, index: int) -> tuple[Window, Offer]:
         """The window, and what the agents state in it."""
-        state, window = self.state(index), self.exchange.window(index)
+        window = self.exchange.open(index, state := self._ready(index))
         return window, self.exchange.offer(window, state)
 
     def outcome(self, index: int) -> Outcome:
-        self.exchange.state = self.state(index)
+        self.exchange.state = self._ready(index)
         return self.exchange.play(index)
+
+    def _ready(self, index: int) -> State:
+        state = self.state(index)
+        if (first := self.exchange.needs(index)) < index:
+            self.exchange.open(first, self.state(first))
+        return state
 
     def resume(self, index: int) -> None:
         """Ready the market to play on from this window, with what its strategies had learnt."""
@@ -57,11 +63,13 @@ class Replay:
         if index == 0 or exchange.independent_windows:
             return
         assert self.run is not None
-        state = self.run.closing_state(index - 1)
-        if len(state.learnt) == len(exchange.strategists):
+        first = exchange.needs(index)
+        state = self.run.closing_state(first - 1) if first else State()
+        if first and len(state.learnt) == len(exchange.strategists):
             exchange.state = state
             if expected := exchange.expectation:
-                expected.take_up(saved_claims(self.run, expected.credits)[:index])
+                expected.take_up(saved_claims(self.run, expected.credits)[:first])
         else:  # it could not be saved, so they learn it again
-            for earlier in range(index):
-                exchange.play(earlier)
+            first = 0
+        for earlier in range(first, index):
+            exchange.play(earlier)

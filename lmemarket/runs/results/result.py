@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from lmemarket.errors import InputError, did_you_mean
 from lmemarket.runs.results import layout
-from lmemarket.runs.results.load_price import CHARGE, FULL
+from lmemarket.runs.results.day_ahead_reader import DayAheadReader
+from lmemarket.runs.results.load_price import CHARGE, FULL, not_what_loads_pay
 from lmemarket.runs.results.reader import RunReader, inventory_of, read_parquet
 from lmemarket.runs.results.summary import FINISHED
 from lmemarket.runs.results.verdicts import all_checks
@@ -67,6 +68,11 @@ class Result:
         return self._reader.case
 
     @cached_property
+    def day_ahead(self) -> "Result":
+        """The day-ahead market's tables, if the run had one. The run's own are real time's."""
+        return Result(DayAheadReader(self._reader))
+
+    @cached_property
     def lmp(self) -> pd.DataFrame:
         """$/MWh by bus, without any `carbon_price`. NaN on an island where nobody trades."""
         return self._reader.wide("buses", "lmp")
@@ -74,6 +80,7 @@ class Result:
     @cached_property
     def full_price(self) -> pd.DataFrame:
         """$/MWh by bus that a load really pays: `lmp` + `carbon_price` × `lme`."""
+        warn(*not_what_loads_pay(self.summary["settings"]))
         return self._reader.wide("buses", FULL)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from lmemarket.scenarios.design_refusals import design_named
 from lmemarket.scenarios.settings import Settings
 
 _IN = "lmemarket.studies"
@@ -11,9 +12,13 @@ _IN = "lmemarket.studies"
 SECTIONS: dict[str, tuple[str, Callable[[Settings], object]]] = {
     "reserves": (f"{_IN}.reserves.section:Reserves", lambda s: s.reserves),
     "commitment": (f"{_IN}.commitment.section:Commitment", lambda s: s.commitment != "none"),
+    "design": (f"{_IN}.designs.section:Designs", design_named),
     "run_caps": (f"{_IN}.caps.section:RunCaps", lambda s: any(c.per == "run" for c in s.caps)),
     "allowances": (f"{_IN}.allowances.section:Allowances", lambda s: s.allowances),
     "credits": (f"{_IN}.credits.section:Credits", lambda s: s.credits),
     "experiment": (f"{_IN}.experiments.section:Experiments", lambda s: s.strategies or s.nash),
-    "whole_run": (f"{_IN}.whole_run.section:WholeRun", lambda s: s.carry_state),
+    "whole_run": (
+        f"{_IN}.whole_run.section:WholeRun",
+        lambda s: s.carry_state and not design_named(s),
+    ),
 }

@@ -10,6 +10,7 @@ from lmemarket.runs.results.wording import counted, no_equilibrium
 _STATED = (
     "In each window, the agents' own choices give the dispatch cleared on their stated offers."
 )
+_UNPAID = "If agents were paid the LMP, which they are not, they would choose this dispatch."
 
 
 def run_verdicts(summary: Summary) -> Verdicts:
@@ -23,6 +24,8 @@ def own_checks(summary: Summary) -> list[Check]:
     for name, saved in summary["checks"].items():
         title, meaning, broken = CHECKS[name]
         meaning = _STATED if departs and name == "first_theorem" else meaning
+        if name == "first_theorem" and summary["settings"].get("pricing") == "pay-as-bid":
+            meaning = _UNPAID
         out_of, excused = f"{summary['windows']:,} windows", foreseen and name in THEOREMS
         checks.append(Check(name, saved, title, meaning, broken, out_of, excused))
     return checks

@@ -32,6 +32,11 @@ _DERIVED = ("export", "trade", "threshold", "verify", "explain")
 _RESUME = "The finished windows are intact; mend the cause and resume the run (--resume)."
 
 
+def _files_of(record: WindowRecord, within: str = "") -> dict[str, bytes]:
+    files = {**record.files, layout.WINDOWS: json.dumps(record.facts).encode()}
+    return {within + layout.window_name(name, record.index): files[name] for name in files}
+
+
 class RunWriter:
     """`header` is the part of the summary that is known before the first window."""
 
@@ -64,8 +69,8 @@ class RunWriter:
                 raise
 
     def add(self, record: WindowRecord) -> None:
-        files = {**record.files, layout.WINDOWS: json.dumps(record.facts).encode()}
-        self.files.add({layout.window_name(name, record.index): files[name] for name in files})
+        ahead = _files_of(record.day_ahead, f"{layout.DAY_AHEAD}/") if record.day_ahead else {}
+        self.files.add(ahead | _files_of(record))
         self.tally.add(record.facts, record.totals)
 
     def add_section(

@@ -20,7 +20,7 @@ from lmemarket.scenarios.folders.files import (
 )
 from lmemarket.warn import warn
 
-_LINE = re.compile(r"^([0-9a-f]{8}) ((?:\w+/)?\w[\w.-]*)$", re.MULTILINE)  # never leads outside
+_LINE = re.compile(r"^([0-9a-f]{8}) ((?:\w+/){0,2}\w[\w.-]*)$", re.MULTILINE)  # stays inside
 _FIRST_WORD = re.compile(rb"\w+|.?")
 _LITTER = (".", "Thumbs.db", "desktop.ini")
 

@@ -8,9 +8,20 @@ from lmemarket.scenarios.settings.allowances import AllowanceSettings
 from lmemarket.scenarios.settings.behaviour import ExperimentSettings
 from lmemarket.scenarios.settings.changes import Change
 from lmemarket.scenarios.settings.credits import CreditSettings
+from lmemarket.scenarios.settings.designs import DayAheadSettings
 from lmemarket.scenarios.settings.findings import AuditSettings, NashSettings
 from lmemarket.scenarios.settings.reading import EmissionSettings, FileSettings, TimeSettings
 from lmemarket.scenarios.settings.rules import CapSettings, ReserveSettings, Security
+
+
+def _splits_the_day(given: dict[str, Any]) -> bool:
+    """A value that is no number is named later, by its own field."""
+    if (ahead := given.get("day_ahead")) is None:
+        return False
+    try:
+        return float(given.get("window", 24)) < float(dict(ahead).get("hours", 24))
+    except (TypeError, ValueError):
+        return False
 
 
 class Settings(ExperimentSettings):
@@ -47,6 +58,8 @@ class Settings(ExperimentSettings):
     """The MIP stops once its cost is within this share of the least possible."""
     commitment_seconds: float = Field(default=300.0, gt=0)
     """Or after this long, in each window."""
+    pricing: Literal["marginal", "pay-as-bid"] = "marginal"
+    """Everyone trades at the LMP; or sellers get what they asked, and loads share the bill."""
     engine: Literal["fast", "combined"] = "fast"
     """How the operator clears: two LPs in HiGHS, or the paper's single LP in cvxpy."""
     seed: int = Field(default=0, ge=0)
@@ -58,6 +71,7 @@ class Settings(ExperimentSettings):
     time: TimeSettings = TimeSettings()
     emissions: EmissionSettings = EmissionSettings()
     changes: tuple[Change, ...] = ()
+    day_ahead: DayAheadSettings | None = None
     security: Security = Security()
     reserves: tuple[ReserveSettings, ...] = ()
     caps: tuple[CapSettings, ...] = ()
@@ -71,7 +85,7 @@ class Settings(ExperimentSettings):
     def _state_is_carried_where_needed(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        if given.get("lookahead") or given.get("seasonal_targets"):
+        if given.get("lookahead") or given.get("seasonal_targets") or _splits_the_day(given):
             return {"carry_state": True, **given}
         commits = given.get("commitment", "none") != "none"
         return {"carry_state": "generators", **given} if commits else given

@@ -38,6 +38,8 @@ class Commitments(Rule):
 
     def choose(self, window: Window, offer: Offer) -> Commitment:
         exchange = self.exchange
+        if window.forward and window.forward.on is not None:
+            return Commitment(window.forward.on, window.forward.gap)
         with strategies_blamed(exchange.strategists, exchange.settings):
             saved = self.plan.get(window.index)
             return saved or exchange.operator.commit(window, Pieces.of(offer).offer)

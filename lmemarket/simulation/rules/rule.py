@@ -58,6 +58,14 @@ class Rule:
         """The window as the agents are to see it."""
         return window
 
+    def open(self, window: Window, state: State) -> Window:
+        """The window, with any terms that depend on the state that it opens in."""
+        return window
+
+    def needs(self, index: int) -> int:
+        """The earliest window that must be opened before this one can be."""
+        return index
+
     def fix(self, window: Window, offer: Offer, state: State) -> Offer:
         """What the agents state, with any decisions that are made for them before clearing."""
         return offer

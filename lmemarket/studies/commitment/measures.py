@@ -18,6 +18,7 @@ from lmemarket.runs.results.record import Measured
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.day_ahead.rule import DayAhead
 
 _SUMMED = ("starts", "commitment_t", "make_whole", "forgone_profit")
 
@@ -34,6 +35,12 @@ def measure_commitment(exchange: Exchange, outcome: Outcome) -> Measured:
     }
     if (commitment := outcome.fixed.get(Commitments)) is None:
         return Measured(totals)
+    findings = {"commitment": {"gap": commitment.gap, "on": commitment.on.tolist()}}
+    if (rule := exchange.rule(DayAhead)) and window.forward:  # that market made the commitment
+        if not window.forward.now.start:
+            ahead = measure_commitment(rule.market, outcome.fixed[DayAhead]).totals
+            totals |= {name: rule.by_account(ahead[name]) for name in _SUMMED[2:]}
+        return Measured(totals, findings)
     own = outcome.accounts.during(window.own)
     earned = (own.profit - outcome.signals.carbon_price * own.carbon_t).sum(axis=1)
     if window.credits:
@@ -41,10 +48,7 @@ def measure_commitment(exchange: Exchange, outcome: Outcome) -> Measured:
     committed = np.isin(np.arange(accounts), variables.agent[variables.role == Role.ON])
     totals["make_whole"] = np.where(committed, np.maximum(-earned, 0.0), 0.0)
     totals["forgone_profit"] = _forgone(outcome, accounts)
-    return Measured(
-        totals,
-        {"commitment": {"gap": commitment.gap, "on": commitment.on.tolist()}},
-    )
+    return Measured(totals, findings)
 
 
 def commitment_section(reader: RunReader) -> dict[str, Any]:

@@ -69,6 +69,8 @@ class Commitment(Section):
                 f"themselves. No LME carries their {whole(found['commitment_t'])} t from starts "
                 "and no-load running."
             )
+            if summary["settings"].get("day_ahead"):
+                yield "Those two sums of money are the day-ahead market's, before real time."
 
     def chapter(self, run: RunReader) -> Chapter:
         units = run.accounts().iloc[run.roster.span["generator"]][run.grid.generators.committable]

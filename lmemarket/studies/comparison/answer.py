@@ -27,6 +27,7 @@ from lmemarket.runs.results.result import Result, reader_of
 from lmemarket.runs.results.summary import FINISHED
 from lmemarket.runs.results.verdicts import conclusion
 from lmemarket.runs.results.wording import KINDS, LME_UNDER_CAP
+from lmemarket.scenarios.design_refusals import design_named
 from lmemarket.scenarios.folders.files import write_file
 from lmemarket.scenarios.folders.pages import check_page
 from lmemarket.studies.comparison.page import comparison_chapters
@@ -177,6 +178,8 @@ def cautions(comparison: Comparison) -> list[str]:
                 f"{name} has a carbon price of ${price:,.2f}/t, which its LMP and profits leave "
                 "out. What loads pay includes it."
             )
+        if design := design_named(reader.settings):
+            said.append(f"{name} has {design}, so its LMP is not what loads pay.")
         if reader.settings.allowances:
             said.append(f"{name}: {LME_UNDER_CAP}")
         if _horizon(reader) != _horizon(reference):

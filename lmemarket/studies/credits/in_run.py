@@ -9,6 +9,7 @@ from lmemarket.errors import InputError
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import Roster
 from lmemarket.runs.results.reader import RunReader
+from lmemarket.scenarios.design_refusals import design_named
 from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.rules.credits.rulebook import rulebooks, settlement_buses
 from lmemarket.studies.credits.above import above_threshold
@@ -50,7 +51,7 @@ def credit_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.Data
         summary["anticipated"], more, verdict = anticipation(reader, days)
         summary["checks"]["anticipation"] = verdict.to_json()
         return summary, tables | more
-    if agents_depart:
+    if agents_depart or design_named(settings):
         return summary, tables
     exposure = exposure_of(reader, rules, days)
     tables["thresholds"] = above = thresholds(reader, exposure)

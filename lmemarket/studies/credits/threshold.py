@@ -28,6 +28,7 @@ from lmemarket.operator.solving import ties
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.scenarios.design_refusals import needs_single_market
 from lmemarket.scenarios.settings.credits import CreditSettings
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.credits.exposure import Exposure, price_that_pays
@@ -72,6 +73,8 @@ def credit_thresholds(
 def rules_in_force(
     reader: RunReader, file: str | os.PathLike[str] | None, changes: Mapping[str, object] | None
 ) -> CreditSettings | None:
+    why = "A threshold is that of an equilibrium of one settlement at marginal prices."
+    needs_single_market(reader.settings, "threshold", why)
     if reader.summary["agents_depart"]:
         raise InputError(
             f"{reader.folder}: a threshold is that of a competitive equilibrium, and this run's "

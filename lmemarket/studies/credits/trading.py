@@ -11,6 +11,7 @@ from lmemarket.errors import InputError
 from lmemarket.market.verdicts import Verdict
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.result import Result, reader_of
+from lmemarket.scenarios.design_refusals import check_contracts
 from lmemarket.scenarios.settings.credits import BASE, CreditSettings
 from lmemarket.simulation.rules.credits.history import History
 from lmemarket.simulation.rules.credits.rule import saved_outlook
@@ -117,6 +118,7 @@ def _thresholds(
 
 
 def trade_run(reader: RunReader, settings: CreditSettings, days: History) -> Trading:
+    check_contracts(reader.settings, settings)
     outlook = saved_outlook(reader) if _as_anticipated(reader, settings) else None
     expected = outlook.prices if outlook else ()
     trials = try_rules(reader, rulebooks(settings, reader.roster), days, expected)

@@ -10,10 +10,11 @@ from lmemarket.agents.strategies.fixed import marked_up, misreported, withheld
 from lmemarket.agents.strategies.steps import Stated, Steps
 from lmemarket.agents.strategies.terms import Terms
 from lmemarket.errors import InfeasibleError
-from lmemarket.market.accounts import Accounts, settle
+from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Floats, Ints
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
+from lmemarket.operator.designs.design import Sale
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
@@ -86,7 +87,8 @@ class Stage:
         dispatch = clearing.dispatch
         truth, stated = monitor.with_relief(self.truth), monitor.with_relief(self.stated)
         signals = clearing.signals.without_carbon_price(exchange.settings.carbon_price)
-        accounts = settle(truth, dispatch, signals, monitor, exchange.roster, window.period_hours)
+        sale = Sale(window, monitor, truth, self.stated, dispatch, signals)
+        accounts = exchange.design.settle(sale)
         plan = dispatch.plan
         return payoffs.takings(window, (truth, stated), plan, accounts, signals), accounts, plan
 

@@ -19,10 +19,12 @@ from lmemarket.market.plans import Offer, Role
 from lmemarket.market.roster import Roster
 from lmemarket.operator.solving.grid_program import GridProgram
 from lmemarket.runs.results.record import Measured
+from lmemarket.scenarios.design_refusals import design_named
 from lmemarket.scenarios.settings.findings import AuditSettings
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.payoff import Payoffs
+from lmemarket.simulation.rules.day_ahead.rule import DayAhead
 from lmemarket.studies.experiments.concentration import measure_power
 from lmemarket.studies.experiments.deviations import Player, Stage, tried
 from lmemarket.studies.experiments.firms import Firms
@@ -47,7 +49,7 @@ class Experiment:
         self.trainees = trainees(exchange, self.payoffs)
 
     def __call__(self, exchange: Exchange, outcome: Outcome) -> Measured:
-        measured = _measure(exchange, outcome)
+        measured = _with_day_ahead(exchange, outcome, _measure(exchange, outcome))
         findings = {**measured.findings, **measure_power(self.firms, exchange, outcome).findings}
         if exchange.settings.audit != AuditSettings():
             measured.totals["audit_gain"] = self.payoffs.of(outcome).audit_gain
@@ -63,6 +65,8 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
     answers = replace(outcome.answers, network=best_flows(outcome.limits, outcome.clearing.signals))
     gains = _gains(exchange, outcome, answers)  # against a truthful price-taker's best plan
     content = all(np.abs(gain).max() <= rounding for gain, rounding in gains)
+    unpaid = exchange.design.regret(outcome.sale)
+    content = content and bool(unpaid.max() <= gains[0][1])
     if outcome.window.ahead:
         gains = _gains(exchange, outcome, _within_own_hours(outcome, answers))
     losses, refusals = _refusal(exchange, outcome)
@@ -70,7 +74,7 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
     agent, hours = outcome.truth.plans.variables.agent, outcome.window.period_hours
     totals = {
         "stated_emissions_t": sum_by(agent, stated, len(exchange.roster)) * hours,
-        "regret": gains[0][0],
+        "regret": gains[0][0] + unpaid,
         "regret_t": gains[1][0],
         **losses,
     }
@@ -89,9 +93,24 @@ def _measure(exchange: Exchange, outcome: Outcome) -> Measured:
         findings["carbon_blind"] = _emission_range(outcome.network, outcome)
     if credits := outcome.window.credits:
         findings["credits_per_t"] = float(credits.common[outcome.window.own].mean())
-    if outcome.revision:
+    if outcome.revision and not design_named(exchange.settings):  # the signals promise no payment
         findings["rescheduling"] = _promises(exchange, outcome, outcome.revision.changed)
     return Measured(totals, findings)
+
+
+def _with_day_ahead(exchange: Exchange, outcome: Outcome, real: Measured) -> Measured:
+    """A day's first window answers for the day-ahead market too."""
+    rule, forward = exchange.rule(DayAhead), outcome.window.forward
+    if rule is None or forward is None or forward.now.start:
+        return real
+    ahead = _measure(rule.market, outcome.fixed[DayAhead])
+    regret = {k: real.totals[k] + rule.by_account(ahead.totals[k]) for k in ("regret", "regret_t")}
+    decisions = {label: dict(figures) for label, figures in outcome.decisions.items()}
+    for label, figures in ahead.findings["decisions"].items():
+        decisions.setdefault(label, {}).update({f"day_ahead_{k}": v for k, v in figures.items()})
+    found = real.findings["equilibrium"], ahead.findings["equilibrium"]
+    both = {"decisions": decisions, "equilibrium": False not in found and found[0] and found[1]}
+    return Measured(real.totals | regret, {**real.findings, **both})
 
 
 def _of_unknown_regret(exchange: Exchange, outcome: Outcome) -> Bools:

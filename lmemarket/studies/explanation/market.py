@@ -47,6 +47,8 @@ HOURS_AHEAD = (
     "Each window is cleared with the hours ahead. Signals and changes count what moves in those "
     "too; a window's totals start from those of its settled hours."
 )
+REAL_TIME = "These are real time's signals, given what the day-ahead market decided."
+NOT_PAID = "Under pay-as-bid the LMP is the marginal bid, which nobody is paid."
 ANTICIPATED = (
     "Agents anticipate credits, whose price is held still here and counts as a carbon price. Where "
     "a tonne is worth more or less than that to a unit, its cost here includes the difference."
@@ -118,6 +120,8 @@ class Market:
             STRATEGIES_LEFT_OUT: departs,
             GIVEN_COMMITMENT: exchange.rule(Commitments),
             UNDER_THE_CAP: self._spans and self._spans.rows,
+            REAL_TIME: settings.day_ahead,
+            NOT_PAID: settings.pricing != "marginal",
             ANTICIPATED: settings.anticipates_credits,
             HOURS_AHEAD: settings.lookahead and len(exchange.windows) > 1,
         }

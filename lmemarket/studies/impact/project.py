@@ -17,6 +17,7 @@ from lmemarket.scenarios.case import Case
 from lmemarket.scenarios.changes.apply import Placed, changed, numbered
 from lmemarket.scenarios.changes.orphans import without_orphans
 from lmemarket.scenarios.changes.sheets import TABLE_OF
+from lmemarket.scenarios.design_refusals import needs_single_market
 from lmemarket.scenarios.extras import differ
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.layers import changes_in
@@ -88,6 +89,8 @@ def read_project(
     if not settings.storage and (stores := [w for w, each in own if each.add == "storage"]):
         raise InputError(f"{stores[0]}: it adds storage to a market that has storage = false.")
     case, settings = changed(case, settings, earlier)
+    why = "It values a project at one settlement's signals. Make both runs, and compare them."
+    needs_single_market(settings, "impact", why)
     # These are worked out from a finished run, and move no dispatch.
     if settings.anticipates_credits:
         raise InputError(

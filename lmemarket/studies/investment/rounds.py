@@ -17,6 +17,7 @@ from lmemarket.market.plans import Role
 from lmemarket.runs.playing.progress import Progress, unwatched
 from lmemarket.runs.results.summary import THEOREMS, library_versions
 from lmemarket.scenarios.case import Case
+from lmemarket.scenarios.design_refusals import needs_single_market
 from lmemarket.scenarios.folders.folder import Folder
 from lmemarket.scenarios.inputs import paths_read
 from lmemarket.scenarios.load import Scenario, load_scenario
@@ -81,6 +82,8 @@ def invest_in(
     overwrite: bool,
     progress: Progress = unwatched,
 ) -> Investment:
+    why = "Investors count on being paid one market's LMP."
+    needs_single_market(scenario.settings, "invest", why)
     rules = scenario.settings.investment
     if rules is None:
         raise InputError(

@@ -15,6 +15,7 @@ from lmemarket.runs.results.record import Recorder
 from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import as_run, reader_of
 from lmemarket.scenarios.case import unread_in
+from lmemarket.scenarios.design_refusals import needs_single_market
 from lmemarket.scenarios.emissions import NO_RATE
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.scenarios.settings import Settings
@@ -116,6 +117,8 @@ def subject_of(
         warn(*(text for text in case.warnings if rated or "emissions.default" not in text))
     else:
         name, case, settings = run.summary["name"], run.case, run.settings
+    why = "It judges one settlement at marginal prices. The run's own checks cover this design."
+    needs_single_market(settings, "verify", why)
     read = {
         table: read_given(
             table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1, case.grid

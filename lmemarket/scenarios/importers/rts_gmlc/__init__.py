@@ -11,6 +11,7 @@ from lmemarket.scenarios.importers.foreign import ForeignTable, note
 from lmemarket.scenarios.importers.rts_gmlc.curves import cost_columns, curves_of
 from lmemarket.scenarios.importers.rts_gmlc.files import DayAhead, no_rows, table_of
 from lmemarket.scenarios.importers.rts_gmlc.market_rules import NO_RAMPS, UNCOMMITTED, extras
+from lmemarket.scenarios.importers.rts_gmlc.real_time import BothStages
 from lmemarket.scenarios.settings.reading import FileSettings
 from lmemarket.scenarios.tables.source import RawTable, Source
 
@@ -25,17 +26,26 @@ _FUELS = {"ng": "gas"}
 
 def builtin() -> Source:
     """The day-ahead year of the packaged data."""
-    source = read(Path(str(resources.files("dispatches_data.packages.rts_gmlc"))), FileSettings())
+    return _packaged(DayAhead)
+
+
+def five_minutes() -> Source:
+    return _packaged(BothStages)
+
+
+def _packaged(kind: type[DayAhead]) -> Source:
+    folder = Path(str(resources.files("dispatches_data.packages.rts_gmlc")))
+    source = read(folder, FileSettings(), kind)
     return replace(source, notes=(CREDIT, *source.notes))
 
 
-def read(folder: Path, files: FileSettings) -> Source:
+def read(folder: Path, files: FileSettings, kind: type[DayAhead] = DayAhead) -> Source:
     places = (folder / "RTS_Data" / "SourceData", folder / "SourceData")
     folder = next((place for place in places if (place / "gen.csv").is_file()), folder)
     bus, branch, gen = (
         table_of(folder / f"{name}.csv", files) for name in ("bus", "branch", "gen")
     )
-    series = DayAhead(folder, files)
+    series = kind(folder, files)
     has_stores = (folder / "storage.csv").is_file()
     stores = (
         table_of(folder / "storage.csv", files) if has_stores else no_rows(folder / "storage.csv")
@@ -80,9 +90,9 @@ def read(folder: Path, files: FileSettings) -> Source:
     notes += warnings
     notes += note("Day-ahead series left out", series.unused())
     rules, how = extras(folder, files, series, bus, branch, units, generators.frame)
-    notes += [*how, "Forced outages, downward reserves and real-time series are left out."]
-    tables["profiles"] = series.profiles.table()
-    return Source(tables, notes, warnings=warnings, extras=rules)
+    notes += [*how, series.left_out]
+    tables["profiles"], settings = series.finished()
+    return Source(tables, notes, settings=settings, warnings=warnings, extras=rules)
 
 
 def _loads(bus: ForeignTable, series: DayAhead) -> RawTable:

@@ -48,6 +48,8 @@ def table_of(path: Path, files: FileSettings) -> ForeignTable:
 class DayAhead:
     """The series that `timeseries_pointers.csv` names. They are in MW, so none is scaled."""
 
+    left_out = "Forced outages, downward reserves and real-time series are left out."
+
     def __init__(self, folder: Path, files: FileSettings) -> None:
         pointers = table_of(folder / "timeseries_pointers.csv", files)
         pointers = pointers[pointers.text("Simulation") == "DAY_AHEAD"]
@@ -71,6 +73,11 @@ class DayAhead:
             if not times_of(other)[0].equals(times):
                 raise InputError(f"{other.origin}: its periods differ from {first.origin}'s.")
         self.profiles = Profiles(times, hours, first.origin)
+        self.forecast_times = times  # the day-ahead period that each of the case's is in
+
+    def finished(self) -> tuple[RawTable, dict[str, object]]:
+        """The case's profiles, and the settings that they imply."""
+        return self.profiles.table(), {}
 
     def has(self, names: Names, parameter: str) -> Bools:
         return np.array([(name, parameter) in self._file_of for name in names], dtype=bool)

@@ -47,7 +47,7 @@ def extras(
     notes = []
     if len(series.reserves):
         found["reserves"] = partial(
-            _reserves, folder.absolute(), files, series.reserves, clock.times, bus, gen
+            _reserves, folder.absolute(), files, series.reserves, series.forecast_times, bus, gen
         )
         notes.append(f'{_NO_RESERVES} unless you set reserves = "case".')
     if "STE Rating" in branch:

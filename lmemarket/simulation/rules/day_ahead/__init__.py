@@ -1,0 +1,1 @@
+"""A day-ahead market, which clears on forecasts before real time does."""
