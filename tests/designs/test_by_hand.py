@@ -11,6 +11,7 @@ from lmemarket.operator.designs.pay_as_bid import PayAsBid
 from lmemarket.runs.results.verdicts import conclusion, failed_checks
 from lmemarket.simulation.rules.day_ahead.rule import DayAhead
 from lmemarket.strategies import Strategy
+from lmemarket.studies.designs.section import Designs
 from tests.designs.cases import (
     AHEAD,
     AS_BID,
@@ -182,6 +183,28 @@ def test_a_unit_ramps_down_in_time_for_its_planned_stop():
     case = committed({"up": [1] * 4, "load": [1] * 4, "guess": [1, 1, 1, 0.1]}, ramp_mw_per_h=30)
     settings = {"window": 1, "commitment": "solve", "day_ahead": {"profiles": {"load": "guess"}}}
     assert run(case, settings).dispatch["coal"].tolist() == pytest.approx([90, 60, 30, 0])
+
+
+def test_a_minimum_time_reaches_into_the_next_day_in_longer_periods():
+    """Too little load stops coal in the second hour, and it must then rest for three."""
+    load = np.repeat([1, 0.1, 1, 1, 1, 1], 2)
+    case = committed({"step": "30min", "up": [1] * 12, "load": load}, min_down_h=3)
+    settings = {"window": 0.5, "commitment": "solve", "day_ahead": {"hours": 2, "period_hours": 1}}
+    expected = np.repeat([100, 0, 0, 0, 100, 100], 2)
+    assert run(case, settings).dispatch["coal"].to_numpy() == pytest.approx(expected)
+
+
+def test_a_zone_is_cut_where_only_a_link_joins_its_buses():
+    link = {"link": "K", "from_bus": "1", "to_bus": "2", "max_mw": 60}
+    result = run(grid_g(lines=None, links=[link]), ZONAL)
+    assert result.day_ahead.lmp.iloc[0].tolist() == pytest.approx([10, 30])
+    assert accounts(result)["K"] == (1200, 36)
+
+
+def test_redispatch_that_sheds_load_says_so():
+    case = windy().replace(loads=pd.DataFrame([{"load": "town", "bus": "1", "mw": 330}]))
+    summary = run(case, AHEAD | {"value_of_lost_load": 500}).summary
+    assert "Redispatch also shed 30 MWh" in " ".join(Designs("design").remarks(summary))
 
 
 def test_an_unforeseen_outage_overrides_the_commitment():

@@ -94,6 +94,8 @@ class Designs(Section):
                 f"{whole(found['redispatch_t'])} t to the day-ahead schedule. Generators that knew "
                 f"both prices would gain {regret} by other positions."
             )
+            if (shed := summary["unserved_mwh"] - found["day_ahead"]["unserved_mwh"]) >= 0.5:
+                yield f"Redispatch also shed {whole(shed)} MWh, which those sums leave out."
         if summary["settings"]["carry_state"] and summary["windows"] > 1:
             yield "What agents would gain by planning across windows is not measured here."
         if "credits" in summary:
