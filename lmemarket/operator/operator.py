@@ -110,12 +110,25 @@ class Operator:
         except Infeasible as error:
             roster, buses = self.watch.roster, len(self.watch.grid.buses.name)
             said = explain_infeasibility(error, monitor, offer.plans, window, roster, buses)
-            raise InfeasibleError(said) from None
+            raise InfeasibleError(said + _shares(self.watch, window, said)) from None
         except Unbounded:
             raise InputError(
                 f"In {window} cost or emissions fall without end: units, storage or links "
                 "with no limit can pass energy to each other at a gain. Give them limits."
             ) from None
+
+
+def _shares(watch: Watch, window: Window, said: str) -> str:
+    """A cap on the whole run that has no price is a bound on each window, in proportion."""
+    hours = window.periods * window.period_hours
+    return "".join(
+        f"\n  The cap {cap.name!r} is for the whole run. Where it has no one price, a window of "
+        f"{hours:g} h gets only its hours' share."
+        for cap in watch.grid.limits.caps
+        if cap.hourly
+        and window.periods < len(watch.grid.times)
+        and f"cap {cap.name!r} cannot" in said
+    )
 
 
 def _rationed(window: Window, optimal: Quantities) -> Dispatch | None:

@@ -25,7 +25,8 @@ FIGURES = ("energy_mwh", "profit", "carbon_t")
 class Unit(Agent):
     """A load, generator, storage unit or link. Making one brings it into the market.
 
-    A subclass's `step` is called once a window, before offers are made.
+    A subclass's `step` is called once a window, before offers are made, and again if a window that
+    failed is taken again.
 
     Args:
         kind: "load", "generator", "storage" or "link".

@@ -213,10 +213,37 @@ def test_verify_fails_a_best_response_that_misses_a_cap_on_the_run():
 
 
 def test_a_price_can_keep_a_window_from_leaving_the_next_no_way_out():
-    """Coal at 100 MW cannot fall to 20. Just above the tie gas serves both hours."""
+    """Coal at 100 MW cannot fall to 20. At the tie it can take up to 30 MW and then 20, or 78 t."""
+    result = run(one_bus([SLOW_COAL, GAS], [100, 20]), {"caps_t": 60}, window=1, carry_state=True)
+    assert (prices(result), result.summary["emissions_t"]) == (approx([TIE]), approx(60))
+    assert "no feasible dispatch" in " ".join(result.summary["warnings"])
     result = run(one_bus([SLOW_COAL, GAS], [100, 20]), {"caps_t": 100}, window=1, carry_state=True)
-    assert (prices(result), result.summary["emissions_t"]) == (approx([TIE], rel=1e-7), approx(48))
-    assert "no feasible dispatch" in (said := " ".join(result.summary["warnings"]))
-    assert "52 t are spare" in said
+    assert result.summary["emissions_t"] == approx(78)
+    assert "22 t are spare" in " ".join(result.summary["warnings"])
     with pytest.raises(InfeasibleError, match="No feasible dispatch"):
         run(one_bus([SLOW_COAL, GAS], [100, 500]), {"caps_t": 1e3}, window=1, carry_state=True)
+
+
+def test_a_price_that_complies_is_found_below_those_that_cannot_clear():
+    """From $140 the clean unit serves 150 MW, and cannot fall to 20. At $40 the other two tie."""
+    units = [COAL, unit("mid", 200, 30, 0.5), unit("clean", 200, 100, 0.0, ramp_mw_per_h=10)]
+    result = run(one_bus(units, [150, 20, 100]), {"caps_t": 140}, window=1, carry_state=True)
+    assert (prices(result), result.summary["cost"]) == (approx([40]), approx(7900))
+
+
+def test_a_share_that_fails_is_called_a_share():
+    coal = COAL | {"committable": True}
+    with pytest.raises(InfeasibleError, match="a window of 1 h gets only its hours' share"):
+        capped(one_bus([coal, GAS], [20, 180]), {"max_t": 100}, window=1, commitment="solve")
+
+
+def test_verify_says_first_that_part_of_a_run_does_not_show_its_cap():
+    result = capped(one_bus([COAL, GAS], [20, 180]), {"max_t": 140}, window=1)
+    left_out = lmemarket.verify(result, hours=1, samples=0).summary["left_out"]
+    assert "Only 1 of the run's 2 windows" in left_out[0] and "cap is met" in left_out[1]
+
+
+def test_periods_that_skip_a_compliance_period_are_warned_of():
+    case = daily([COAL], [1, 1]).replace(profiles=profiles("48h", mw=[1.0, 1.0]))
+    said = run(case, {"caps_t": 99, "period": "day"}, window=48).summary["warnings"]
+    assert any("add no allowances" in each for each in said)

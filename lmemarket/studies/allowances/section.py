@@ -47,6 +47,11 @@ class Allowances(Section):
                 f"The run covers only part of the compliance period {listed(calendar.partial)}, "
                 "and its hours there get the whole period's cap."
             )
+        if calendar and calendar.skips:
+            yield (
+                "The case's periods are longer than allowances.period. Each counts in the one in "
+                "which it starts, so the compliance periods between those add no allowances."
+            )
         if calendar and len(calendar) > 1 and (interest := calendar.interest) >= 1:
             meant = f"For {interest:g}%, give {interest / 100:g}."
             yield f"allowances.interest is {interest:.0%} a year. {meant}"

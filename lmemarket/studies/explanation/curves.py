@@ -56,7 +56,8 @@ def emissions_curve(
         are the window's. `lme` and `lmp` are their slopes from each row on, and `reached`
         names the limit that makes the breakpoint. With quadratic costs the LMP goes straight from
         `lmp` to `lmp_at_end` before the next row; otherwise the two are equal. The totals are
-        of settled hours, and cost includes the value of load shed and all penalties.
+        of settled hours, and cost includes the value of load shed and all penalties. Under a cap
+        that spans windows, they also count what the change makes the rest of the run do.
         Emissions are straight between rows, and need be neither convex nor concave.
     """
     market = Market(source, settings)

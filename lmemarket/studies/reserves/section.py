@@ -61,7 +61,10 @@ def _shed_for_reserves(exchange: Exchange, outcome: Outcome) -> dict[str, Any] |
         )
 
     prices = duals.bus[len(grid.buses.name) :][: len(grid.limits.reserves)]
-    priced = np.flatnonzero((prices > duals.resolution).any(axis=1))
+    # One that is at its penalty falls short, and so takes nothing more from demand.
+    penalty = np.array([[each.penalty or np.inf] for each in grid.limits.reserves])
+    gives_way = prices >= penalty - duals.resolution
+    priced = np.flatnonzero(((prices > duals.resolution) & ~gives_way).any(axis=1))
     if len(priced) == 0 or (shed := unserved_mw(outcome.stated, outcome.central.plan)) <= LISTED_MW:
         return None
     offer = Pieces.of(outcome.offers[-1]).offer

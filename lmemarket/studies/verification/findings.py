@@ -23,17 +23,26 @@ SUMMARY = "verification.json"
 FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULES))
 SHOWN = 10  # rows of a table in the text
 
+_OF_THE_RUN = ("allowances", "run_caps")
 _CLEARED_AGAIN = (*CHECKS, "every_best_response")
 _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
-    "allowances": ("Market clearing", "The market for allowances clears.", ""),
+    "allowances": (
+        "Market clearing",
+        "The market for allowances clears.",
+        "The market for allowances does not clear.",
+    ),
     "run_caps": (
         "Caps",
         "Each cap on the whole run is met, and used in full if it has a price.",
-        "",
+        "A cap on the whole run is passed, or has a price and is partly unused.",
     ),
     "credit_price": ("Credit price", "Credits trade at the price that agents anticipated.", ""),
     "every_best_response": ("Optimality", "Every best response is optimal.", ""),
-    "feasible_dispatch": ("Feasibility", "The dispatch is feasible.", ""),
+    "feasible_dispatch": (
+        "Feasibility",
+        "The dispatch is feasible.",
+        "The dispatch is not feasible.",
+    ),
     "finite_differences": (
         "Finite-difference test",
         "A little more demand costs and emits what the signals say.",
@@ -78,7 +87,7 @@ class Verification:
         span = f"{periods} of {summary['period_hours']:g} h from {summary['first_period']}"
         windows = f"{summary['windows']:,} windows"
         checks = [
-            Check(name, saved, *_CHECKS[name], out_of=windows)
+            Check(name, saved, *_CHECKS[name], out_of=windows * (name not in _OF_THE_RUN))
             for name, saved in summary["checks"].items()
         ]
         return [

@@ -178,6 +178,12 @@ def subject_of(
         left_out.append(
             f"The run finished only {len(run.windows):,} of its {len(exchange.windows):,} windows."
         )
+    elif run and len(windows) < len(run.windows):
+        left_out.append(
+            f"Only {len(windows):,} of the run's {len(run.windows):,} windows were judged."
+        )
+    if (spans := exchange.rule(Spans)) and spans.rows and not subject.judges_spans:
+        left_out.append("Whether the cap is met is not judged here.")
     notes += _notes_on_rules(subject)
     return subject
 
@@ -226,8 +232,6 @@ def _notes_on_rules(subject: Subject) -> Iterator[str]:
             "The LME is the one under the cap, and the LMP includes "
             f"{'allowances' if rule.allowances else 'caps on the whole run'} at "
             f"{'the run' if subject.run else 'lmemarket'}'s prices."
-            + " Whether the cap is met is not judged here."
-            * (not subject.judges_spans)
         )
     if given.keys() & {"lmp", "lme"}:
         left_out = {

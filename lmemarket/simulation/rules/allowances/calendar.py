@@ -25,11 +25,13 @@ class Calendar:
     interest: float  # a year
     discount: Floats  # what a dollar at each period's start is worth at the run's
     partial: list[str]  # the periods that the run covers only in part
+    skips: bool  # whether some period has no dispatch period that starts in it
 
     @classmethod
     def of(cls, rules: AllowanceSettings, grid: Grid, run: slice) -> "Calendar":
         clock = grid.times[run].tz_localize(None)
         period_of, labels, partial = np.zeros(len(clock), dtype=np.intp), ["run"], []
+        skips = False
         if rules.period != "run":
             spans = clock.to_period(_FREQUENCY[rules.period])
             period_of, distinct = pd.factorize(spans)
@@ -38,6 +40,7 @@ class Calendar:
             step = pd.Timedelta(hours=grid.period_hours)
             ends = (clock[0] - step, spans[0], 0), (clock[-1] + step, spans[-1], -1)
             short = [labels[at] for t, span, at in ends if span.start_time <= t <= span.end_time]
+            skips = bool((np.diff(spans.asi8) > 1).any())
             partial = list(dict.fromkeys(short))
         if len(rules.caps_t) not in (1, len(labels)):
             extent = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
@@ -49,7 +52,7 @@ class Calendar:
         years = np.searchsorted(period_of, np.arange(len(labels))) * grid.period_hours / YEAR_H
         caps_t = np.zeros(len(labels)) + rules.caps_t
         discount = (1 + rules.interest) ** -years
-        return cls(labels, run.start, period_of, caps_t, rules.interest, discount, partial)
+        return cls(labels, run.start, period_of, caps_t, rules.interest, discount, partial, skips)
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -1,12 +1,12 @@
 """The least setting of one dial at which a replay complies. Its excess may slope, or jump."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from lmemarket.market.arrays import Floats
 from lmemarket.simulation.rules.spans.replays import Played
 
-MOST_STEPS, NARROW, FIRST_GAP = 200, 1e-12, 2e-11
+MOST_STEPS, NARROW, FIRST_GAP = 100, 1e-12, 2e-11
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,8 @@ class Point:
     side: int  # of a tie at x: +1 for the end that complies best, −1 for the other, or 0
     excess: float  # in roundings, so it complies up to 1
     dials: Floats
-    played: list[Played]
+    played: list[Played]  # none, if some window cannot be cleared
+    begun: Sequence[Played] = ()  # and then, those before it
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Bracket:
     high: Point
     at: Callable[..., Point]  # given x, a side, and any points on either side of it
     tie: Callable[[Point, Point], float | None]  # where one may lie between two points
+    usual: float = 1.0  # the size of x, against which a smaller one is rounding error
 
     @property
     def on_a_tie(self) -> bool:
@@ -34,7 +36,7 @@ class Bracket:
     def centre(self) -> None:
         """Near a tie's edge an agent may not see what the operator does, so move off that."""
         x = self.tie(self.low, self.high) if self.on_a_tie else None
-        if x is not None and NARROW / 10 < abs(x - self.high.x) / (abs(x) or 1.0) < 1e-4:
+        if x is not None and NARROW / 10 < abs(x - self.high.x) / max(abs(x), self.usual) < 1e-4:
             low, high = self.at(x, -1), self.at(x, 1)
             if high.excess <= 1 < low.excess:
                 self.low, self.high = low, high
@@ -56,7 +58,7 @@ class Bracket:
         stalled, gap, pull, last = False, FIRST_GAP, [1.0, 1.0], -1
         for _ in range(MOST_STEPS):
             low, high = self.low, self.high
-            size = max(abs(low.x), abs(high.x))
+            size = max(abs(low.x), abs(high.x), self.usual)
             if high.x - low.x <= NARROW * size:
                 return self.centre()
             level = high.excess >= -1  # it may comply just as well further down
@@ -65,6 +67,7 @@ class Bracket:
                 ends = low.x + gap * size * (low.side > 0), high.x - gap * size * (high.side < 0)
                 inside = min(max(x, ends[0]), ends[1]) if ends[0] < ends[1] else _middle(low, high)
                 gap *= 8 if inside != x else 1
+                inside = low.x if inside - low.x < NARROW * size and low.side <= 0 else inside
                 self.split(inside)
                 stalled = False
                 continue

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmemarket.agents.state import State
+from lmemarket.errors import InfeasibleError
 from lmemarket.market.arrays import Floats, sum_by
 from lmemarket.simulation.rules.spans.rows import Rows
 from lmemarket.simulation.rules.spans.ties import NUDGE
@@ -20,6 +21,10 @@ class Played:
     opening: State
     trial: Trial
     quantity: Floats | None
+
+
+class Stuck(InfeasibleError):
+    played: Sequence[Played] = ()  # the windows before the one that cannot be cleared
 
 
 class Replays:
@@ -42,7 +47,12 @@ class Replays:
             same = [e for e in seen if np.array_equal(e.dials[:, rows], dials[:, rows], True)]
             if len(seen) == 2 and _same_result(*seen):  # what is best on both sides is best between
                 same = seen
-            played.append(same[0] if same else self.window(at, dials, opening))
+            try:
+                played.append(same[0] if same else self.window(at, dials, opening))
+            except InfeasibleError as error:
+                stuck = Stuck(str(error))
+                stuck.played = played
+                raise stuck from None
             cleared += not same
         self.bench.note(dials[0], [each.trial for each in played], cleared)
         return played

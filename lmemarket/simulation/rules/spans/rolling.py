@@ -4,6 +4,7 @@ The rows that banking joins share one price, at interest, as far as the last tha
 find the lowest that complies. If that is on a tie, they find the second signal, and then the share.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,13 +17,14 @@ from lmemarket.market.arrays import Floats
 from lmemarket.simulation.rules.spans.bracket import Bracket, Point
 from lmemarket.simulation.rules.spans.parts import SAME_AMOUNT
 from lmemarket.simulation.rules.spans.proof import described
-from lmemarket.simulation.rules.spans.replays import Played, Replays
+from lmemarket.simulation.rules.spans.replays import Played, Replays, Stuck
 from lmemarket.simulation.rules.spans.schedule import Schedule
 from lmemarket.simulation.rules.spans.ties import FAR
 from lmemarket.simulation.rules.spans.trials import usual_price
 
 LADDER = 4.0 ** np.arange(-1, 12)  # in usual prices
-EXACT_SWEEPS, MOST_SWEEPS = 4, 20  # over rows that affect each other; the later ones aim below
+EXACT_SWEEPS, MOST_SWEEPS = 3, 10  # over rows that affect each other
+HALVINGS = 10
 BESIDE, NUDGE = 1e-8, 1e-5  # of a price
 
 
@@ -68,28 +70,43 @@ class Rolling:
         self.dials, self.played, self.margin = free[0].dials, free, 0.0
 
     def schedule(self) -> Schedule:
-        rows, entangled = self.rows, self.replays.entangled
+        """Rows that share a window are priced in turn, again and again, and the best is kept.
+
+        If that does not comply, the later sweeps only raise prices, and aim below the bounds.
+        """
+        complying: list[Schedule] = []
         for sweep in range(MOST_SWEEPS):
-            self.margin = (
-                1e3 * self.rounding * 4.0 ** (sweep - EXACT_SWEEPS) * (sweep >= EXACT_SWEEPS)
-            )
-            pools = [pool for chain in rows.chains for pool in self._pools_or_sooner(chain)]
-            pools = [  # a row that stands alone may since have been raised for a later one
-                replace(p, price=abs(self.dials[0, p.chain[0]])) if len(p.chain) == 1 else p
-                for p in pools
-            ]
-            self.played, self.margin = self.replays.play(self.dials, None, self.played), 0.0
-            excess = np.array([self._deficits(pool, self.played).max() for pool in pools])
-            priced = np.array([pool.price > rows.floor[pool.chain[0]] for pool in pools])
-            spare = np.where(priced & (excess < -3), -excess * self.rounding, 0.0)
-            if excess.max() <= 3 and not (spare.any() and entangled and sweep < EXACT_SWEEPS):
+            if complying and (sweep >= EXACT_SWEEPS or len(complying) > self.replays.entangled):
                 break
-        else:
-            raise NoPriceFound(self._failure(pools[int(excess.argmax())], self.played))
+            late = sweep - EXACT_SWEEPS
+            self.margin = 1e3 * self.rounding * 10.0**late * (late >= 0)
+            found, short = self._sweep()
+            if short is None and not found.spare_t.any():
+                return found
+            complying += [found] * (short is None)
+        if not complying:
+            assert short is not None
+            raise NoPriceFound(self._failure(short, self.played))
+        return min(complying, key=lambda each: float(np.abs(each.prices) @ each.spare_t))
+
+    def _sweep(self) -> tuple[Schedule, Pool | None]:
+        """With the pool that is furthest from complying, if any is."""
+        rows = self.rows
+        pools = [pool for chain in rows.chains for pool in self._pools_or_sooner(chain)]
+        pools = [  # a row that stands alone may since have been raised for a later one
+            replace(p, price=abs(self.dials[0, p.chain[0]])) if len(p.chain) == 1 else p
+            for p in pools
+        ]
+        self.played, self.margin = self.replays.play(self.dials, None, self.played), 0.0
+        deficits = [self._deficits(pool, self.played) for pool in pools]
+        excess, left = np.array([[each.max(), -each[-1]] for each in deficits]).T
+        priced = np.array([pool.price > rows.floor[pool.chain[0]] for pool in pools])
         spare_t = np.zeros(len(rows))
-        spare_t[[pool.rows[-1] for pool in pools]] = spare
+        spare_t[[p.rows[-1] for p in pools]] = np.where(priced & (left > 3), left, 0.0)
         quantities = {at: e.quantity for at, e in enumerate(self.played) if e.quantity is not None}
-        return Schedule(self.dials[0] + 0.0, self.dials[1] + 0.0, quantities, spare_t)
+        prices, signal = self.dials[:2] + 0.0
+        found = Schedule(prices, signal, quantities, spare_t * self.rounding)
+        return found, pools[int(excess.argmax())] if excess.max() > 3 else None
 
     def _pools_or_sooner(self, chain: range) -> list[Pool]:
         """Ramps may put a row out of reach, unless rows that cannot bank for it are dear too."""
@@ -113,7 +130,7 @@ class Rolling:
             pool = self._lowest(pool, low)[0]
         except NoPriceFound:
             return False
-        self.dials = self._at(replace(pool, price=pool.price * (1 + BESIDE)), 0.0, np.nan).dials
+        self.dials = self._at(replace(pool, price=self._beside(pool.price)), 0.0, np.nan).dials
         return True
 
     def _pools(self, chain: range) -> list[Pool]:
@@ -122,6 +139,8 @@ class Rolling:
         while chain:
             lowest = self.rows.floor[chain[0]] / self._growth(chain)[-1]
             pool = Pool(chain, len(chain), price=lowest)
+            if self.margin and abs(now := self.dials[0, chain[0]]) > self.rows.floor[chain[0]]:
+                pool = replace(pool, price=self._beside(abs(now)), way=np.sign(now))
             point = self._at(pool, 0.0, np.nan, self.played)
             used = self.replays.used(point.played or self.played)
             if used[chain[0]] < self.rows.least[chain[0]] + self.margin:
@@ -131,7 +150,7 @@ class Rolling:
                 done = done + int(deficits[done:].argmax()) + 1
                 low = replace(point, x=pool.price, side=0, excess=float(deficits[:done].max()))
                 pool, point = self._lowest(replace(pool, count=done), low)
-                point = replace(point, played=self._played(point.dials, chain[-1], point.played))
+                point = self._point(pool, point.dials, chain[-1], point.played)
             if done:
                 binding = np.flatnonzero(deficits[:done] >= deficits[:done].max() - 2)
                 pool = replace(pool, count=int(binding[-1]) + 1)
@@ -148,24 +167,28 @@ class Rolling:
 
         bounds = self.rows.floor[pool.rows], self.rows.ceiling[pool.rows]
         stops = {each for each in (bounds / self._growth(pool.rows)).ravel() if 0 < each < np.inf}
-        for price in sorted(
-            each for each in {*(low.x + self.usual * LADDER), *stops} if each > low.x
-        ):
+        furthest = low
+        rungs = sorted(each for each in {*(low.x + self.usual * LADDER), *stops} if each > low.x)
+        for price in rungs:
             if (high := at(price, int(price in stops), low)).excess <= 1:
                 break
-            low = high if high.played else low
+            if low.played and not high.played:  # what complies may lie below what cannot clear
+                low, high = _below_infeasible(low, high, at)
+                if high.excess <= 1:
+                    break
+            furthest, low = high if high.played else low if low.played else furthest, high
         else:
-            raise NoPriceFound(self._failure(pool, low.played))
-        prices = Bracket(low, high, at, partial(self._tie, pool, 0))
-        if price in stops:
-            prices.split(price)
+            raise NoPriceFound(self._failure(pool, furthest.played))
+        prices = Bracket(low, high, at, partial(self._tie, pool, 0), self.usual / 100)
+        if high.x in stops:
+            prices.split(high.x)
         prices.close()
         high = prices.high
         pool = replace(pool, price=high.x)
-        if prices.on_a_tie:
+        if prices.on_a_tie and not self.margin:
             return self._on_a_tie(pool, prices, high.x in stops)
         if high.side or high.excess < -1:  # it jumps here, so stand clear of the tie
-            pool = replace(pool, price=high.x * (1 + BESIDE * (high.side >= 0)))
+            pool = replace(pool, price=self._beside(high.x) if high.side >= 0 else high.x)
             high = at(pool.price, 0)
         return pool, self._with_its_slope(pool, high)
 
@@ -204,15 +227,15 @@ class Rolling:
         trading = (prices < rows.floor[chain]) | (prices > rows.ceiling[chain])
         dials[1, chain] = np.where(trading, 0.0, pool.way * signal)
         dials[2, chain] = np.where(trading, np.nan, share)
-        played = self._played(dials, pool.rows[-1], *known)
-        return Point(0.0, 0, float(self._deficits(pool, played).max()), dials, played)
+        return self._point(pool, dials, pool.rows[-1], *known)
 
-    def _played(self, dials: Floats, last_row: int, *known: list[Played]) -> list[Played]:
-        """Nothing, if some window cannot be cleared. Such a price counts as not complying."""
+    def _point(self, pool: Pool, dials: Floats, last_row: int, *known: list[Played]) -> Point:
+        """Dials at which some window cannot be cleared count as not complying."""
         try:
-            return self.replays.play(dials, last_row, *known)
-        except InfeasibleError:
-            return []
+            played = self.replays.play(dials, last_row, *known)
+        except Stuck as stuck:
+            return Point(0.0, 0, np.inf, dials, [], stuck.played)
+        return Point(0.0, 0, float(self._deficits(pool, played).max()), dials, played)
 
     def _deficits(self, pool: Pool, played: list[Played], whole_chain: bool = False) -> Floats:
         """By row, in roundings: what it lacks, after what the earlier rows could bank for it."""
@@ -228,6 +251,9 @@ class Rolling:
             over[at] = min(over[at], 0.0) if prices[at] >= rows.ceiling[row] else over[at]
         return np.asarray(over / self.rounding)
 
+    def _beside(self, price: float) -> float:
+        return price + BESIDE * (price or self.usual)
+
     def _growth(self, chain: range) -> Floats:
         return np.asarray(self.rows.discount[chain[0]] / self.rows.discount[chain])
 
@@ -240,7 +266,7 @@ class Rolling:
         def moved(at: int, one: Played, other: Played) -> float:
             return float(weights @ self.rows.total(windows[at], one.trial.used - other.trial.used))
 
-        pairs = list(enumerate(zip(low.played, high.played, strict=False)))
+        pairs = list(enumerate(zip(low.played or low.begun, high.played, strict=False)))
         least = 1e-3 * max((abs(moved(at, *pair)) for at, pair in pairs), default=0.0)
         for at, (one, other) in pairs:
             if abs(moved(at, one, other)) > least:
@@ -277,6 +303,15 @@ class Rolling:
             f"is {used:,.8g}. Each window sees only its own hours, and opens where the last one "
             "closed, so a longer window may comply."
         )
+
+
+def _below_infeasible(low: Point, high: Point, at: Callable[..., Point]) -> tuple[Point, Point]:
+    for _ in range(HALVINGS):
+        point = at((low.x + high.x) / 2, 0, low)
+        low, high = (point, high) if point.played and point.excess > 1 else (low, point)
+        if high.excess <= 1:
+            break
+    return low, high
 
 
 def _played(points: tuple[Point, ...]) -> list[list[Played]]:
