@@ -247,3 +247,16 @@ def test_periods_that_skip_a_compliance_period_are_warned_of():
     case = daily([COAL], [1, 1]).replace(profiles=profiles("48h", mw=[1.0, 1.0]))
     said = run(case, {"caps_t": 99, "period": "day"}, window=48).summary["warnings"]
     assert any("add no allowances" in each for each in said)
+
+
+def test_a_cap_of_nothing_is_met_on_a_tie_where_state_is_carried():
+    cap = {"max_mwh": 0, "select": {"name": "coal"}}
+    result = capped(one_bus([SLOW_COAL, GAS], [70, 110]), cap, window=1, carry_state=True)
+    assert result.dispatch["coal"].tolist() == approx([0, 0], abs=1e-9)
+
+
+def test_one_program_gives_the_lowest_price_that_would_do():
+    """Any price from $20 keeps coal out."""
+    bio = unit("bio", 200, 30, 0.0, ramp_mw_per_h=1)
+    rules = {"period": "day", "caps_t": 0, "banking": False}
+    assert prices(run(daily([COAL, bio], [50, 60]), rules, window=48)) == approx([20, 20])

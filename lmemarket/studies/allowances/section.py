@@ -66,7 +66,7 @@ class Allowances(Section):
             if periods := [label for label, tonnes in spare.items() if tonnes]:
                 yield (
                     "No price was found at which these windows use every allowance, since each "
-                    "sees only its own hours. At the lowest that complies, "
+                    "sees only its own hours. At the lowest found to comply, "
                     f"{whole(sum(spare.values()))} t are spare in {listed(periods)}, though their "
                     "price is above the floor."
                 )

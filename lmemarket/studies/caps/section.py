@@ -65,7 +65,7 @@ class RunCaps(Section):
             if cap["spare"]:
                 yield (
                     f"No price was found at which these windows meet the cap {name!r} exactly. At "
-                    f"the lowest that complies, {whole(cap['spare'])} {cap['unit']} are spare."
+                    f"the lowest found to comply, {whole(cap['spare'])} {cap['unit']} are spare."
                 )
 
     def checks(self, summary: Summary) -> list[Check]:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from lmemarket.errors import InfeasibleError, SolverError
 from lmemarket.market.arrays import Floats, Ints, matrix
+from lmemarket.market.dispatch import Clearing
 from lmemarket.market.plans import Constraints, Offer, Plans, Role, Variables
 from lmemarket.market.window import Window, horizon_of
 from lmemarket.simulation.rules.spans.proof import why_impossible
@@ -16,6 +17,7 @@ from lmemarket.simulation.rules.spans.trials import RULES, Bench, opened
 
 MOST_ENTRIES = 1_000_000  # of units and lines, times periods
 MOST_CORRECTIONS, SETTLED = 40, 1e-13
+WIDER = 1e-6  # of the most that a unit could use in an hour
 SAME_USE = 1e-11  # of what a window uses
 
 
@@ -57,13 +59,38 @@ def clear_jointly(bench: Bench, rows: Rows) -> Schedule | None:
             break
     else:
         raise SolverError("The prices of banked allowances did not settle at this interest.")
+    plan = clearing.dispatch.plan
+    if np.any(clearing.kinked) and (rows.discount == 1).all():
+        clearing = _at_the_lowest_prices(bench, rows, window, offer, clearing, nodes[limit], period)
+        prices = clearing.signals.lmp[nodes[limit], period]
     money, carbon = clearing.signals.money, clearing.signals.carbon
     signal = carbon.bus[nodes[limit], period]
     signal = np.where(np.abs(signal) < carbon.resolution.max() / 10, 0.0, signal)
     found = Schedule(rows.exact(prices, money.resolution.max() / 10), signal)
-    return _with_quantities(
-        bench, rows, found, clearing.dispatch.plan[sellers] * window.period_hours
-    )
+    return _with_quantities(bench, rows, found, plan[sellers] * window.period_hours)
+
+
+def _at_the_lowest_prices(
+    bench: Bench, rows: Rows, window: Window, offer: Offer, clearing: Clearing, *at: Ints
+) -> Clearing:
+    """At a kink, slightly wider bounds have the valid prices that are nearest zero.
+
+    They hold for the true bounds too, if they account for all that the widening saves.
+    """
+    plans, prices, operator = offer.plans, clearing.signals.lmp[at], bench.exchange.operator
+    most = np.abs(plans.variables.gain).max() * np.abs(clearing.dispatch.plan).max()
+    wider = WIDER * most * np.sign(prices)
+    own, more = plans.constraints, np.append(np.zeros(len(plans.constraints) - len(rows)), wider)
+    own = replace(own, lower=own.lower + more, upper=own.upper + more)
+    widened = operator.clear(window, replace(offer, plans=replace(plans, constraints=own)))[1]
+    lower, plan, moved = widened.signals.lmp[at], clearing.dispatch.plan, widened.dispatch.plan
+    if np.allclose(lower, prices, 1e-4, 0) or len(plan) != len(moved):
+        return clearing
+    priced = offer.with_carbon_price(operator.carbon_price)
+    plan, moved = plan[: len(plans.variables)], moved[: len(plans.variables)]
+    saved = (priced.cost_between(plan, moved) * (plan - moved)).sum()
+    still = not (offer.curvature * (np.abs(plan - moved) > 1e-3 * np.abs(wider).max())).any()
+    return widened if still and abs(saved - lower @ wider) <= 1e-6 * prices @ wider else clearing
 
 
 def _in_turn(offers: list[Offer]) -> Offer:

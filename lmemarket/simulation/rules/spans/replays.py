@@ -67,7 +67,8 @@ class Replays:
             ways = [np.where(share > step, -NUDGE, NUDGE) for step in (-1.0, *shares)]
             ends = [self.trial(at, prices, signal + w * ~np.isnan(share), opening) for w in ways]
             used = np.array([each.used[self.rows.limits] for each in ends])
-            moves = np.ptp(used, axis=0) > 100 * SAME * np.abs(used[0]).sum()
+            size = np.abs(used).sum(axis=(1, 2)).max()
+            moves = np.ptp(used, axis=0) > 100 * SAME * size
             if not moves.any():
                 return Played(dials, opening, ends[0], None)
             mixed = np.tensordot(np.diff([0.0, *shares, 1.0]), used, 1)
@@ -76,7 +77,7 @@ class Replays:
         if quantity is not None:
             missed = np.nan_to_num(found.used[self.rows.limits] - quantity)
             by_row = sum_by(self.rows.during(self.windows[at]).ravel(), missed.ravel(), len(prices))
-            if np.abs(by_row).max() > 1e3 * SAME * np.abs(found.used).sum():
+            if np.abs(by_row).max() > 1e3 * SAME * size:
                 quantity = None  # the signals are only near a tie, so the operator sees no choice
         return Played(dials, opening, found, quantity)
 

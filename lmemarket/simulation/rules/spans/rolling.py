@@ -218,6 +218,8 @@ class Rolling:
         shares = Bracket(low, high, at_share, lambda low, high: None)
         if high.excess < -1:
             shares.close()
+        if not shares.low.played and shares.high.excess < -1:  # step back from what cannot clear
+            return pool, at_share(min(shares.high.x + 10 * BESIDE, 1.0), 0)
         return pool, shares.high
 
     def _at(self, pool: Pool, signal: float, share: float, *known: list[Played]) -> Point:
@@ -252,7 +254,8 @@ class Rolling:
         return np.asarray(over / self.rounding)
 
     def _beside(self, price: float) -> float:
-        return price + BESIDE * (price or self.usual)
+        """Just above it; by more in each late sweep, or two prices would leapfrog by a hair."""
+        return price + BESIDE * max(self.margin / self.rounding / 10, 1.0) * (price or self.usual)
 
     def _growth(self, chain: range) -> Floats:
         return np.asarray(self.rows.discount[chain[0]] / self.rows.discount[chain])
