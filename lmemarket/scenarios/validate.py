@@ -48,9 +48,9 @@ def validate(source: Source, settings: Settings) -> CleanTables:
     profiles = read_profiles(None, (), settings, findings)
     if PROFILES in source.tables:
         try:
-            profiles = read_profiles(
-                source.tables[PROFILES], used_profiles(tables), settings, findings
-            )
+            forecasts = settings.day_ahead.profiles.values() if settings.day_ahead else ()
+            used = [*used_profiles(tables), *forecasts]
+            profiles = read_profiles(source.tables[PROFILES], used, settings, findings)
         except InputError as error:
             findings.problems += error.problems
             unusable.add(PROFILES)

@@ -27,7 +27,7 @@ from lmemarket.operator.designs.two_settlements import TwoSettlements
 from lmemarket.operator.operator import Operator
 from lmemarket.scenarios.design_refusals import check_design
 from lmemarket.scenarios.settings import Settings
-from lmemarket.simulation.impossible import strategies_blamed
+from lmemarket.simulation.impossible import rules_advise, strategies_blamed
 from lmemarket.simulation.market_grid import market_grid
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.payoffs.expected import ExpectedCredits
@@ -151,7 +151,7 @@ class Exchange:
 
     def clear(self, window: Window, stated: Offer) -> tuple[Monitor, Clearing]:
         pieces = Pieces.of(stated)
-        with strategies_blamed(self.strategists, self.settings):
+        with strategies_blamed(self.strategists, self.settings), rules_advise(self.rules, window):
             monitor, clearing = self.operator.clear(window, pieces.offer)
         dispatch = self.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
         return monitor, replace(clearing, dispatch=dispatch)

@@ -34,6 +34,20 @@ def forecast_profiles(grid: Grid, settings: Settings, run: slice) -> Floats:
     return forecast
 
 
+def idle_forecasts(grid: Grid, settings: Settings) -> list[str]:
+    """The profiles that are given a forecast, and that scale nothing.
+
+    One of several may only have lost its unit, so it counts if its forecast scales something.
+    """
+    used = {each.profile for each in settings.reserves}
+    for table in (grid.generators, grid.loads, grid.storage, grid.links, grid.lines):
+        for column in (each for name, each in vars(table).items() if name.endswith("profile")):
+            used.update(grid.profile_names[row] for row in np.unique(column[column >= 0]))
+    named = settings.day_ahead.profiles if settings.day_ahead else {}
+    none = used.isdisjoint(named)
+    return [name for name, guess in named.items() if name not in used and (none or guess in used)]
+
+
 def with_own_profiles(grid: Grid, settings: Settings) -> Grid:
     """Whatever `forecast_error` applies to gets a profile that nothing of another kind shares."""
     return _split(grid, settings)[0] if settings.day_ahead else grid
@@ -71,7 +85,9 @@ def _named(grid: Grid, settings: Settings) -> dict[int, int]:
     given = settings.day_ahead.profiles if settings.day_ahead else {}
     row = {name: at for at, name in enumerate(grid.profile_names)}
     for name in (name for pair in given.items() for name in pair if name not in row):
-        hint = did_you_mean(name, row)
+        hint = (
+            did_you_mean(name, row) + " A column that no table names is dropped if it has blanks."
+        )
         raise InputError(f"day_ahead.profiles: the case has no profile {name!r}.{hint}")
     return {row[name]: row[guess] for name, guess in given.items()}
 

@@ -1,8 +1,11 @@
 """Warnings about stored energy where a run is cut into windows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lmemarket.market.arrays import Floats
+from lmemarket.runs.results.day_ahead_reader import DayAheadReader
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.scenarios.tables.findings import listed
 from lmemarket.simulation.exchange import Exchange
@@ -49,7 +52,38 @@ def storage_warnings(exchange: Exchange, linked_as_given: bool, run: RunReader |
                 f"Cyclic storage closed the run with {spent.sum():,.6g} MWh less than it opened "
                 f"with: {listed(units.name[spent > 0])}."
             )
+    if run is not None and settings.day_ahead and units.cyclic.any():
+        found += _open_cycles(run)
     return found
+
+
+def _open_cycles(run: RunReader) -> Iterator[str]:
+    """A cyclic store opens each day as its plan closes, which real time may then not do."""
+    units, ahead = run.grid.storage, DayAheadReader(run)
+    step = round(ahead.grid.period_hours / run.grid.period_hours)
+    closes = {each.stop - run.windows[0].start: at for at, each in enumerate(run.windows)}
+    short, over = np.zeros((2, len(units)))
+    for day, periods in enumerate(ahead.windows):
+        last = closes.get(periods.stop * step)
+        if last is None or closes.get(periods.start * step, -1) == last - 1:
+            continue  # it is unfinished, or is one window, which makes a cycle of its own
+        planned, real = (
+            stage.window(index, "storage", ["state_mwh"])["state_mwh"][-1]
+            for stage, index in ((ahead, day), (run, last))
+        )
+        differs = units.cyclic & (np.abs(real - planned) > ROUNDING * (1 + planned))
+        short += np.where(differs & (real < planned), planned - real, 0.0)
+        over += np.where(differs & (real > planned), real - planned, 0.0)
+    for mwh, how, what in (
+        (short, "less", "came from nowhere for"),
+        (over, "more", "vanished from"),
+    ):
+        if mwh.any():
+            yield (
+                f"In real time, cyclic storage closed days with {how} than it opened them with. So "
+                f"{mwh.sum():,.6g} MWh {what} {listed(units.name[mwh > 0])}, which changes cost "
+                "and emissions. Give it initial_mwh and final_mwh in place of cyclic."
+            )
 
 
 def _vanished_mwh(run: RunReader) -> Floats:

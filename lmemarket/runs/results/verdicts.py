@@ -11,6 +11,7 @@ _STATED = (
     "In each window, the agents' own choices give the dispatch cleared on their stated offers."
 )
 _UNPAID = "If agents were paid the LMP, which they are not, they would choose this dispatch."
+_UNDERPAID = "Pay-as-bid does not promise it: some seller would gain by asking the LMP."
 
 
 def run_verdicts(summary: Summary) -> Verdicts:
@@ -24,11 +25,17 @@ def own_checks(summary: Summary) -> list[Check]:
     for name, saved in summary["checks"].items():
         title, meaning, broken = CHECKS[name]
         meaning = _STATED if departs and name == "first_theorem" else meaning
-        if name == "first_theorem" and summary["settings"].get("pricing") == "pay-as-bid":
+        if name == "first_theorem" and _as_bid(summary):
             meaning = _UNPAID
+        if name == "second_theorem" and _excused(summary) and _as_bid(summary):
+            broken = _UNDERPAID
         out_of, excused = f"{summary['windows']:,} windows", foreseen and name in THEOREMS
         checks.append(Check(name, saved, title, meaning, broken, out_of, excused))
     return checks
+
+
+def _as_bid(summary: Summary) -> bool:
+    return bool(summary["settings"].get("pricing") == "pay-as-bid")
 
 
 def _excused(summary: Summary) -> bool:

@@ -74,6 +74,10 @@ class Rule:
         """What the window's own checks cannot show, for one who steps the market and has no run."""
         return ""
 
+    def advice(self, window: Window) -> str:
+        """What the rule may have to do with it, if the window has no feasible dispatch."""
+        return ""
+
     def read(self, saved: Saved) -> Any:
         """The plan that a saved run followed, or None if it must be prepared again."""
 

@@ -15,7 +15,9 @@ from lmemarket.runs.results.record import Measured
 from lmemarket.runs.results.section import Finished, Launch, Section
 from lmemarket.runs.results.summary import THEOREMS, Summary
 from lmemarket.runs.results.wording import money, whole
+from lmemarket.scenarios.tables.findings import listed
 from lmemarket.simulation.exchange import Exchange
+from lmemarket.simulation.forecast import idle_forecasts
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.designs.measures import REGRET, measure_design
 
@@ -62,6 +64,13 @@ class Designs(Section):
                 **{key: float(totals[key].sum()) for key in ("raised_mwh", "lowered_mwh")},
             }
         return found, {}
+
+    def warnings(self, exchange: Exchange, run: RunReader | None) -> Iterator[str]:
+        if idle := idle_forecasts(exchange.case_grid, exchange.settings):
+            yield (
+                f"day_ahead.profiles has no effect for {listed(idle)}, by which nothing is scaled. "
+                "Each key is a true profile, and its value is the forecast."
+            )
 
     def conclusion(self, summary: Summary) -> Conclusion | None:
         found = summary[self.name]

@@ -1,9 +1,16 @@
 """What two stages cannot be combined with, where it takes the case to tell."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lmemarket.errors import InputError
+from lmemarket.market.arrays import Floats, Ints, Names
+from lmemarket.market.grid import NO_PROFILE, STORAGE_RANGES, Grid
 from lmemarket.market.window import time_label
+from lmemarket.scenarios.consistency import ROUNDING
+from lmemarket.scenarios.profiles import Profiles
 from lmemarket.simulation.rules.seasons import Seasons
 
 if TYPE_CHECKING:
@@ -43,3 +50,44 @@ def check_stages(real: "Exchange", ahead: "Exchange", day_starts: list[int]) -> 
                     f'{each.label} has links or lines, which differ under network = "zonal". '
                     "Select its units by kind."
                 )
+
+
+def check_forecasts(grid: Grid) -> None:
+    """The day-ahead grid's profiles must keep its limits in order, as the true ones had to."""
+    profiles = Profiles(grid.profile_names, grid.profiles, grid.times, grid.period_hours)
+    for what, names, (least, least_profile, most, most_profile) in _ranges(grid):
+        highest = profiles.extremes(least, least_profile)[1]
+        for row in np.flatnonzero(highest > profiles.extremes(most, most_profile)[0]).tolist():
+            low = profiles.scaled(least[row], least_profile[row])
+            high = profiles.scaled(most[row], most_profile[row])
+            if (crossed := low - high > ROUNDING * np.abs(low)).any():
+                at = int(crossed.argmax())
+                raise InputError(
+                    f"day_ahead: at {time_label(grid.times[at])} the forecasts make {what} of "
+                    f"{names[row]} {high[at]:z.12g}, expected at least {low[at]:z.12g}."
+                )
+
+
+def _ranges(grid: Grid) -> Iterator[tuple[str, Names, tuple[Floats, Ints, Floats, Ints]]]:
+    """Each column that has a least value: that and its profile, then its own."""
+    units, links, stores = grid.generators, grid.links, grid.storage
+    least = np.where(units.committable, -np.inf, units.min_mw)  # it is then off
+    profile = np.where(units.committable, NO_PROFILE, units.min_profile)
+    yield "max_mw", units.name, (least, profile, units.max_mw, units.profile)
+    yield "max_mw", links.name, (links.min_mw, links.min_profile, links.max_mw, links.profile)
+    signed = [
+        ("limit_mw", grid.lines.name, grid.lines.limit_mw, grid.lines.limit_profile),
+        ("inflow_mw", stores.name, stores.inflow_mw, stores.inflow_profile),
+        ("quadratic_cost", units.name, units.quadratic_cost, units.cost_profile),
+    ]
+    for quantity, columns in STORAGE_RANGES.items():
+        low, low_profile, high, high_profile = (getattr(stores, each) for each in columns)
+        yield columns[2], stores.name, (low, low_profile, high, high_profile)
+        if quantity != "net":
+            signed.append((columns[0], stores.name, low, low_profile))
+    for what, names, values, scaled_by in signed:
+        yield (
+            what,
+            names,
+            (np.zeros(len(names)), np.full(len(names), NO_PROFILE), values, scaled_by),
+        )

@@ -19,7 +19,7 @@ from lmemarket.simulation.forecast import public_forecast
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.simulation.rules.day_ahead import following
-from lmemarket.simulation.rules.day_ahead.refusals import check_stages
+from lmemarket.simulation.rules.day_ahead.refusals import check_forecasts, check_stages
 from lmemarket.simulation.rules.day_ahead.stage import Stage, in_long_periods
 from lmemarket.simulation.rules.rule import Rule, Saved, Spread
 from lmemarket.simulation.traders import StrategicTraders
@@ -41,6 +41,7 @@ class DayAhead(Rule):
         self.run = run = horizon_of(exchange.windows)
         self.stage = stage = Stage.of(exchange.case_grid, exchange.settings, run)
         self.market = market = exchange.like(stage.grid, stage.settings)
+        check_forecasts(market.market_grid)
         self.day_starts = [run.start + stage.step * day.start for day in market.windows]
         check_stages(exchange, market, self.day_starts)
         starts = [each.start for each in exchange.windows]
@@ -89,6 +90,16 @@ class DayAhead(Rule):
             opening = exchange.traders.storage.opening_mwh(state)
             window = following.stored(window, grid.storage, self.states, opening, self.stage.step)
         return window
+
+    def advice(self, window: Window) -> str:
+        said = "This is real time, which keeps to the day-ahead commitment and storage plan."
+        ramps = np.isfinite(self.exchange.market_grid.generators.ramp_down_mw_per_h).any()
+        if ramps and self.exchange.settings.carry_state and window.index:
+            said += (
+                " Units open at their last output, and ramp only for what they foresaw: a longer "
+                "lookahead or window lets them start in time."
+            )
+        return said
 
     def read(self, saved: Saved) -> dict[int, Commitment]:
         firsts = np.flatnonzero(np.diff(self.day_of[: len(saved.windows)], prepend=-1))
