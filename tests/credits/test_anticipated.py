@@ -294,7 +294,7 @@ def test_what_it_cannot_combine_with_is_refused_by_name():
 def test_credits_above_the_threshold_warn_and_name_the_setting():
     with pytest.warns(UserWarning, match=r"threshold of \$33.33/t.*credits.anticipated"):
         summary = run(town(), credits={"bid": 100}).summary
-    assert "credits.anticipated" in conclusion(summary).sentence
+    assert "no equilibrium once agents count credits" in conclusion(summary).sentence
     assert summary["credits"]["echoes_bid"]
     summary = run(town(), credits={"bid": 100, "budget": 100}).summary
     assert (summary["warnings"], conclusion(summary).tone) == ([], "good")

@@ -32,6 +32,7 @@ CHECKS = {
         "The profits do not sum to minus the production cost.",
     ),
 }
+COUNT = "periods"  # the unit of a gap that only counts where something is missing
 _GAPS = {
     "largest_difference": "largest difference of one unit",
     "lmp": "LMP",
@@ -82,6 +83,11 @@ class Check:
         Each is in four parts: its name, size, tolerance and, if it fails, place.
         """
         gaps = {name: gap for name, gap in self.gaps.items() if gap.tolerance is not None}
+        if counts := [(name, gap) for name, gap in gaps.items() if gap.unit == COUNT]:
+            return [
+                (f"Periods with no {name}:", f"{gap.size:,.0f}", f"(the first is {gap.where})", "")
+                for name, gap in counts
+            ]
         worst = sorted(gaps, key=lambda name: -gaps[name].severity)
         by_unit = {gaps[name].unit: name for name in reversed(worst)}
         passing = {by_unit.get("$"), by_unit.get("t"), *worst[:1]}

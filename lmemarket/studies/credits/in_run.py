@@ -57,9 +57,7 @@ def credit_section(reader: RunReader) -> tuple[dict[str, Any], dict[str, pd.Data
     tables["thresholds"] = above = thresholds(reader, exposure)
     below = thresholds_below(reader)
     summary["threshold"], summary["threshold_below"] = map(first_to_deviate, (above, below))
-    summary["above_threshold"] = above_threshold(
-        reader, exposure, summary["threshold"], tables["periods"]
-    )
+    summary["above_threshold"] = above_threshold(reader, exposure, summary["threshold"], tables)
     if settings.carbon_price:
         tables["thresholds_below"] = below
     if rules.dispatch_prices:

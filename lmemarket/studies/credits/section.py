@@ -13,7 +13,13 @@ from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.seasons import Seasons
 from lmemarket.studies.credits.in_run import check_rules, credit_section
 from lmemarket.studies.credits.page import credit_chapter, credit_lead
-from lmemarket.studies.credits.wording import checks_of, no_price, traded_above, unanticipated
+from lmemarket.studies.credits.wording import (
+    checks_of,
+    no_price,
+    traded_above,
+    unanticipated,
+    unfilled,
+)
 
 _PLOTTED = {
     "price": ("Credit price", "$/t"),
@@ -22,10 +28,7 @@ _PLOTTED = {
     "reported_t": ("Reported emissions", "t"),
     "anticipated.regret": ("Regret left by anticipated credits", "$"),
 }
-_ABOVE = (
-    "The accounts add up, but credits traded above the threshold: agents who counted them would "
-    "leave this dispatch. See credits.anticipated."
-)
+_ABOVE = "The accounts add up, but this is no equilibrium once agents count credits."
 _NO_PRICE = "Not a competitive equilibrium: no credit price was found that brings itself about."
 _SEASONS = (
     "credits.anticipated: the targets of seasonal storage are planned before credits have a price, "
@@ -66,6 +69,8 @@ class Credits(Section):
             yield unanticipated(found, tax)
         if found and "anticipated" in found and not found["anticipated"]["found"]:
             yield f"credits.anticipated: {no_price(found)}"
+        elif found and (said := unfilled(found)):
+            yield f"credits.anticipated: {said}"
 
     def conclusion(self, summary: Summary) -> Conclusion | None:
         found = summary[self.name]

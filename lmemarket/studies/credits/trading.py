@@ -79,7 +79,7 @@ def trade(
         raise InputError(f"{reader.folder} has no finished window to trade. Resume the run.")
     chosen, days = chosen_rules(reader, rules, settings), saved_days(reader)
     trading = trade_run(reader, chosen, days)
-    trading.summary.update(_thresholds(reader, chosen, days, trading.tables["periods"]))
+    trading.summary.update(_thresholds(reader, chosen, days, trading.tables))
     if _as_anticipated(reader, chosen):
         trading.summary["anticipated"] = reader.summary.get("credits", {}).get("anticipated")
     elif reader.settings.anticipates_credits:
@@ -100,7 +100,7 @@ def _as_anticipated(reader: RunReader, rules: CreditSettings) -> bool:
 
 
 def _thresholds(
-    reader: RunReader, rules: CreditSettings, days: History, periods: pd.DataFrame
+    reader: RunReader, rules: CreditSettings, days: History, traded: Mapping[str, pd.DataFrame]
 ) -> dict[str, Any]:
     """Only for a run that found its own, since they take longer than trading does."""
     saved = reader.summary.get("credits", {})
@@ -113,7 +113,7 @@ def _thresholds(
         own = exposure_of(reader, None)
     if not exposure.same_as(own):
         found["threshold"] = first_to_deviate(thresholds(reader, exposure))
-    found["above_threshold"] = above_threshold(reader, exposure, found["threshold"], periods)
+    found["above_threshold"] = above_threshold(reader, exposure, found["threshold"], traded)
     return found
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lmemarket.market.verdicts import Verdict
 from lmemarket.runs.results.checks import Check
 from lmemarket.runs.results.wording import cents, counted, money
 
@@ -59,6 +60,10 @@ def checks_of(found: Mapping[str, Any]) -> list[Check]:
     # A price that the search did find must hold in the run.
     search = found.get("anticipated") or {}
     foreseen = bool(search.get("search_failed") or search.get("searched_as_truthful"))
+    # It goes by what offers count, and so cannot answer for what the auction really pays.
+    if saved := found["checks"].get("anticipation"):
+        gaps = Verdict.from_json(saved).gaps
+        foreseen |= all(gap.holds for name, gap in gaps.items() if name != "payoff_regret")
     return [
         Check(
             name,
@@ -82,10 +87,13 @@ def traded_above(found: Mapping[str, Any], carbon_price: float) -> bool:
 
 def unanticipated(found: Mapping[str, Any], carbon_price: float) -> str:
     first = found["threshold"]
+    price = first["price"] - carbon_price
+    said = f"the threshold of ${cents(price)}/t" if price or not found["penalties"] else "it saves"
+    what = "In credits or penalty, a tonne costs more than"
     return (
-        f"Credits traded above the threshold of ${cents(first['price'] - carbon_price)}/t, so "
-        "agents who counted them would leave this dispatch. Set credits.anticipated = true to "
-        "find the one that they would choose."
+        f"{what if found['penalties'] else 'Credits traded above'} {said}, so agents who counted "
+        "that would leave this dispatch. Set credits.anticipated = true to find the one that they "
+        "would choose."
     )
 
 
@@ -103,10 +111,20 @@ def no_price(found: Mapping[str, Any]) -> str:
         )
     if search["most_regret"] is None:
         return said
-    gain = "without bound" if search["regret"] is None else f"up to {money(search['regret'])}"
+    gain = "without bound" if search["regret"] is None else f"about {money(search['regret'])}"
     return (
         f"{said} At the prices that credits fetched, owners would gain {gain} by other plans, and "
         f"{search['most_regret']} the most."
+    )
+
+
+def unfilled(found: Mapping[str, Any]) -> str:
+    if not (gain := (found.get("anticipated") or {}).get("unfilled_gain")):
+        return ""
+    return (
+        "Owners count the credit price on their whole target, though a tonne that they do not buy "
+        "costs only its penalty. With the same share of their bids filled, they would gain "
+        f"{money(gain)} by other plans. A credits.penalty as high as the price makes targets bind."
     )
 
 
@@ -115,6 +133,8 @@ def anticipated(found: Mapping[str, Any]) -> str:
     low, high = (f"${cents(end(search['prices']))}" for end in (min, max))
     said = f"Agents anticipated {low if low == high else f'{low} to {high}'}/t"
     clears = ", and the auction clears at that price on their dispatch."
+    if unfilled(found):
+        clears += " That dispatch needs owners to count the price on bids that go unfilled."
     return said + (clears if search["found"] else ". " + no_price(found))
 
 
@@ -143,8 +163,6 @@ def thresholds(found: Mapping[str, Any], carbon_price: float, commitment: str) -
     if "threshold_below" not in found:  # an earlier release's, which counted every tonne
         return threshold(first, carbon_price, commitment, credits=False)
     said = [threshold(first, carbon_price, commitment)]
-    if traded_above(found, carbon_price):
-        said.append("Credits traded above the threshold.")
     if carbon_price:
         said.append(threshold_below(found["threshold_below"], traded))
     return " ".join(said)

@@ -91,13 +91,16 @@ def experiment_section(
     after = _measures(reader.tally) | indices(firms, reader.tally, findings)
     imbalances = [found["imbalance_mw"] for found in findings]
     verdicts = [found["equilibrium"] for found in findings]
+    # Windows can be in equilibrium at worths of a tonne that the auction does not bear out.
+    borne_out = reader.summary.get("credits", {}).get("anticipated", {}).get("found", True)
     summary = {
         "strategies": entries,
         "truthful": before | was.levels(),
         "actual": after | now.levels(),
         "change": {name: _difference(after[name], before[name]) for name in after} | now.since(was),
         **residual_supply(findings, len(reader.times)),
-        "equilibrium": None if None in verdicts and False not in verdicts else all(verdicts),
+        "equilibrium": borne_out
+        and (None if None in verdicts and False not in verdicts else all(verdicts)),
         "unknown_windows": verdicts.count(None),
         "unknown_regret": list(dict.fromkeys(agents["portfolio"][unknown])),
         "equilibrium_windows": int(windows["equilibrium"].sum()),

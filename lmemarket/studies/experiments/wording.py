@@ -136,6 +136,8 @@ def _verdict(found: Mapping[str, Any], windows: int) -> str:
     if found["equilibrium"] is None:
         return unknown_regret(found)
     failing = windows - found["equilibrium_windows"] - found.get("unknown_windows", 0)
+    if not failing:
+        return "This is not a competitive equilibrium, since no credit price was found."
     said = f"This is not a competitive equilibrium in {failing} of {windows} windows."
     if found.get("unknown_regret"):
         return f"{said} {unknown_regret(found)}"

@@ -36,7 +36,11 @@ _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
         "Each cap on the whole run is met, and used in full if it has a price.",
         "A cap on the whole run is passed, or has a price and is partly unused.",
     ),
-    "credit_price": ("Credit price", "Credits trade at the price that agents anticipated.", ""),
+    "credit_price": (
+        "Credit price",
+        "Credits trade at the price that agents anticipated.",
+        "No credit price was found at which the auction clears on a dispatch that owners keep.",
+    ),
     "every_best_response": ("Optimality", "Every best response is optimal.", ""),
     "feasible_dispatch": (
         "Feasibility",

@@ -123,6 +123,23 @@ def excess_t(
     return float(max(short, 0.0) - max(spare, 0.0)), float(allowed)
 
 
+def rationing(
+    bids: Sequence[Order], asks: Sequence[Order], funds: Mapping[int, float], price: float
+) -> tuple[float, float, float]:
+    """The volume at a price, and the shares filled of the bids and the asks at that very price."""
+    sides = _Side(bids, 1.0, funds), _Side(asks, -1.0, {})
+    least = [float(side.least(price).sum()) for side in sides]
+    most = [float(side.most(price).sum()) for side in sides]
+    volume, allowed = min(most), excess_t(bids, asks, funds, price)[1]
+
+    def filled(own: int) -> float:
+        if most[own] - volume <= allowed or most[own] == least[own]:
+            return float(most[1 - own] > 0)
+        return max(volume - least[own], 0.0) / (most[own] - least[own])
+
+    return volume, filled(0), filled(1)
+
+
 def _range(demand: _Side, supply: _Side) -> tuple[float, float]:
     levels = np.union1d(demand.price, supply.price).tolist()
     with np.errstate(over="ignore"):  # funds buy without limit at a price next to zero

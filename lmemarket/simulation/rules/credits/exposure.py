@@ -9,14 +9,15 @@ With credits at λ $/t, a tonne off an asset's account earns `share` × λ + `fi
 What a contract takes is not exposed to λ. It earns the contract's own price in $/t, if any.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.market.arrays import Floats, Ints
 from lmemarket.simulation.rules.credits.history import History
 from lmemarket.simulation.rules.credits.market import Netting
 from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.simulation.rules.credits.stakes import worth_of
 
 
 @dataclass(frozen=True)
@@ -39,26 +40,30 @@ class Exposure:
 
     @classmethod
     def of(cls, rules: Rulebook, history: History) -> "Exposure":
+        rules = replace(rules, contracts=rules.contracts.in_offers())
         contracts, assets = rules.contracts, len(rules.roster)
         nettings = [Netting.of(rules, history, span) for span in range(len(history.labels))]
         account = np.array([each.account for each in nettings])
-        net = np.array([each.net for each in nettings])[:, rules.owner_of]
+        nets = np.array([each.net for each in nettings])
         # With no budget at all an owner buys nothing, and pays its penalty instead.
         terms = [(each.offset_share, each.budget != 0, each.penalty) for each in rules.terms]
-        target, buys, penalty = np.array(terms, dtype=float)[rules.owner_of].T
+        target, buys, penalty = np.array(terms, dtype=float).T
+        fixed, at_one = (
+            np.array([
+                worth_of(rules, contracts, np.where(net > 0, target * cost, price), own <= 0)
+                for net, own in zip(nets, account, strict=True)
+            ])
+            for price, cost in ((0.0, (1 - buys) * penalty), (1.0, np.where(buys, 1.0, penalty)))
+        )  # fmt: skip
         most = np.where(rules.eligible, np.inf, np.maximum(account, 0.0))
         kept = np.maximum(contracts.kept(assets), 0.0)
         counted = kept * (most > 0)
-        contracted = sum_by(
-            contracts.asset, contracts.share * np.nan_to_num(contracts.price), assets
-        )
-        unpaid = (1 - target * buys) * net
+        net, unpaid = nets[:, rules.owner_of], ((1 - target * buys) * nets)[:, rules.owner_of]
         turns = (unpaid > 0) & (counted > 0) & (np.where(counted > 0, most, 0.0) * counted > net)
         return cls(
             history.first_period,
-            counted * np.where(net > 0, target * buys, 1.0),
-            contracted * (rules.eligible & (account <= 0))
-            + counted * (net > 0) * target * (1 - buys) * penalty,
+            at_one - fixed,
+            fixed,
             kept,
             np.where(turns, unpaid, np.inf),
             most,

@@ -107,6 +107,15 @@ class CreditMarket(Model):
             made = _orders(self._open(Netting.of(self.rules, self.history, self.registry.period)))
         return made._replace(bids=[bid for bid in made.bids if bid.price >= self.rules.lowest_ask])
 
+    def means(self) -> Floats:
+        """Each owner's credits, and then its funds, as the next step's auction opens."""
+        with self.registry.undone():
+            for trader in self.traders:
+                trader.statement = Statement()
+            self._open(Netting.of(self.rules, self.history, self.registry.period))
+            held = [(self.registry.balance(each.owner), each.funds) for each in self.traders]
+        return np.array(held, dtype=float).T
+
     def _open(self, netting: Netting) -> list[Trader]:
         """Carry out contracts, and issue credits."""
         rules, registry, contracts = self.rules, self.registry, self.rules.contracts

@@ -41,6 +41,15 @@ class Contracts:
         """The share of each asset's account that stays with its owner."""
         return 1.0 - sum_by(self.asset, self.share, assets)
 
+    def paid(self, assets: int) -> Floats:
+        """By asset: what contracts pay for a tonne of its negative account."""
+        return sum_by(self.asset, self.share * np.nan_to_num(self.price), assets)
+
+    def in_offers(self) -> "Contracts":
+        """A strike with no price in $/t pays for the credits too, and offers ignore both."""
+        counted = np.isnan(self.strike_per_mwh) | np.isfinite(self.price)
+        return Contracts(*(column[counted] for column in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Rulebook:

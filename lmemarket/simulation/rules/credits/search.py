@@ -15,6 +15,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.simulation.rules.credits import auction
 from lmemarket.simulation.rules.credits.bracket import Bracket
 from lmemarket.simulation.rules.credits.counting import CountingCredits
+from lmemarket.simulation.rules.credits.gains import LARGEST_MW
 from lmemarket.simulation.rules.credits.market import CreditMarket, rounding_of
 from lmemarket.simulation.rules.credits.outlook import Outlook, Side
 from lmemarket.simulation.rules.credits.played import Played, Trials, same_accounts
@@ -31,7 +32,6 @@ MOST_SWEEPS, MOST_PRICES, MOST_TURNS, MOST_GUESSES = 4, 60, 4, 5
 # each window, each further price gets one guess; and after twice as many, the search stops.
 PATIENCE = 16
 RESTARTS = 8
-LARGEST_MW = 1e6  # stands for no limit
 
 
 def find_prices(rule: CountingCredits, spread: Spread) -> Outlook:

@@ -1,4 +1,4 @@
-"""Each owner's payoff from credits, as linear pieces: the table in `exposure`, side by side.
+"""Each owner's payoff from credits, as linear pieces: what a tonne saved is worth to it.
 
 An account is on one side of zero, and so is its owner's net account. Each of the four pairs of
 sides gives a tonne one worth. An owner's best plan may lie on other sides than its present one.
@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmemarket.market.arrays import Bools, Floats, sum_by
-from lmemarket.scenarios.settings.credits import CreditSettings, steps_of
-from lmemarket.simulation.rules.credits.rulebook import Rulebook
+from lmemarket.scenarios.settings.credits import SHARE_ROUNDING, CreditSettings, steps_of
+from lmemarket.simulation.rules.credits.rulebook import Contracts, Rulebook
 
 
 @dataclass(frozen=True)
@@ -25,21 +25,23 @@ class Expectation:
 
 class Stakes:
     def __init__(self, rules: Rulebook) -> None:
-        self.rules, contracts, assets = rules, rules.contracts, len(rules.roster)
+        self.rules, self.contracts = rules, rules.contracts.in_offers()
         terms = [(each.offset_share, _buys(each, rules), each.penalty) for each in rules.terms]
         target, buys, penalty = np.array(terms, dtype=float).T
+        self.buys: Bools = buys > 0
         self._bought, self._fined = target * buys, target * (1 - buys) * penalty
-        self._kept = np.maximum(contracts.kept(assets), 0.0)
-        paid = contracts.share * np.nan_to_num(contracts.price)
-        self._contracted = sum_by(contracts.asset, paid, assets)
+        self._kept = np.maximum(self.contracts.kept(len(rules.roster)), 0.0)
+        asks = [
+            (owner, step.share, step.price)
+            for owner, each in enumerate(rules.terms)
+            for step in steps_of(each.ask)
+        ]
+        self._asks = np.array(asks, dtype=float).reshape(-1, 3).T
 
     def worth(self, expected: Expectation) -> Floats:
         """By asset, in $/t."""
-        eligible, negative = self.rules.eligible, expected.negative
-        netted = self._kept * self._slope(expected.price, expected.selling)[self.rules.owner_of]
-        return np.asarray(
-            netted * (eligible | ~negative) + self._contracted * (eligible & negative)
-        )
+        slope = self._slope(expected.price, expected.selling)
+        return worth_of(self.rules, self.contracts, slope, expected.negative)
 
     def pieces(self, expected: Expectation) -> Floats:
         """2 × 2 × asset: the worth if the owner keeps or changes its side, and the asset its."""
@@ -78,17 +80,23 @@ class Stakes:
         by_owner = sum_by(rules.owner_of, by_asset.reshape(4, -1).T, len(selling)).T
         slopes = np.array([self._slope(price, selling), self._slope(price, ~selling)])
         by_owner = by_owner.reshape(2, 2, -1) - slopes * self._taken_on(carbon_t)
-        convex = self._slope(price, np.zeros_like(selling)) <= price
+        everyone = np.ones_like(selling)
+        convex = self._slope(price, ~everyone) <= self._slope(price, everyone)
         changes, value = _kinked(by_owner[:, 0], by_owner[:, 1], convex, tie)
         turns = np.where(changes[rules.owner_of], turns[1], turns[0])
         sides = replace(expected, negative=expected.negative ^ turns, selling=selling ^ changes)
         return sides, np.maximum(value[1] - value[0], 0.0)
 
     def _slope(self, price: float, selling: Bools) -> Floats:
-        return np.where(selling, price, self._bought * price + self._fined)
+        """A seller counts the price on the share of its credits that it offers at that price."""
+        owner, share, ask = self._asks
+        made = share * (ask <= max(price, self.rules.lowest_ask))
+        offered = sum_by(owner.astype(np.intp), made, len(selling))
+        offered[offered >= 1 - SHARE_ROUNDING] = 1.0
+        return np.where(selling, offered * price, self._bought * price + self._fined)
 
     def _taken_on(self, carbon_t: Floats) -> Floats:
-        contracts = self.rules.contracts
+        contracts = self.contracts
         taken = np.maximum(carbon_t[contracts.asset], 0.0) * contracts.share
         return sum_by(contracts.buyer, taken, len(self.rules.owners))
 
@@ -100,6 +108,17 @@ class Stakes:
         tonnes = np.abs(carbon_t[among]) * bool(len(lines))
         _, first, group = np.unique(worth[among], return_index=True, return_inverse=True)
         return int(among[first[np.bincount(group, tonnes * (tonnes > rounding_t)).argmax()]])
+
+
+def worth_of(rules: Rulebook, contracts: Contracts, slope: Floats, negative: Bools) -> Floats:
+    """By asset, in $/t, where a tonne off each owner's net account is worth its `slope`.
+
+    A negative account that is not eligible is forfeited. What a contract takes earns its price.
+    """
+    assets, eligible = len(negative), rules.eligible
+    netted = np.maximum(contracts.kept(assets), 0.0) * slope[rules.owner_of]
+    agreed = contracts.paid(assets) * (eligible & negative)
+    return np.asarray(netted * (eligible | ~negative) + agreed)
 
 
 def _buys(terms: CreditSettings, rules: Rulebook) -> bool:

@@ -46,15 +46,21 @@ class Trader(Agent):
         budget = self.terms.budget
         return math.inf if budget is None else max(budget + self.statement.credit_profit, 0.0)
 
-    def bids(self) -> list[Order]:
-        """For what its target still needs. Every tonne of that is worth the penalty at least."""
-        penalty, needed = self.terms.penalty, self.target_t - self.registry.balance(self.owner)
+    @property
+    def bid_shares(self) -> list[tuple[float, float]]:
+        """Shares of its need, and their prices. Every tonne is worth the penalty at least."""
+        penalty = self.terms.penalty
         steps = [(step.share, max(step.price, penalty)) for step in self.bid_steps]
         if penalty and (rest := 1 - sum(share for share, _ in steps)) > SHARE_ROUNDING:
             steps.append((rest, penalty))
+        return steps
+
+    def bids(self) -> list[Order]:
+        """For what its target still needs."""
+        needed = self.target_t - self.registry.balance(self.owner)
         return [
             Order(self.owner, share * needed, price)
-            for share, price in steps
+            for share, price in self.bid_shares
             if share * needed > self.registry.rounding_t
         ]
 
