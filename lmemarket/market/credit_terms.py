@@ -7,7 +7,7 @@ LMP + κ × LME. An agent whose own worth differs adds (w − κ) × (rate − L
 
 from dataclasses import dataclass, replace
 
-from lmemarket.market.arrays import Floats
+from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.plans import Offer, Role
 
 
@@ -19,6 +19,7 @@ class CreditTerms:
     worth: Floats  # account × period: w
     common: Floats  # κ. It is the lines' worth, since they make no offer to put their own in.
     lme: Floats | None = None  # node × period: what the offers expect, where worths differ
+    found: Bools | None = None  # whether that price brings itself about
 
     @property
     def equal(self) -> bool:

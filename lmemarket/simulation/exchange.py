@@ -35,7 +35,7 @@ from lmemarket.simulation.payoffs.payoff import Payoffs
 from lmemarket.simulation.payoffs.positions import Positions
 from lmemarket.simulation.presence import Key, Presence
 from lmemarket.simulation.rules.listed import RULES
-from lmemarket.simulation.rules.rule import Rule, Spread, here
+from lmemarket.simulation.rules.rule import Cleared, Rule, Spread, here
 from lmemarket.simulation.strategist import create_strategists
 from lmemarket.simulation.traders import StrategicTraders
 
@@ -102,6 +102,10 @@ class Exchange:
         if revision := traders.revise(clearing.signals):
             offers.append(stated := revision.offer)
             monitor, clearing = self.clear(window, stated)
+        if not all(each.stateless for each in self.strategists):  # no plan can have tried them
+            both, cleared = (traders.truth, stated), (monitor, clearing)
+            window, (monitor, clearing) = self.reconsider(window, both, cleared)
+            traders.credits = window.credits
         answers = traders.respond(monitor, clearing.signals)
         balance = self.operator.balance(window, monitor, answers)
 
@@ -155,6 +159,14 @@ class Exchange:
             monitor, clearing = self.operator.clear(window, pieces.offer)
         dispatch = self.traders.as_run(pieces.whole_dispatch(clearing.dispatch))
         return monitor, replace(clearing, dispatch=dispatch)
+
+    def reconsider(
+        self, window: Window, offers: tuple[Offer, Offer], cleared: Cleared
+    ) -> tuple[Window, Cleared]:
+        """`offers` are the true one, and a stated one that differs."""
+        for rule in self.rules:
+            window, cleared = rule.reconsider(window, offers, cleared)
+        return window, cleared
 
     def window_checks(
         self, window: Window, monitor: Monitor, truth: Offer, clearing: Clearing

@@ -218,8 +218,9 @@ def test_a_saved_run_keeps_its_prices(tmp_path, monkeypatch):
         lmemarket.trade(again, settings={"credits.budget": 100})
     with pytest.raises(InputError, match="already have"):
         lmemarket.credit_thresholds(again)
-    with pytest.raises(InputError, match="cannot be resumed: credits was"):
-        lmemarket.run(case, tmp_path / "run", settings=settings | {"credits": {}}, resume=True)
+    settings["credits"]["budget"] = 300
+    with pytest.raises(InputError, match=r"resumed: credits.budget was 800 and is now 300\.$"):
+        lmemarket.run(case, tmp_path / "run", settings=settings, resume=True)
 
 
 def test_the_check_fails_on_a_wrong_price(monkeypatch):

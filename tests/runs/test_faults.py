@@ -76,7 +76,7 @@ def test_an_infeasible_day_keeps_the_days_before_it(tmp_path, workers):
 
 def test_resume_refuses_changed_inputs(tmp_path):
     lmemarket.run(storing_case(), tmp_path, settings=CARRIED)
-    with pytest.raises(lmemarket.InputError, match=r"window was 2\.0 and is now 3\.0"):
+    with pytest.raises(lmemarket.InputError, match=r"window was 2 and is now 3\."):
         lmemarket.run(storing_case(), tmp_path, window=3, settings=CARRIED, resume=True)
     other = storing_case(loads=[LOAD])
     with pytest.raises(lmemarket.InputError, match="tables have changed"):

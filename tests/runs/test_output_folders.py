@@ -300,7 +300,7 @@ def test_a_setting_that_an_old_summary_lacks_had_its_default():
     summary["settings"]["quadratic_blocks"] = 20
     path.write_text(json.dumps(summary))
     said = do("run case --out r --resume --set carbon_price=5", 2)
-    assert "resumed: carbon_price was 0.0 and is now 5.0." in said
+    assert "resumed: carbon_price was 0 and is now 5." in said
     do("run case --out r --resume")
 
 

@@ -26,6 +26,11 @@ from lmemarket.simulation.rules.rule import Rule
 from lmemarket.simulation.traders import StrategicTraders
 from lmemarket.warn import warn
 
+_NO_PRICE = (
+    "credits.anticipated: No credit price was found at which the auction clears on a dispatch that "
+    "owners would keep. Offers count the nearest price, and rewards what the auction pays."
+)
+
 FIRM_VALUE = 10_000.0  # $/MWh, of a learning load that has no value of its own
 LARGEST = float(np.finfo(np.float32).max)
 
@@ -68,6 +73,8 @@ class Game:
         if rule := exchange.rule(AnticipatedCredits):  # found once, with these agents truthful
             exchange.prepare()
             self.plans[AnticipatedCredits] = rule.plan
+            if rule.plan.sides:
+                warn(_NO_PRICE)
         self.episodes = episodes_of(grid.times, exchange.windows, episode_days, evaluation, part)
         self.starts = grid.times[[each[0].start for each in self.episodes]]
         self.in_order, self.begun, self.playing = part == "evaluation", 0, False

@@ -22,6 +22,8 @@ def saved_claims(run: RunReader, credits: Credits) -> list[Claims]:
         if credits.rules.settings.contracts:
             mw[span["generator"]] = run.window(index, "generators", ["mw"])["mw"].T
             price = run.window(index, "buses", [FULL])[FULL].T
-        expected = np.array(outlook.prices)[credits.spans_of(times) - first] if outlook else None
-        found.append(credits.claims(times, carbon, mw, price, expected))
+        spans = credits.spans_of(times) - first
+        expected = np.array(outlook.prices)[spans] if outlook else None
+        stands = ~np.isin(spans, list(outlook.sides)) if outlook else None
+        found.append(credits.claims(times, carbon, mw, price, expected, stands))
     return found

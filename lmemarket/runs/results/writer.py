@@ -170,12 +170,28 @@ class RunWriter:
         if any((each["credits"] or {}).get("anticipated") for each in (before, now)):
             free.remove("credits")  # they made the dispatch
         changes = [
-            f"{name} was {before.get(name)!r} and is now {now.get(name)!r}"
+            change
             for name in now | before
-            if name not in free and before.get(name) != now.get(name)
+            if name not in free
+            for change in _changes(name, before.get(name), now.get(name))
         ]
         if not same_tables:
             changes.append("the case's tables have changed")
         if changes:
             raise InputError(f"{self.folder} cannot be resumed: {'; '.join(changes)}.")
         return before
+
+
+def _changes(name: str, before: Any, now: Any) -> Iterator[str]:
+    """Only the keys that differ, by their dotted names."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        for key in now | before:
+            yield from _changes(f"{name}.{key}", before.get(key), now.get(key))
+    elif before != now:
+        yield f"{name} was {_shown(before)} and is now {_shown(now)}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "set"
+    return repr(value).removesuffix(".0")

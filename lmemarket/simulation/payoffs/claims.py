@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmemarket.market.arrays import Floats, Ints
+from lmemarket.market.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Claims:
     carbon_t: Floats  # span × account
     strikes: Floats  # by account: the $ that contracts struck in $/MWh pay it
     prices: Floats | None = None  # by span, where agents anticipated them
+    found: Bools | None = None  # by span: whether those bring themselves about
 
     def changes_to(self, other: "Claims") -> str:
         """How the same window differs when cleared again, as text. Most accounts do not."""

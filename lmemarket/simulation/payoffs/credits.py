@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lmemarket.market.arrays import Floats, Ints, sum_by
+from lmemarket.market.arrays import Bools, Floats, Ints, sum_by
 from lmemarket.market.grid import Grid
 from lmemarket.market.roster import KINDS, Roster
 from lmemarket.scenarios.settings.credits import CreditSettings
@@ -66,6 +66,7 @@ class Credits:
         mw: Floats,
         price: Floats,
         anticipated: Floats | None = None,
+        found: Bools | None = None,
     ) -> Claims:
         """From account × period arrays, and each bus's price with any carbon price in it."""
         spans, starts, periods = np.unique(
@@ -83,7 +84,10 @@ class Credits:
             strikes -= self._at_home(sum_by(contracts.buyer[legs], paid, owners))
         prices = None if anticipated is None else anticipated[starts]
         hours = np.asarray(periods * self._hours, dtype=float)
-        return Claims(spans, hours, np.add.reduceat(carbon_t, starts, 1).T, strikes, prices)
+        tonnes = np.add.reduceat(carbon_t, starts, 1).T
+        return Claims(
+            spans, hours, tonnes, strikes, prices, None if found is None else found[starts]
+        )
 
     def settle(self, windows: Sequence[Claims], prices: Mapping[int, Price]) -> Settled:
         """Each account gets its tonnes at its owner's mean price. The rest is spread over time."""
@@ -117,11 +121,12 @@ class Credits:
 
 
 def anticipated_prices(windows: Sequence[Claims], held: bool) -> dict[int, Price]:
+    """One that does not bring itself about is never held, since no auction would trade at it."""
     return {
-        span: Price(price, held)
+        span: Price(float(each.prices[at]), held and (each.found is None or bool(each.found[at])))
         for each in windows
         if each.prices is not None
-        for span, price in zip(each.spans.tolist(), each.prices.tolist(), strict=True)
+        for at, span in enumerate(each.spans.tolist())
     }
 
 

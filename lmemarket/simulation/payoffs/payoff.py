@@ -84,8 +84,10 @@ class Payoffs:
             price = published.lmp + self.settings.carbon_price * published.lme
             carbon_t, mw = accounts.carbon_t, variables.net_mw(plan, len(seats))
             listed = sum_by(seats, carbon_t, count), sum_by(seats, mw, count)
-            expected = window.credits.price if window.credits else None
-            claims = self.credits.claims(window.times[own], *listed, price[:, own], expected)
+            expected = (
+                (window.credits.price, window.credits.found) if window.credits else (None, None)
+            )
+            claims = self.credits.claims(window.times[own], *listed, price[:, own], *expected)
         return Takings(sum_by(seats, cash, count), sum_by(seats, audit, count), claims)
 
     def of(self, outcome: Outcome, seats: Ints | None = None) -> Takings:

@@ -5,12 +5,15 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
 
 from lmemarket.agents.state import State
+from lmemarket.market.dispatch import Clearing
+from lmemarket.market.monitor import Monitor
 from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 
 if TYPE_CHECKING:
     from lmemarket.simulation.exchange import Exchange
 
+Cleared: TypeAlias = tuple[Monitor, Clearing]
 Build: TypeAlias = Callable[[], Callable[[Any], Any]]
 Mapper: TypeAlias = Callable[[Sequence[Any]], list[Any]]
 # Given what builds a task, and about how many items there will be: a map of that task over items.
@@ -69,6 +72,12 @@ class Rule:
     def fix(self, window: Window, offer: Offer, state: State) -> Offer:
         """What the agents state, with any decisions that are made for them before clearing."""
         return offer
+
+    def reconsider(
+        self, window: Window, offers: tuple[Offer, Offer], cleared: Cleared
+    ) -> tuple[Window, Cleared]:
+        """The terms that suit offers which its plan did not foresee, and the clearing on those."""
+        return window, cleared
 
     def caveat(self, window: Window) -> str:
         """What the window's own checks cannot show, for one who steps the market and has no run."""

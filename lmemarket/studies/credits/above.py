@@ -49,4 +49,4 @@ def _fines(tables: Mapping[str, pd.DataFrame]) -> Floats:
         index="period", columns="owner", values="per_t"
     )
     periods, owners = tables["periods"]["period"], tables["portfolios"]["owner"]
-    return np.nan_to_num(fines.reindex(index=periods, columns=owners).to_numpy(dtype=float))
+    return np.asarray(fines.reindex(index=periods, columns=owners).fillna(0.0), dtype=float)

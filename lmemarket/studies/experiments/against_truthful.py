@@ -30,7 +30,7 @@ from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.allowances.worth import free_value
 from lmemarket.studies.experiments.concentration import indices, measure_power, residual_supply
 from lmemarket.studies.experiments.firms import Firms
-from lmemarket.studies.experiments.learning import Trainee, evaluation_section, trainees
+from lmemarket.studies.experiments.learning import Trainee, Truthful, evaluation_section, trainees
 from lmemarket.studies.experiments.nash import nash_section
 from lmemarket.studies.experiments.welfare import Ledger, finite
 
@@ -64,9 +64,8 @@ def experiment_section(
     if payoffs.credits:
         claims = saved_claims(reader, payoffs.credits)
     played = Played(payoffs, claims)
-    before_credits = Played(
-        payoffs, [each["claims"] for each in truthful_windows["findings"]]
-    ).settled
+    truthful_claims = [each["claims"] for each in truthful_windows["findings"]]
+    before_credits = Played(payoffs, truthful_claims).settled
     after_credits = played.settled
     together = [strategist.accounts for strategist in exchange.strategists]
     free = free_value(reader, honest.plans.get(Spans), truthful), free_value(reader)
@@ -124,9 +123,8 @@ def experiment_section(
         summary["nash"], of_nash = nash_section(exchange, firms, findings, played)
         tables |= of_nash
     if learners:
-        paid = np.array([found["cash"] for found in truthful_windows["findings"]])
-        for at, each in enumerate(learners):
-            paid[:, at] += before_credits.money[:, each.player.earns].sum(axis=1)
+        cash = np.array([found["cash"] for found in truthful_windows["findings"]])
+        paid = Truthful(cash, truthful_claims, before_credits.money)
         summary["evaluation"], learnt = evaluation_section(
             learners, findings, paid, windows, played
         )

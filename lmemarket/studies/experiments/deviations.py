@@ -83,7 +83,8 @@ class Stage:
     def cleared(self, payoffs: Payoffs) -> tuple[Takings, Accounts, Floats]:
         """With the accounts, and the plan."""
         exchange, window = self.exchange, self.window
-        monitor, clearing = exchange.clear(window, self.stated)
+        offers, cleared = (self.truth, self.stated), exchange.clear(window, self.stated)
+        window, (monitor, clearing) = exchange.reconsider(window, offers, cleared)
         dispatch = clearing.dispatch
         truth, stated = monitor.with_relief(self.truth), monitor.with_relief(self.stated)
         signals = clearing.signals.without_carbon_price(exchange.settings.carbon_price)
@@ -162,6 +163,11 @@ class Trials:
                 claims[window] = own.changed(changes[actions[window] - 1])
         credits = self._played.instead(claims)[:, self._player.earns].sum(axis=1)
         return np.asarray(self._cash[np.arange(len(actions)), actions] + credits)
+
+    @property
+    def cash(self) -> Floats:
+        """By window: that of what it did."""
+        return self._cash[:, 0]
 
     @property
     def held(self) -> Floats:

@@ -13,6 +13,7 @@ from lmemarket.market.arrays import Floats
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
+from lmemarket.simulation.payoffs.claims import Claims
 from lmemarket.simulation.payoffs.payoff import Payoffs
 from lmemarket.simulation.payoffs.played import Played
 from lmemarket.studies.experiments.deviations import Player, Trials, tried
@@ -28,6 +29,15 @@ class Trainee:
     player: Player
     actions: list[Action]
     training_windows: int
+
+
+@dataclass(frozen=True)
+class Truthful:
+    """The truthful market, by window."""
+
+    cash: Floats  # by learner
+    claims: Sequence[Claims | None]
+    money: Floats  # by account, from credits
 
 
 def trainees(exchange: Exchange, payoffs: Payoffs) -> list[Trainee]:
@@ -61,17 +71,27 @@ def measure_learning(
 def evaluation_section(
     everyone: list[Trainee],
     findings: Sequence[Mapping[str, Any]],
-    truthful: Floats,
+    truthful: Truthful,
     windows: pd.DataFrame,
     played: Played,
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """`truthful` is window × learner: the payoffs in the truthful market. Gains are over those."""
+    """Gains are over the truthful market.
+
+    A compliance period's money belongs to no one window. So the later windows gain all that they
+    add to a run that had the same training and was truthful after it, and training gains the rest.
+    """
     first = min(max(each.training_windows for each in everyone), len(findings))
-    paid = [
-        Trials("learning", at, each.player, findings, played).held
-        for at, each in enumerate(everyone)
-    ]
-    gain = np.column_stack([each[:, 0] for each in paid]) - truthful
+    between = Played(played.payoffs, [*played.claims[:first], *truthful.claims[first:]]).settled
+    gains = []
+    for at, each in enumerate(everyone):
+        paid = Trials("learning", at, each.player, findings, played)
+        honest = truthful.cash[:, at] + truthful.money[:, each.player.earns].sum(axis=1)
+        trained = np.concatenate([paid.cash[:first], truthful.cash[first:, at]])
+        trained += between.money[:, each.player.earns].sum(axis=1)
+        early = _gathered((trained - honest)[:, None], slice(0, first))
+        later = _gathered(paid.held - trained[:, None], slice(first, None))
+        gains.append((np.concatenate([early[:, 0], later[:, 0]]), later[:, 1:]))
+    gain = np.column_stack([each for each, _ in gains])
     curves = pd.DataFrame(
         {
             "time": windows["time"].repeat(len(everyone)).array,
@@ -90,9 +110,7 @@ def evaluation_section(
 
     rows, series = [], []
     for at, each in enumerate(everyone):
-        others = (
-            paid[at][first:, 1:] - truthful[first:, at, None]
-        )  # NaN where an action cannot be cleared
+        others = gains[at][1]  # NaN where an action cannot be cleared
         best = int(np.nan_to_num(others.mean(axis=0), nan=-np.inf).argmax())
         series.append([gain[first:, at], np.nanmean(others, axis=1), others[:, best]])
         chosen = findings[first]["decisions"][each.player.name]
@@ -103,14 +121,20 @@ def evaluation_section(
             | {f"best_{name}": getattr(each.actions[best], name) for name in _CHOICES}
             | {"at_edge": _at_edge(each.actions[best], each.actions)}
         )
-    table, later = pd.DataFrame(rows), windows[first:]
+    table, after = pd.DataFrame(rows), windows[first:]
     summary |= _compared(*np.mean(series, axis=0))
     summary |= {name: float(table[name].mean()) for name in table.loc[:, "markup":].columns}
     summary["change"] = {
-        name: finite((later[name] - later[f"truthful_{name}"]).mean())
+        name: finite((after[name] - after[f"truthful_{name}"]).mean())
         for name in ("load_lmp", "cost", "emissions_t")
     }
     return summary, {"learning": curves, "evaluation": table}
+
+
+def _gathered(gains: Floats, windows: slice) -> Floats:
+    """These windows' rows, with what falls to the others spread evenly over them."""
+    own, others = gains[windows], np.delete(gains, windows, axis=0)
+    return np.asarray(own + others.sum(axis=0) / max(len(own), 1))
 
 
 def _compared(learnt: Floats, chance: Floats, best: Floats) -> dict[str, float | None]:

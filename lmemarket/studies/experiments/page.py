@@ -1,6 +1,6 @@
 """An experiment beside the truthful market, as blocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import pandas as pd
 
@@ -21,7 +21,13 @@ from lmemarket.runs.results.summary import Summary
 from lmemarket.runs.results.wording import counted, whole
 from lmemarket.scenarios.settings.findings import Action
 from lmemarket.studies.experiments.learning_page import learning_card
-from lmemarket.studies.experiments.wording import FINE_UNITS, comparison, of_learning, statements
+from lmemarket.studies.experiments.wording import (
+    FINE_UNITS,
+    comparison,
+    of_learning,
+    of_nash,
+    statements,
+)
 
 _MOST_PORTFOLIOS = 6
 _FIGURES = ["profit", "gain", "carbon_gain_t", "regret", "regret_t", "refused_mwh"]
@@ -51,13 +57,24 @@ _OF_ACTIONS = {
 _RECORDED = {key: _OF_ACTIONS[key] for key in Action._fields} | {"reward": "Reward, $"}
 
 
-def experiment_chapter(summary: Summary, table: Callable[[str], pd.DataFrame]) -> Chapter:
+def experiment_lead(summary: Summary, table: Callable[[str], pd.DataFrame]) -> list[Block]:
+    """The gains that were asked about, and then the rest of the chapter."""
+    found = summary["experiment"]
+    asked = of_nash(found["nash"], summary["windows"]) if "nash" in found else []
+    *cards, gains = experiment_chapter(summary, table, asked).cards
+    said = [Text(text, "lead") for text in asked]
+    return [*said, gains, *cards] if asked or "evaluation" not in found else [*cards, gains]
+
+
+def experiment_chapter(
+    summary: Summary, table: Callable[[str], pd.DataFrame], told: Collection[str] = ()
+) -> Chapter:
     found = summary["experiment"]
     windows, refusals, decisions = map(table, ("windows", "refusals", "decisions"))
     verdict, *others = statements(summary)
     basis = "The operator cleared on stated offers. These figures use the true ones."
     basis += " They include the training windows." * ("evaluation" in found)
-    said = [Text(verdict, "lead"), *map(Text, others)]
+    said = [Text(verdict, "lead"), *(Text(text) for text in others if text not in told)]
     cards = [
         Card.of("Against the truthful market", "", *said, _measures(summary), Text(basis, "aside"))
     ]
@@ -77,10 +94,13 @@ def experiment_chapter(summary: Summary, table: Callable[[str], pd.DataFrame]) -
     if not (summary["settings"].get("credits") and len(owners)):
         owners = pd.DataFrame(columns=["strategic"], dtype=bool)
     of_owners: Printed = {"owner": str} | dict.fromkeys(["payoff", "gain", "credit_gain"], whole)
+    some = bool(found["strategies"])
+    if not some:  # nobody gains, so it gives the payoffs that deviations are measured from
+        of_owners = {"owner": str, "payoff": whole}
     tables = {
-        "Their owners": Table(
-            owners[owners["strategic"]].drop(columns="strategic"),
-            "gain",
+        "Their owners" if some else "Owners": Table(
+            owners[owners["strategic"] | (not some)].drop(columns="strategic"),
+            "gain" if some else "payoff",
             titles=_TITLES,
             printed=of_owners,
         ),

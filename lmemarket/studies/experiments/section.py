@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lmemarket.runs.results.blocks import Chapter
+from lmemarket.runs.results.blocks import Block, Chapter
 from lmemarket.runs.results.checks import Conclusion
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Measured
@@ -13,7 +13,7 @@ from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.studies.experiments.against_truthful import experiment_section
 from lmemarket.studies.experiments.measures import Experiment
-from lmemarket.studies.experiments.page import experiment_chapter
+from lmemarket.studies.experiments.page import experiment_chapter, experiment_lead
 from lmemarket.studies.experiments.wording import PLOTTED, unknown_regret
 
 
@@ -37,6 +37,11 @@ class Experiments(Section):
             return Conclusion("finding", no_equilibrium(summary))
         said = "Every check holds in each window, though agents depart from the paper's."
         return Conclusion("good", said) if summary["agents_depart"] else None
+
+    def lead(self, run: RunReader) -> list[Block]:
+        if "credits" not in run.summary:
+            return []
+        return experiment_lead(run.summary, partial(self.table, run))
 
     def chapter(self, run: RunReader) -> Chapter:
         return experiment_chapter(run.summary, partial(self.table, run))

@@ -100,7 +100,7 @@ def statements(summary: Mapping[str, Any]) -> list[str]:
             f"{_carbon(found['lost_opportunity_t'])}."
         )
     if nash := found.get("nash"):
-        said += _of_nash(nash, windows)
+        said += of_nash(nash, windows)
     said += _of_demand(found)
     if found.get("rsi") is not None:
         said.append(
@@ -201,7 +201,7 @@ def _of_demand(found: Mapping[str, Any]) -> list[str]:
     return said
 
 
-def _of_nash(nash: Mapping[str, Any], windows: int) -> list[str]:
+def of_nash(nash: Mapping[str, Any], windows: int) -> list[str]:
     tried = counted(nash["actions"], "action")
     if nash["gap"]:
         text = (
@@ -217,8 +217,9 @@ def _of_nash(nash: Mapping[str, Any], windows: int) -> list[str]:
         )
     if left_out := nash["infeasible_actions"]:
         text += (
-            f" The gap may be larger: {left_out:,} tries leave no feasible dispatch, and so no "
-            "price. Set value_of_lost_load to count them."
+            f" The gap may be larger: {counted(left_out, 'try leaves', 'tries leave')} no feasible "
+            "dispatch, and so no price. Set value_of_lost_load to count "
+            f"{'it' if left_out == 1 else 'them'}."
         )
     if not (found := nash.get("best_response")):
         return [text]

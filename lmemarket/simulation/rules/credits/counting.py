@@ -40,8 +40,12 @@ class CountingCredits(Rule):
         if not self.plan.expected:
             return window
         expected = {span: self.plan.expected[span] for span in self.spans(window).tolist()}
-        lme = self.plan.lme.get(self._index[self.exchange.windows[window.index].start])
+        lme = self.plan.lme.get(self.planned_as(window))
         return self.expecting(window, expected, None if lme is None else lme[:, : window.periods])
+
+    def planned_as(self, window: Window) -> int:
+        """Its index in the plan."""
+        return self._index[self.exchange.windows[window.index].start]
 
     def expecting(
         self, window: Window, expected: Mapping[int, Expectation], lme: Floats | None
@@ -51,7 +55,9 @@ class CountingCredits(Rule):
         worth = np.array([self.stakes.worth(each) for each in own])
         price = np.array([each.price for each in own])
         common = worth[np.arange(len(own)), [each.lead for each in own]]
-        return replace(window, credits=CreditTerms(price[at], worth.T[:, at], common[at], lme))
+        found = np.array([span not in self.plan.sides for span in spans.tolist()])
+        terms = CreditTerms(price[at], worth.T[:, at], common[at], lme, found[at])
+        return replace(window, credits=terms)
 
     def spans(self, window: Window) -> Ints:
         """The compliance period of each of its periods."""

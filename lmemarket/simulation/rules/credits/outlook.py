@@ -31,6 +31,9 @@ class Outlook:
     # Of each period that has no price: the side that is played, and then the other.
     sides: Mapping[int, list[Side]] = field(default_factory=dict)
     as_truthful: bool = False  # whether the search set the run's strategies aside
+    # By window, where worths depend on the accounts: span × account, from its first span on.
+    carbon_t: Mapping[int, Floats] = field(default_factory=dict)
+    totals_t: Floats | None = None  # their sums over the run
 
     @property
     def prices(self) -> list[float]:
@@ -46,6 +49,8 @@ class Outlook:
             "unsettled": list(self.unsettled),
             "sides": {str(span): list(map(asdict, sides)) for span, sides in self.sides.items()},
             "as_truthful": self.as_truthful,
+            "carbon_t": {str(window): _packed(each) for window, each in self.carbon_t.items()},
+            "totals_t": None if self.totals_t is None else _packed(self.totals_t),
         })  # fmt: skip
 
     @classmethod
@@ -57,6 +62,8 @@ class Outlook:
             tuple(saved["unsettled"]),
             {int(span): [Side(**each) for each in two] for span, two in saved["sides"].items()},
             saved["as_truthful"],
+            {int(window): _unpacked(each) for window, each in saved.get("carbon_t", {}).items()},
+            _unpacked(saved["totals_t"]) if saved.get("totals_t") else None,
         )
 
 

@@ -62,7 +62,7 @@ class Proceeds:
 
     def missed(self, obliged: Bools) -> Floats:
         """What a tonne of unmet target costs. Those who are `obliged` count at least the price."""
-        return np.maximum(self.penalty, self.price * (obliged & self.trades))
+        return np.asarray(np.maximum(self.penalty, self.price * (obliged & self.trades)))
 
     def slopes(self, missed: Floats) -> Iterator[Floats]:
         """The worths that a tonne off the net account can have."""
@@ -79,8 +79,8 @@ class Proceeds:
         (net, agreed), (end, _) = self._netted(0 * carbon_t), self._netted(carbon_t)
         now, best = self._money(net, missed) + agreed, np.zeros(owners)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            needs = 0.0, self.affordable_t / self.wanted, self.affordable_t / self.insisted
-            kinks = [0.0, *((self.held_t + need) / self.target for need in needs), end]
+            needs = [0 * net, self.affordable_t / self.wanted, self.affordable_t / self.insisted]
+            kinks = [0 * net, *((self.held_t + need) / self.target for need in needs), end]
             parts = [np.nan_to_num((kink - net) / (end - net), nan=1.0) for kink in kinks]
         for part in np.clip(parts, 0.0, 1.0):
             moved, agreed = self._netted(carbon_t * part[owner_of])

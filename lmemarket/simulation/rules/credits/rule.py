@@ -3,10 +3,11 @@
 from typing import TYPE_CHECKING
 
 from lmemarket.errors import InputError
+from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 from lmemarket.simulation.rules.credits.counting import CountingCredits
 from lmemarket.simulation.rules.credits.outlook import Outlook
-from lmemarket.simulation.rules.rule import Saved, Spread
+from lmemarket.simulation.rules.rule import Cleared, Saved, Spread
 
 if TYPE_CHECKING:
     from lmemarket.simulation.exchange import Exchange
@@ -40,6 +41,15 @@ class AnticipatedCredits(CountingCredits):
         from lmemarket.simulation.rules.credits.search import find_prices
 
         return find_prices(self, spread)
+
+    def reconsider(
+        self, window: Window, offers: tuple[Offer, Offer], cleared: Cleared
+    ) -> tuple[Window, Cleared]:
+        if not self.plan.carbon_t:
+            return window, cleared
+        from lmemarket.simulation.rules.credits.unforeseen import reconsidered
+
+        return reconsidered(self, window, offers, cleared)
 
     def caveat(self, window: Window) -> str:
         missing = self.plan.sides.keys() & set(self.spans(window)[window.own].tolist())

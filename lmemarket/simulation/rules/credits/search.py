@@ -20,14 +20,20 @@ from lmemarket.simulation.rules.credits.market import CreditMarket, rounding_of
 from lmemarket.simulation.rules.credits.outlook import Outlook, Side
 from lmemarket.simulation.rules.credits.played import Played, Trials, same_accounts
 from lmemarket.simulation.rules.credits.stakes import Expectation, one_worth
-from lmemarket.simulation.rules.credits.trials import Request, Trial, trial
+from lmemarket.simulation.rules.credits.trials import (
+    MOST_GUESSES,
+    MOST_TURNS,
+    Request,
+    Trial,
+    trial,
+)
 from lmemarket.simulation.rules.rule import Mapper, Spread
 
 if TYPE_CHECKING:
     from lmemarket.simulation.exchange import Exchange
 
 USUAL_PASSES = 4
-MOST_SWEEPS, MOST_PRICES, MOST_TURNS, MOST_GUESSES = 4, 60, 4, 5
+MOST_SWEEPS, MOST_PRICES = 4, 60
 # Offers that leave regret can be revised without end. Once that has taken this many clearings of
 # each window, each further price gets one guess; and after twice as many, the search stops.
 PATIENCE = 16
@@ -81,11 +87,15 @@ class _Search:
             self.market.step()
         sides = self._sweep()
         trials = {index: each for index, (_, each) in sorted(self.played.latest.items())}
+        plain = all(one_worth(self.stakes.pieces(each)) for each in self.expected)
+        self._open_market()
         return Outlook(
             self.expected,
             {index: each.lme for index, each in trials.items() if each.lme is not None},
             tuple(index for index, each in trials.items() if each.published is not None),
             {span: both for span, both in sides.items() if both},
+            carbon_t={} if plain else {index: each.carbon_t for index, each in trials.items()},
+            totals_t=None if plain else self.market.history.carbon_t,
         )
 
     def _sweep(self) -> dict[int, list[Side]]:

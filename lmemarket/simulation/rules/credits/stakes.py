@@ -59,11 +59,20 @@ class Stakes:
 
     def at(self, price: float, carbon_t: Floats, rounding_t: float) -> Expectation:
         """The sides that these accounts are on. The lead is the line with the largest account."""
-        rules = self.rules
-        counted = np.where(rules.eligible, carbon_t, np.maximum(carbon_t, 0.0)) * self._kept
-        net = sum_by(rules.owner_of, counted, len(rules.owners)) + self._taken_on(carbon_t)
+        net = self._net(carbon_t)
         expected = Expectation(price, carbon_t <= rounding_t, net <= rounding_t, 0)
         return replace(expected, lead=self._lead(expected, carbon_t, rounding_t))
+
+    def turned(self, expected: Expectation, carbon_t: Floats, rounding_t: float) -> Expectation:
+        """The same, but on the sides of these accounts. One that is zero keeps its side."""
+        negative, selling = (
+            np.where(np.abs(tonnes) > rounding_t, tonnes < 0, side)
+            for tonnes, side in (
+                (carbon_t, expected.negative),
+                (self._net(carbon_t), expected.selling),
+            )
+        )
+        return replace(expected, negative=negative, selling=selling)
 
     def best(
         self, expected: Expectation, carbon_t: Floats, gains: Floats, tie: float
@@ -94,6 +103,11 @@ class Stakes:
         offered = sum_by(owner.astype(np.intp), made, len(selling))
         offered[offered >= 1 - SHARE_ROUNDING] = 1.0
         return np.where(selling, offered * price, self._bought * price + self._fined)
+
+    def _net(self, carbon_t: Floats) -> Floats:
+        rules = self.rules
+        counted = np.where(rules.eligible, carbon_t, np.maximum(carbon_t, 0.0)) * self._kept
+        return sum_by(rules.owner_of, counted, len(rules.owners)) + self._taken_on(carbon_t)
 
     def _taken_on(self, carbon_t: Floats) -> Floats:
         contracts = self.contracts

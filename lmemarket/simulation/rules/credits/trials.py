@@ -1,6 +1,6 @@
 """A trial: one window played on what agents expect, reduced to what the search needs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,18 +10,19 @@ from lmemarket.agents.state import State
 from lmemarket.agents.strategies.steps import Pieces
 from lmemarket.market.accounts import settle
 from lmemarket.market.arrays import Floats, sum_by
-from lmemarket.market.dispatch import Clearing
 from lmemarket.market.lp.threads import one_blas_thread
-from lmemarket.market.monitor import Monitor
+from lmemarket.market.plans import Offer
 from lmemarket.market.window import Window
 from lmemarket.simulation.rules.credits.counting import CountingCredits
 from lmemarket.simulation.rules.credits.gains import Gains
 from lmemarket.simulation.rules.credits.stakes import Expectation, one_worth
+from lmemarket.simulation.rules.rule import Cleared
 
 if TYPE_CHECKING:
     from lmemarket.simulation.exchange import Exchange
 
 SAME_LME = 1e-9
+MOST_TURNS, MOST_GUESSES = 4, 5
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def trial(exchange: "Exchange", request: Request) -> Trial:
     if window.credits and window.credits.equal:
         window = replace(window, credits=replace(window.credits, lme=None))
     elif window.credits:
-        guesser = _Guesser(exchange, opening)
+        guesser = Guesser(exchange, lambda window: exchange.offer(window, opening))
         window, cleared, settled = guesser.best(window, request.guesses)
         published, clearings = None if settled else cleared[1].signals.lme, guesser.clearings
 
@@ -99,14 +100,11 @@ def trial(exchange: "Exchange", request: Request) -> Trial:
     )
 
 
-Cleared = tuple[Monitor, Clearing]
-
-
-class _Guesser:
+class Guesser:
     """It seeks an LME that offers bring about if they expect it."""
 
-    def __init__(self, exchange: "Exchange", opening: State) -> None:
-        self.exchange, self.opening, self.clearings = exchange, opening, 0
+    def __init__(self, exchange: "Exchange", offer: Callable[[Window], Offer]) -> None:
+        self.exchange, self.offer, self.clearings = exchange, offer, 0
 
     def best(self, window: Window, guesses: int) -> tuple[Window, Cleared, bool]:
         """The window with the guess that left least regret, and whether that is none.
@@ -119,7 +117,7 @@ class _Guesser:
         if guess is None:
             guess = self._clear(window)[0][1].signals.lme
         best, least, tried = guess, np.full(window.periods, np.inf), []
-        alone = not self.exchange.offer(window, self.opening).plans.constraints
+        alone = not self.offer(window).plans.constraints
         halfway = np.zeros(window.periods, dtype=bool)
         for _ in range(guesses):
             cleared, regret = self._clear(_expecting(window, guess))
@@ -138,7 +136,7 @@ class _Guesser:
 
     def _clear(self, window: Window) -> tuple[Cleared, Floats]:
         exchange, self.clearings = self.exchange, self.clearings + 1
-        offer = Pieces.of(exchange.offer(window, self.opening)).offer
+        offer = Pieces.of(self.offer(window)).offer
         monitor, clearing = cleared = exchange.clear(window, offer)
         offer = offer.with_carbon_price(exchange.settings.carbon_price)
         gains = Gains(window, monitor, offer, clearing.dispatch, clearing.signals)
