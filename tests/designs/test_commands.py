@@ -163,7 +163,6 @@ def test_studies_of_one_marginal_settlement_are_refused(settings):
         [{"add": "load", "set": {"load": "x", "bus": "1", "mw": 1}}],
     )
     for name, call in {
-        "verify": lambda: lmemarket.verify(result),
         "threshold": lambda: lmemarket.credit_thresholds(result),
         "impact": lambda: lmemarket.impact(windy(), project, settings=settings),
         "invest": lambda: lmemarket.invest(windy(), settings=settings),

@@ -37,10 +37,10 @@ class TwoSettlements(Design):
         forward = sale.window.forward
         if forward is None or forward.now.start:
             return checks
+        return {name: with_earlier(checks[name], forward.checks[name]) for name in checks}
 
-        def with_earlier(name: str) -> Verdict:
-            gaps = forward.checks[name].gaps.items()
-            earlier = {key: replace(gap, where=f"day-ahead, {gap.where}") for key, gap in gaps}
-            return Verdict.of(**Verdict.worst([checks[name], Verdict.of(**earlier)]).gaps)
 
-        return {name: with_earlier(name) for name in checks}
+def with_earlier(real: Verdict, ahead: Verdict) -> Verdict:
+    """The worse of the two stages, as one window's verdict."""
+    gaps = {key: replace(gap, where=f"day-ahead, {gap.where}") for key, gap in ahead.gaps.items()}
+    return Verdict.of(**Verdict.worst([real, Verdict.of(**gaps)]).gaps)

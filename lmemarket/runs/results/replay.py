@@ -44,14 +44,15 @@ class Replay:
 
     def open(self, index: int) -> tuple[Window, Offer]:
         """The window, and what the agents state in it."""
-        window = self.exchange.open(index, state := self._ready(index))
+        window = self.exchange.open(index, state := self.ready(index))
         return window, self.exchange.offer(window, state)
 
     def outcome(self, index: int) -> Outcome:
-        self.exchange.state = self._ready(index)
+        self.exchange.state = self.ready(index)
         return self.exchange.play(index)
 
-    def _ready(self, index: int) -> State:
+    def ready(self, index: int) -> State:
+        """The state of a window, once any earlier one that it needs has been opened."""
         state = self.state(index)
         if (first := self.exchange.needs(index)) < index:
             self.exchange.open(first, self.state(first))

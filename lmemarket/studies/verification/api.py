@@ -125,7 +125,10 @@ def examine(
     places = places_in(subject, samples)
     check_workers(workers)
     exchange.prepare(on_workers(workers, None, progress))
-    planners = Planners(exchange) if subject.whole and not exchange.independent_windows else None
+    plans_ahead = subject.whole and not (
+        exchange.independent_windows or exchange.settings.day_ahead
+    )
+    planners = Planners(exchange) if plans_ahead else None
     answers, openings = _answers(subject, tolerances, planners, places, workers, progress)
     regret = {"whole_run": _regret(subject, planners, answers, tolerances)} if planners else {}
     sampled = [sample for answer in answers for sample in answer.samples]
@@ -160,6 +163,8 @@ def examine(
         "carbon_judged": subject.rated and judges_carbon([*subject.given, *subject.from_run]),
         "carries_state": not exchange.independent_windows,
         "strategies_set_aside": subject.strategic,
+        **({"design": "pay-as-bid"} if subject.as_bid else {}),
+        **({"design": "day-ahead"} if exchange.settings.day_ahead else {}),
         "given_commitment": subject.committed,
         "outages": exchange.market_grid.limits.outages is not None,
         "tolerances": {name: float(value) for name, value in asdict(tolerances).items()},
@@ -186,8 +191,13 @@ def _answers(
 ) -> tuple[list[Answer], dict[int, State]]:
     """With the states from which the samples are to be run again."""
     exchange, windows = subject.exchange, subject.windows
-    exchange.state = subject.replay.state(windows[0])
-    questions = (Question(index, subject.tables(index), places.get(index, [])) for index in windows)
+    exchange.state = subject.replay.ready(windows[0])
+    questions = (
+        Question(
+            index, subject.tables(index), places.get(index, []), subject.day_ahead_tables(index)
+        )
+        for index in windows
+    )
     examiner = Examiner(exchange, subject.exact, list(subject.given), tolerances, planners)
     starts = {first_to_see(exchange, period) for each in places.values() for period, _ in each}
     answers, openings = [], {}

@@ -12,10 +12,12 @@ from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.lp.threads import one_blas_thread
 from lmemarket.market.plans import Role
 from lmemarket.market.verdicts import Verdict
+from lmemarket.operator.designs.two_settlements import with_earlier
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.outcome import Outcome
 from lmemarket.simulation.rules.commitment import Commitments
 from lmemarket.simulation.rules.credits.as_money import as_money
+from lmemarket.simulation.rules.day_ahead.rule import DayAhead
 from lmemarket.studies.verification.compliance import Covered, covered_in
 from lmemarket.studies.verification.every_response import completed_theorem, printed_theorem
 from lmemarket.studies.verification.finite_differences import FiniteDifferences, step_of
@@ -33,6 +35,7 @@ class Question:
     window: int
     tables: Mapping[str, Floats]
     places: list[tuple[int, int]]  # the case's periods and buses at which to add demand
+    day_ahead: Mapping[str, Floats]  # the tables of any such market that clears as it opens
 
 
 @dataclass(frozen=True)
@@ -100,9 +103,30 @@ class Examiner:
                 theorems={"completed": completed.verdict, "printed": printed.verdict},
                 witness_mw=variables.net_mw(printed.plan[own], exchange.roster.participants),
             )
+        if outcome.window.forward:
+            answer = self._with_day_ahead(answer, outcome, asked)
         # The next window opens where the judged dispatch closed, not the operator's.
         exchange.state = exchange.traders.state_after(opening, judgement.dispatch.plan[own])
         return answer
+
+    def _with_day_ahead(self, answer: Answer, outcome: Outcome, asked: Question) -> Answer:
+        """The day's first window answers for the day-ahead market too."""
+        rule, forward = self.exchange.rule(DayAhead), outcome.window.forward
+        assert rule is not None
+        assert forward is not None
+        found = answer.deviations.assign(stage="real-time")
+        if forward.now.start:
+            return replace(answer, deviations=found)
+        market, day = rule.market, outcome.fixed[DayAhead]
+        judged = judge(market, day, asked.day_ahead, self.tolerances)
+        completed = completed_theorem(day.network, day, market.settings.carbon_price).verdict
+        checks = dict(answer.checks)
+        for name, verdict in (judged.checks | {"every_best_response": completed}).items():
+            checks[name] = with_earlier(checks[name], verdict)
+        if len(judged.deviations):
+            parts = (judged.deviations.assign(stage="day-ahead"), found)
+            found = pd.concat([part for part in parts if len(part)])
+        return replace(answer, checks=checks, deviations=found)
 
     def _samples(self, outcome: Outcome, asked: Question) -> list[Sample]:
         exchange, saved, samples = self.exchange, asked.tables, []

@@ -24,6 +24,10 @@ FILES = (SUMMARY, "deviations.csv", *(f"witness_{name}.csv" for name in SCHEDULE
 SHOWN = 10  # rows of a table in the text
 
 _OF_THE_RUN = ("allowances", "run_caps")
+_DESIGNS = {
+    "day-ahead": ", with each stage judged alone",
+    "pay-as-bid": ", at marginal prices that nobody is paid",
+}
 _CLEARED_AGAIN = (*CHECKS, "every_best_response")
 _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
     "allowances": (
@@ -124,6 +128,7 @@ class Verification:
         what = "a competitive equilibrium" + " in each window" * self.summary["carries_state"]
         if self.summary["carries_state"] and not self.holds:
             what += " taken alone"
+        layer += _DESIGNS.get(self.summary.get("design", ""), "")
         if self.summary["left_out"] and self.holds:
             own = not (self.summary["given"] or self.summary["from_run"])
             layer += ", as lmemarket solves it" if own else ", in what was judged"
@@ -199,7 +204,7 @@ class Verification:
         rows = [
             [
                 _who(row["kind"], row["name"], row["limit"]),
-                time_label(row["time"]),
+                time_label(row["time"]) + ", day-ahead" * (row.get("stage") == "day-ahead"),
                 _mw(row["mw"]),
                 _mw(row["best_mw"]),
                 _gain(row["profit_gain"], "$")

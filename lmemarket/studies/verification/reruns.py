@@ -48,7 +48,12 @@ def finds_prices(exchange: Exchange) -> bool:
 
 
 def runs_again(exchange: Exchange) -> bool:
-    """Signals under anticipated credits are those at a fixed price, and an auction's would jump."""
+    """Signals under anticipated credits are those at a fixed price, and an auction's would jump.
+
+    Real time's are those of demand that no day-ahead market foresaw.
+    """
+    if exchange.settings.day_ahead:
+        return False
     spans = finds_prices(exchange) or not exchange.independent_windows
     return spans and not exchange.settings.anticipates_credits
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,19 +10,21 @@ from lmemarket.errors import InputError
 from lmemarket.market.arrays import Bools, Floats
 from lmemarket.market.grid import Grid
 from lmemarket.market.window import split_horizon, time_label
+from lmemarket.runs.results.day_ahead_reader import DayAheadReader
 from lmemarket.runs.results.export import USUAL
 from lmemarket.runs.results.reader import RunReader
 from lmemarket.runs.results.record import Recorder
 from lmemarket.runs.results.replay import Replay
 from lmemarket.runs.results.result import as_run, reader_of
 from lmemarket.scenarios.case import unread_in
-from lmemarket.scenarios.design_refusals import needs_single_market
+from lmemarket.scenarios.design_refusals import check_design
 from lmemarket.scenarios.emissions import NO_RATE
 from lmemarket.scenarios.load import Scenario, load_scenario
 from lmemarket.scenarios.settings import Settings
 from lmemarket.scenarios.settings.behaviour import ExperimentSettings
 from lmemarket.simulation.exchange import Exchange
 from lmemarket.simulation.rules.commitment import Commitments
+from lmemarket.simulation.rules.day_ahead.rule import DayAhead
 from lmemarket.simulation.rules.spans.rule import Spans
 from lmemarket.studies.verification.given import GivenTable, read_given
 from lmemarket.studies.verification.schedules import SCHEDULES
@@ -43,6 +46,7 @@ class Subject:
     exact: Exchange | None  # the user's own problem, where `exchange` approximates it
     rated: bool  # the case has its emission rates
     strategic: bool  # it named strategies, which are set aside
+    as_bid: bool  # sellers were paid as bid, and are judged as if paid the LMP
 
     @property
     def exchange(self) -> Exchange:
@@ -90,13 +94,34 @@ class Subject:
             saved["lmp"], saved["lme"] = self.run.signals(window)  # the limits' too
         return saved | {name: values[:, within] for name, values in self.given.items()}
 
+    def day_ahead_tables(self, window: int) -> dict[str, Floats]:
+        """The saved ones of any day-ahead market that clears as this window opens."""
+        rule, start = self.exchange.rule(DayAhead), self.exchange.windows[window].start
+        if rule is None or self.run is None or start not in rule.day_starts:
+            return {}
+        day, saved = rule.day_starts.index(start), self._day_ahead
+        tables = dict(zip(("lmp", "lme"), saved.signals(day), strict=True))
+        for name in (*tables, *SCHEDULES):
+            values = _saved(saved, rule.market, day, *_SAVED_AS[name])
+            tables.setdefault(name, values)
+        return tables
+
+    @cached_property
+    def _day_ahead(self) -> RunReader:
+        assert self.run is not None
+        return DayAheadReader(self.run)
+
     def _saved(self, window: int, table: str, column: str) -> Floats:
         assert self.run is not None
-        values = self.run.window(window, table, [column])[column].T
-        needed = priced_buses(self.exchange) if table == "buses" else slice(None)
-        if not np.isfinite(values[needed]).all():
-            raise InputError(f"{self.run.folder}: {table} has a blank {column} in window {window}.")
-        return values
+        return _saved(self.run, self.exchange, window, table, column)
+
+
+def _saved(run: RunReader, exchange: Exchange, window: int, table: str, column: str) -> Floats:
+    values = run.window(window, table, [column])[column].T
+    needed = priced_buses(exchange) if table == "buses" else slice(None)
+    if not np.isfinite(values[needed]).all():
+        raise InputError(f"{run.folder}: {table} has a blank {column} in window {window}.")
+    return values
 
 
 def priced_buses(exchange: Exchange) -> Bools:
@@ -117,8 +142,17 @@ def subject_of(
         warn(*(text for text in case.warnings if rated or "emissions.default" not in text))
     else:
         name, case, settings = run.summary["name"], run.case, run.settings
-    why = "It judges one settlement at marginal prices. The run's own checks cover this design."
-    needs_single_market(settings, "verify", why)
+    check_design(settings)
+    if settings.day_ahead and tables:
+        raise InputError(
+            "verify cannot judge given tables under day_ahead, since they do not say which stage "
+            "they are of. Verify a run or a scenario without them."
+        )
+    if settings.day_ahead and run and settings.strategies:
+        raise InputError(
+            "verify cannot judge a run that has both strategies and day_ahead. It sets strategies "
+            "aside, and real time followed their plan. The run's own checks cover it."
+        )
     read = {
         table: read_given(
             table, given, KIND_OF_TABLE[table], settings, len(case.grid.times) == 1, case.grid
@@ -135,6 +169,8 @@ def subject_of(
 
     # Only the settings that describe the market: no strategy is loaded, and none is played.
     defaults = dict(ExperimentSettings())
+    if settings.day_ahead:  # which clears on those errors
+        del defaults["forecast_error"]
     notes, left_out, strategic = [], [], bool(settings.strategies)
     if (unread := unread_in(case).results) and not read:
         left_out.append(
@@ -150,7 +186,12 @@ def subject_of(
             "Quadratic costs are offer blocks here. Prices from the smooth curves can differ by "
             "a block's step: leave quadratic_blocks out, or raise the LMP tolerance."
         )
-    settings = settings.model_copy(update=defaults)
+    if as_bid := settings.pricing != "marginal":
+        notes.append(
+            "Sellers are paid as bid, and are judged here as if they were paid the LMP. A run's "
+            "design_regret has what they would gain by asking it."
+        )
+    settings = settings.model_copy(update=defaults | {"pricing": "marginal"})
     if run is None:
         settings = _within_tables(settings, case.grid, list(read.values()))
     exchange = Exchange(case.grid, settings)
@@ -173,7 +214,9 @@ def subject_of(
     if run is None and settings.quadratic_blocks:
         grid = load_scenario(source, {**overrides, "quadratic_blocks": None}).case.grid
         exact = Exchange(grid, settings)
-    subject = Subject(name, replay, windows, given, notes, left_out, grid, exact, rated, strategic)
+    subject = Subject(
+        name, replay, windows, given, notes, left_out, grid, exact, rated, strategic, as_bid
+    )
     if run and len(run.windows) < len(exchange.windows):
         left_out.append(
             f"The run finished only {len(run.windows):,} of its {len(exchange.windows):,} windows."
@@ -211,7 +254,13 @@ def _loaded(
 
 def _notes_on_rules(subject: Subject) -> Iterator[str]:
     limits, given = subject.exchange.market_grid.limits, subject.given
-    if not (subject.whole or subject.exchange.independent_windows):
+    if subject.exchange.settings.day_ahead:
+        yield (
+            "Each stage is judged alone, and real time given the day-ahead plan. Finite "
+            "differences are real time's. A run's design_regret has what generators would gain "
+            "across the two stages, and whole-run regret is not measured."
+        )
+    elif not (subject.whole or subject.exchange.independent_windows):
         yield "Whole-run regret is not measured, since only part of the run is judged."
     if subject.committed:
         whose = "the run's" if subject.run else "lmemarket's"
