@@ -10,7 +10,7 @@ from lmemarket.agents.fleets import GeneratorFleet, LimitFleet, LinkFleet, LoadF
 from lmemarket.agents.state import ByUnit, State
 from lmemarket.market.accounts import Accounts
 from lmemarket.market.arrays import Floats, Ints
-from lmemarket.market.credit_terms import CreditTerms, with_credits
+from lmemarket.market.credit_terms import with_credits
 from lmemarket.market.dispatch import Answers, Dispatch, Response, Revision
 from lmemarket.market.grid import Grid
 from lmemarket.market.monitor import Monitor
@@ -38,10 +38,10 @@ class Traders:
         self.truths: list[Offer]  # each fleet's, in the present window
         self.truth: Offer
         self.stated: Offer
-        self.credits: CreditTerms | None = None
+        self.window: Window  # the present one, on its latest terms
 
     def offer(self, window: Window, state: State) -> Offer:
-        self.credits = window.credits
+        self.window = window
         self.truths = [fleet.offer(window, state).of_case(self.units) for fleet in self.fleets]
         self.truth = self.stated = Offer.join(self.truths)
         return self.truth
@@ -68,7 +68,7 @@ class Traders:
 
     def _responses(self, signals: Signals) -> list[Response]:
         return [
-            fleet.respond(with_credits(own, self.credits, signals.lme), signals)
+            fleet.respond(with_credits(own, self.window.credits, signals.lme), signals)
             for fleet, own in zip(self.fleets, self.truths, strict=True)
         ]
 

@@ -105,7 +105,7 @@ class Exchange:
         if not all(each.stateless for each in self.strategists):  # no plan can have tried them
             both, cleared = (traders.truth, stated), (monitor, clearing)
             window, (monitor, clearing) = self.reconsider(window, both, cleared)
-            traders.credits = window.credits
+            traders.window = window
         answers = traders.respond(monitor, clearing.signals)
         balance = self.operator.balance(window, monitor, answers)
 

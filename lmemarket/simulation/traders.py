@@ -155,7 +155,7 @@ class StrategicTraders(Traders):
             steps = steps.select(rows[steps.variable])
             steps = replace(steps, variable=rows.cumsum()[steps.variable] - 1)
         pieces = Pieces.of(offer, steps)
-        counted = with_credits(pieces.offer, self.credits, signals.lme)
+        counted = with_credits(pieces.offer, self.window.credits, signals.lme)
         best = best_response(counted.with_carbon_price(self.carbon_price), signals)
         return pieces.whole_plans(best.plans, offer.plans)
 
@@ -230,5 +230,5 @@ class StrategicTraders(Traders):
             signals.average_co2_t_per_mwh,
             (signals.money.resolution, signals.carbon.resolution),
             self.carbon_price,
-            self.credits.worth[:, :periods] if self.credits else None,
+            self.window.credits.worth[:, :periods] if self.window.credits else None,
         )

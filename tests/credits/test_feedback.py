@@ -153,8 +153,8 @@ def test_caps_at_and_beyond_the_ends(cap, price, coal):
 def test_caps_that_cannot_be_searched_for():
     with pytest.raises(InfeasibleError, match=r"cap of 39 t: .* emits 40 t"):
         meet_cap(G_FREE, 39)
-    with pytest.raises(InputError, match="lookahead"):
-        meet_cap("two-periods-storage", 70, settings={"lookahead": 1, "window": 1})
+    with pytest.raises(InputError, match="not declared stateless"):
+        meet_cap(G_FREE, 70, settings={"strategies": [{"name": "B", "strategy": "bandit"}]})
     with pytest.raises(InputError, match="found nan"):
         meet_cap(G_FREE, float("nan"))
 
