@@ -2,6 +2,7 @@
 
 python -m benchmarks.falling_cap study    # the table and picture of docs/allowances.md
 python -m benchmarks.falling_cap year
+python -m benchmarks.falling_cap search   # many periods in one window, and carried state
 """
 
 import argparse
@@ -101,8 +102,29 @@ def year() -> None:
     print(result.table("allowances/search"), result.summary["allowances"]["prices"], sep="\n")
 
 
+def search() -> None:
+    """July, at 80% of its uncapped tonnes."""
+
+    def timed(settings, rules=None):
+        began = time.process_time()
+        result = run("rts-gmlc", {"start": "2020-07-06", **settings} | (rules or {}))
+        return time.process_time() - began, result.summary["emissions_t"]
+
+    timed({"hours": 24})  # the first run also reads the case
+    for name, days, settings in (
+        ("3 daily caps in one window", 3, {"window": 72}),
+        ("30 daily caps in one window", 30, {"window": 720}),
+        ("14 daily caps, carried state", 14, {"carry_state": True}),
+        ("3 daily caps, relaxed commitment", 3, {"commitment": "relaxed"}),
+    ):
+        plain, tonnes = timed(settings := settings | {"hours": 24 * days})
+        rules = {"period": "day", "caps_t": 0.8 * tonnes / days}
+        capped = timed(settings, {"allowances": rules})[0]
+        print(f"{name}: {capped:.1f} CPU seconds, {capped / plain:.1f} times the plain run")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["study", "year"])
+    parser.add_argument("what", choices=["study", "year", "search"])
     warnings.simplefilter("ignore", lmemarket.LmeMarketWarning)
-    {"study": study, "year": year}[parser.parse_args().what]()
+    {"study": study, "year": year, "search": search}[parser.parse_args().what]()

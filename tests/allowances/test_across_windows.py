@@ -260,3 +260,11 @@ def test_one_program_gives_the_lowest_price_that_would_do():
     bio = unit("bio", 200, 30, 0.0, ramp_mw_per_h=1)
     rules = {"period": "day", "caps_t": 0, "banking": False}
     assert prices(run(daily([COAL, bio], [50, 60]), rules, window=48)) == approx([20, 20])
+
+
+def test_a_negative_price_can_keep_a_window_from_leaving_the_next_no_way_out():
+    """At −$20 gas ties with coal, which can then be held low enough to fall to 20 MW."""
+    cap = {"min_mwh": 100, "select": {"name": "gas"}}
+    result = capped(one_bus([SLOW_COAL, GAS], [100, 20]), cap, window=1, carry_state=True)
+    found = result.summary["run_caps"]["caps"]["cap"]
+    assert (found["price"], found["total"]) == approx((-20, 100))

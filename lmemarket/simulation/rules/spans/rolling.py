@@ -56,7 +56,7 @@ def first_feasible(replays: Replays) -> list[Played]:
         first = replays.trial(0, zero, zero, State())
         for price in usual_price([first], rows.total(replays.windows[0], first.used)) * LADDER[:8]:
             with suppress(InfeasibleError):
-                prices = np.clip(zero + price, *rows.price_range)
+                prices = np.clip(np.where(np.isinf(rows.most), -price, price), *rows.price_range)
                 return replays.play(np.array([prices, zero, zero * np.nan]))
         raise
 
@@ -143,7 +143,8 @@ class Rolling:
                 pool = replace(pool, price=self._beside(abs(now)), way=np.sign(now))
             point = self._at(pool, 0.0, np.nan, self.played)
             used = self.replays.used(point.played or self.played)
-            if used[chain[0]] < self.rows.least[chain[0]] + self.margin:
+            too_little = used[chain[0]] < self.rows.least[chain[0]] + self.margin
+            if too_little or np.isinf(self.rows.most[chain[0]]):
                 pool = replace(pool, way=-1.0)
             done = 0
             while (deficits := self._deficits(pool, point.played, True))[done:].max(initial=0) > 1:

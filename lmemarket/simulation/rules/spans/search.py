@@ -80,7 +80,7 @@ def _schedule(bench: Bench, rows: Rows) -> tuple[Schedule, Sequence[Trial]]:
     entangled = replays.entangled and not bench.exchange.rule(Lookahead)
     found = _from_held_openings(bench, rows, free) if entangled else None
     found = found or Rolling(replays, played, _leaks(bench.exchange, rows)).schedule()
-    return replace(found, uncapped_price=float(played[0].dials[0].max())), free
+    return replace(found, uncapped_price=float(played[0].dials[0, 0])), free
 
 
 def _independent(bench: Bench, rows: Rows, free: Sequence[Trial]) -> Schedule:
