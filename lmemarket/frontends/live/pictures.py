@@ -101,5 +101,6 @@ def window_verdicts(market: Market, agents_depart: bool) -> str:
     if market._outcome is None:
         return ""
     checks = {name: verdict.to_json() for name, verdict in market._outcome.checks.items()}
-    summary = {"checks": checks, "windows": 1, "agents_depart": agents_depart}
+    settings = {"pricing": market._exchange.settings.pricing}
+    summary = {"checks": checks, "windows": 1, "agents_depart": agents_depart, "settings": settings}
     return snippet(Verdicts(own_checks(summary)))
