@@ -5,8 +5,10 @@ is known more finely than an interior-point method finds it.
 """
 
 from dataclasses import replace
+from pathlib import Path
 
 import clarabel
+import cvxpy as cp
 import numpy as np
 import pytest
 from pytest import approx
@@ -194,3 +196,23 @@ def test_an_infeasible_program_gives_no_answer(short_by):
     )
     with pytest.raises(SolverError, match="did not reach"):
         program.solve(FEASIBILITY, OPTIMALITY)
+
+
+def test_rows_of_committed_units_that_leave_no_interior():
+    """A tie that RTS-GMLC had to share, under relaxed commitment from a carried state."""
+    saved = dict(np.load(Path(__file__).with_name("committed_tie.npz")))
+    program = QuadraticProgram(**saved | {"matrix": sparse.csr_array(saved["matrix"])})
+    x = program.solve(1e-9, 1e-11)[0]
+    rows, size = saved["matrix"], np.abs(saved["matrix"]).max(axis=1)
+    assert (
+        np.maximum(program.row_lower - rows @ x, rows @ x - program.row_upper) < 1e-9 * size
+    ).all()
+    best = cp.Variable(len(x), bounds=[program.lower, program.upper])
+    low, high = np.isfinite(program.row_lower), np.isfinite(program.row_upper)
+    within = [
+        program.matrix[low] @ best >= program.row_lower[low],
+        program.matrix[high] @ best <= program.row_upper[high],
+    ]
+    objective = program.cost @ best + program.curvature / 2 @ cp.square(best)
+    least = cp.Problem(cp.Minimize(objective), within).solve(cp.CLARABEL)
+    assert program.cost @ x + program.curvature / 2 @ x**2 == pytest.approx(least, rel=1e-6)

@@ -6,7 +6,7 @@ duals, each variable has a closed form, so a round is Newton's method on a piece
 of the duals. It ends once it has found which variables are at their bounds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +33,7 @@ AIM = 1e-4  # of the tolerances. Between that and 1, the method stops once it no
 class QuadraticProgram:
     """Minimise cost @ x + ½ curvature @ x², within bounds on x and on matrix @ x.
 
-    It must have an optimum, and rows whose largest entries are near 1.
+    It must have an optimum. Rows are judged as if their largest entries were near 1.
     """
 
     cost: Floats
@@ -72,9 +72,24 @@ class QuadraticProgram:
         if found is None and persist:
             x, duals = interior_start(*problem) or (x, duals)
             found = method.solve(x, duals, MOST_STEPS)
+        if found is None and persist:
+            found = self._with_rows_near_one(feasibility, optimality)
         if found is None:
             raise SolverError("a quadratic program did not reach its tolerances")
         return found[0][:columns], found[1]
+
+    def _with_rows_near_one(
+        self, feasibility: float, optimality: float
+    ) -> tuple[Floats, Floats] | None:
+        """The tolerances are for such rows, but a committed unit's have hundreds of MW a switch."""
+        size = np.maximum(abs(self.matrix).max(axis=1).toarray().ravel(), 1.0)
+        if size.max(initial=0.0) < 2:
+            return None
+        scaled = sparse.csr_array(sparse.diags_array(1 / size) @ self.matrix)
+        x, duals = replace(
+            self, matrix=scaled, row_lower=self.row_lower / size, row_upper=self.row_upper / size
+        ).solve(feasibility, optimality)
+        return x, duals / size
 
 
 @dataclass

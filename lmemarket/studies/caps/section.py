@@ -70,7 +70,9 @@ class RunCaps(Section):
 
     def checks(self, summary: Summary) -> list[Check]:
         saved = summary[self.name]["checks"]["run_caps"]
-        return [Check("run_caps", saved, "Caps", MEANING, excused=summary["agents_depart"])]
+        return [
+            Check("run_caps", saved, "Cap compliance", MEANING, excused=summary["agents_depart"])
+        ]
 
     def chapter(self, run: RunReader) -> Chapter:
         rows = [

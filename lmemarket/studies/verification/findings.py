@@ -36,7 +36,7 @@ _CHECKS: dict[str, tuple[str, str, str]] = CHECKS | {
         "The market for allowances does not clear.",
     ),
     "run_caps": (
-        "Caps",
+        "Cap compliance",
         "Each cap on the whole run is met, and used in full if it has a price.",
         "A cap on the whole run is passed, or has a price and is partly unused.",
     ),
