@@ -145,3 +145,14 @@ def test_a_kink_whose_least_signal_lies_just_on_a_bound(tmp_path):
     result = run(tmp_path, carbon_price=20)
     assert (result.lmp + 20 * result.lme)["b0"].iloc[-1] == approx(0, abs=1e-12)
     assert_all_hold(result)
+
+
+def test_a_tie_that_cannot_be_shared_keeps_an_optimal_dispatch(monkeypatch):
+    def fails(*_, **__):
+        raise lmemarket.SolverError("too thin")
+
+    monkeypatch.setattr("lmemarket.operator.solving.freedom.QuadraticProgram.solve", fails)
+    case = one_bus([unit("a", 100, 10, 0.5), unit("b", 300, 10, 0.5), unit("c", 99, 20)], [80])
+    summary = lmemarket.run(case, workers=1).summary
+    assert (summary["cost"], summary["emissions_t"]) == pytest.approx((800, 40))
+    assert all(check["holds"] for check in summary["checks"].values())

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from lmemarket.errors import SolverError
 from lmemarket.market.arrays import Bools, Floats, Ints, Matrix, first_of_each, sum_by, where_true
 from lmemarket.market.dispatch import Dispatch
 from lmemarket.market.lp.elimination import echelon, substitute
@@ -110,7 +111,8 @@ class Freedom:
     def move_nearest(self, rest: Floats, weight: Floats, moving: Bools, finest: float) -> None:
         """To the least Σ weight × (plan − rest)². With no feasible point known, it may give up.
 
-        Unless all are `moving`, settle first.
+        With one, it stays there if the choices are too thin to solve over. Unless all are
+        `moving`, settle first.
         """
         slope, duals = weight * (self.origin.ravel()[self.entries] - rest), np.empty(0)
         columns = slope[moving], weight[moving], self.down[moving], self.up[moving]
@@ -123,7 +125,13 @@ class Freedom:
             tie = ties.resolution(finest, duals) / 10
             self.x[moving], duals = program.solve(EXACT_MW, tie, start, persist=self.feasible)
 
-        self._within_lines(solve)
+        before = self.x.copy()
+        try:
+            self._within_lines(solve)
+        except SolverError:
+            if not self.feasible:
+                raise
+            self.x = before  # as good a dispatch, though not in proportion
 
     def settle(self) -> None:
         """Go on from this feasible point."""
