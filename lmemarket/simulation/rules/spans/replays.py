@@ -54,7 +54,8 @@ class Replays:
                 stuck.played = played
                 raise stuck from None
             cleared += not same
-        self.bench.note(dials[0], [each.trial for each in played], cleared)
+        if len(played) == len(self.windows):  # a part's totals would pass for the run's
+            self.bench.note(dials[0], [each.trial for each in played], cleared)
         return played
 
     def window(self, at: int, dials: Floats, opening: State) -> Played:

@@ -148,7 +148,7 @@ class Rolling:
                 pool = replace(pool, way=-1.0)
             done = 0
             while (deficits := self._deficits(pool, point.played, True))[done:].max(initial=0) > 1:
-                done = done + int(deficits[done:].argmax()) + 1
+                done += int(deficits[done:].argmax()) + 1
                 low = replace(point, x=pool.price, side=0, excess=float(deficits[:done].max()))
                 pool, point = self._lowest(replace(pool, count=done), low)
                 point = self._point(pool, point.dials, chain[-1], point.played)
@@ -177,7 +177,7 @@ class Rolling:
                 low, high = _below_infeasible(low, high, at)
                 if high.excess <= 1:
                     break
-            furthest, low = high if high.played else low if low.played else furthest, high
+            furthest, low = next((each for each in (high, low) if each.played), furthest), high
         else:
             raise NoPriceFound(self._failure(pool, furthest.played))
         prices = Bracket(low, high, at, partial(self._tie, pool, 0), self.usual / 100)
