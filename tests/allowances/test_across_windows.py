@@ -268,3 +268,11 @@ def test_a_negative_price_can_keep_a_window_from_leaving_the_next_no_way_out():
     result = capped(one_bus([SLOW_COAL, GAS], [100, 20]), cap, window=1, carry_state=True)
     found = result.summary["run_caps"]["caps"]["cap"]
     assert (found["price"], found["total"]) == approx((-20, 100))
+
+
+def test_a_curve_displaces_the_cleaner_of_two_that_tie():
+    """One more allowance is a MWh more of the curve, and a MWh less at 0.2 t."""
+    curve = unit("curve", 100, 20, 1.0, quadratic_cost=0.1)
+    case = one_bus([curve, unit("dirty", 200, 40, 0.6), unit("clean", 200, 40, 0.2)], [60])
+    result = run(case, {"caps_t": 30, "select": {"name": "curve"}})
+    assert result.summary["allowances"]["marginal_t"] == approx([0.8], abs=1e-6)

@@ -69,9 +69,10 @@ class Slopes:
         """By part: how its curves move with the prices, or with a carbon price at a `signal`."""
         parts, tilt = [self.parts[at] for at in among], 0.0 if signal is None else self.step
         signal = 0 * direction if signal is None else signal
+        # Both carbon prices are positive, or the lower would give a tie to its dirtiest unit.
         above, below = (
             self.probe.options(
-                parts, self.prices + way * self.step * direction, signal, COST, way * tilt
+                parts, self.prices + way * self.step * direction, signal, COST, (2 + way) * tilt
             )
             for way in (1, -1)
         )
