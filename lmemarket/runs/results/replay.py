@@ -20,9 +20,8 @@ class Replay:
     def __init__(self, exchange: Exchange, run: RunReader | None = None) -> None:
         self.exchange, self.run = exchange, run
         self._openings = [State()]  # of the first windows, where no run has them
-        for rule in exchange.rules if run else ():
-            assert run is not None
-            if (plan := rule.read(run)) is not None:
+        for rule in exchange.rules:
+            if run is not None and (plan := rule.read(run)) is not None:
                 rule.plan = plan
 
     @classmethod

@@ -42,6 +42,8 @@ class Spans(Rule):
             for limit, cap in enumerate(grid.limits.caps, len(grid.limits.reserves))
             if cap.hourly and len(exchange.windows) > 1
         ]
+        parts = [self.allowances, *self.caps] if self.allowances else self.caps
+        self._with_caps = Rows.join(parts) if parts else None
 
     @classmethod
     def applies(cls, exchange: "Exchange") -> bool:
@@ -58,8 +60,7 @@ class Spans(Rule):
 
     @property
     def rows(self) -> Rows | None:
-        parts = [self.allowances] * bool(self.allowances) + self.caps * self.prices_caps
-        return Rows.join([part for part in parts if part]) if parts else None
+        return self._with_caps if self.prices_caps else self.allowances
 
     def prepare(self, spread: Spread) -> Schedule:
         unpriced = {**self.exchange.plans, Spans: Schedule.free(len(self.rows or ()))}
